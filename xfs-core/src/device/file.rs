@@ -1,0 +1,54 @@
+//! Regular files and block devices.
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom};
+use std::num::NonZeroU64;
+use std::os::unix::fs::{FileExt, FileTypeExt, OpenOptionsExt};
+use std::path::Path;
+
+use rustix::fs::{Advice, OFlags};
+
+use super::source::Device;
+use crate::error::{Error, ErrorKind, Result};
+
+// Positional reads rather than a mapping, which would turn a bad sector into SIGBUS.
+impl Device for File {
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        FileExt::read_exact_at(self, buffer, offset)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        let metadata = self.metadata()?;
+        if metadata.is_file() {
+            return Ok(metadata.len());
+        }
+        // Only a seek tells a block device's size. The caller may share the position with us.
+        let mut file = self;
+        let position = file.stream_position()?;
+        let size = file.seek(SeekFrom::End(0))?;
+        file.seek(SeekFrom::Start(position))?;
+        Ok(size)
+    }
+
+    fn prefetch(&self, offset: u64, len: u64) {
+        if let Some(len) = NonZeroU64::new(len) {
+            // A hint that fails costs only speed.
+            let _ = rustix::fs::fadvise(self, offset, Some(len), Advice::WillNeed);
+        }
+    }
+}
+
+/// Opens a file or a block device, and refuses what cannot be read at an offset.
+pub(crate) fn open_read_only(path: &Path) -> Result<File> {
+    let cannot_open = |cause| Error::io(format_args!("cannot open {}", path.display()), cause);
+    // Without NONBLOCK, opening a FIFO would wait for a writer.
+    let nonblocking = OFlags::NONBLOCK.bits() as i32;
+    let file = File::options().read(true).custom_flags(nonblocking).open(path).map_err(cannot_open)?;
+    let kind = file.metadata().map_err(cannot_open)?.file_type();
+    if kind.is_file() || kind.is_block_device() {
+        return Ok(file);
+    }
+    let found = if kind.is_dir() { "a directory" } else { "a pipe, socket or character device" };
+    let message = format!("{} is {found}, not an image file or a block device", path.display());
+    Err(Error::new(ErrorKind::InvalidInput, message))
+}

@@ -1,0 +1,49 @@
+//! The trait behind every input.
+
+use std::io;
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+
+/// Anything that can be read at an offset, from several threads at once.
+///
+/// Implement it to read a filesystem through your own storage. Its contents must not change
+/// while a filesystem is open on it.
+pub trait Device: Send + Sync {
+    /// Fills all of `buffer` from byte `offset`, or fails.
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
+
+    /// The length in bytes.
+    fn size(&self) -> io::Result<u64>;
+
+    /// A hint that these bytes will be read soon.
+    fn prefetch(&self, _offset: u64, _len: u64) {}
+}
+
+impl<D: Device + ?Sized> Device for Arc<D> {
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        (**self).read_exact_at(buffer, offset)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        (**self).size()
+    }
+
+    fn prefetch(&self, offset: u64, len: u64) {
+        (**self).prefetch(offset, len);
+    }
+}
+
+/// Reads, and says which bytes failed and whether the device is simply too short.
+pub(crate) fn read_at(device: &dyn Device, buffer: &mut [u8], offset: u64) -> Result<()> {
+    device.read_exact_at(buffer, offset).map_err(|cause| {
+        let action = format!("cannot read {} bytes at byte {offset}", buffer.len());
+        match device.size() {
+            Ok(size) if offset.saturating_add(buffer.len() as u64) > size => {
+                let short = format!("the image is truncated: it ends at byte {size}");
+                Error::io(action, io::Error::new(io::ErrorKind::UnexpectedEof, short))
+            }
+            _ => Error::io(action, cause),
+        }
+    })
+}

@@ -1,0 +1,237 @@
+//! The one error type: what went wrong, and where.
+
+use std::fmt::{self, Display};
+use std::io;
+use std::sync::Arc;
+
+use crate::addr::{AgBlock, AgNumber, Ino};
+
+/// The result of everything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// The class of an [`Error`], for deciding what to do about it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A device could not be read or written, or ends too early.
+    Io,
+    /// The input holds no XFS.
+    NotXfs,
+    /// The filesystem or the request needs something that this release cannot do.
+    Unsupported,
+    /// Metadata contradicts the format or other metadata.
+    Damaged,
+    /// Metadata does not match its checksum.
+    Checksum,
+    /// No such file, inode, attribute or partition.
+    NotFound,
+    /// A directory was needed.
+    NotDirectory,
+    /// An argument makes no sense.
+    InvalidInput,
+    /// An address lies past the end of its AG or device.
+    OutOfRange,
+    /// The bytes are elsewhere: left out of a metadump, or on a device that was not given.
+    NoData,
+    /// The progress callback asked to stop.
+    Cancelled,
+    /// The filesystem has no room for an edit.
+    NoSpace,
+    /// The output exists, and replacing it was not asked for.
+    Exists,
+}
+
+macro_rules! structures {
+    ($($variant:ident => $name:literal,)*) => {
+        /// A kind of on-disk structure.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum Structure {
+            $(#[doc = concat!("Named \"", $name, "\" in messages.")] $variant,)*
+        }
+
+        impl Structure {
+            /// What messages call it.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+        }
+    };
+}
+
+structures! {
+    PartitionTable => "partition table",
+    Metadump => "metadump",
+    Superblock => "superblock",
+    Log => "log",
+    Agf => "AGF",
+    Agi => "AGI",
+    Agfl => "AGFL",
+    BnoTree => "free-space tree by block",
+    CntTree => "free-space tree by size",
+    InoTree => "inode tree",
+    FinoTree => "free-inode tree",
+    RmapTree => "rmap tree",
+    RefcountTree => "refcount tree",
+    ExtentTree => "extent map",
+    Inode => "inode",
+    Directory => "directory",
+    Attribute => "attributes",
+    Symlink => "symlink",
+    FileData => "data",
+    RealtimeBitmap => "realtime bitmap",
+    Quota => "quota file",
+}
+
+/// Where an [`Error`] arose. Fields that do not apply are `None`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub struct Place {
+    /// What was being read.
+    pub structure: Structure,
+    /// The AG that holds it.
+    pub ag: Option<AgNumber>,
+    /// The block within `ag`.
+    pub block: Option<AgBlock>,
+    /// The inode that it belongs to.
+    pub ino: Option<Ino>,
+}
+
+impl Place {
+    pub(crate) fn of(structure: Structure) -> Self {
+        Self { structure, ag: None, block: None, ino: None }
+    }
+
+    pub(crate) fn in_ag(self, ag: AgNumber) -> Self {
+        Self { ag: Some(ag), ..self }
+    }
+
+    pub(crate) fn in_block(self, ag: AgNumber, block: AgBlock) -> Self {
+        Self { ag: Some(ag), block: Some(block), ..self }
+    }
+
+    pub(crate) fn of_inode(self, ino: Ino) -> Self {
+        Self { ino: Some(ino), ..self }
+    }
+}
+
+impl Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.structure.name())?;
+        match (self.ino, self.structure) {
+            (Some(ino), Structure::Inode) => write!(f, " {ino}")?,
+            (Some(ino), _) => write!(f, " of inode {ino}")?,
+            (None, _) => {}
+        }
+        match (self.ag, self.block) {
+            (Some(ag), Some(block)) => write!(f, " at block {ag}/{block}"),
+            (Some(ag), None) => write!(f, " of AG {ag}"),
+            (None, _) => Ok(()),
+        }
+    }
+}
+
+/// A failure with its cause and place. Displays as one line for people.
+#[derive(Clone, Debug)]
+pub struct Error(Box<Detail>);
+
+#[derive(Clone, Debug)]
+struct Detail {
+    kind: ErrorKind,
+    place: Option<Place>,
+    what: String,
+    expected_and_found: Option<(String, String)>,
+    source: Option<Arc<io::Error>>,
+}
+
+impl Error {
+    /// The class of the failure.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The structure that was being read, if any.
+    pub fn place(&self) -> Option<Place> {
+        self.0.place
+    }
+
+    /// The device's own error, for [`ErrorKind::Io`].
+    pub fn io_error(&self) -> Option<&io::Error> {
+        self.0.source.as_deref()
+    }
+
+    #[cold]
+    pub(crate) fn new(kind: ErrorKind, what: impl Display) -> Self {
+        let what = what.to_string();
+        Self(Box::new(Detail { kind, place: None, what, expected_and_found: None, source: None }))
+    }
+
+    /// `action` reads as "cannot read 512 bytes at byte 0".
+    #[cold]
+    pub(crate) fn io(action: impl Display, source: io::Error) -> Self {
+        let mut error = Self::new(ErrorKind::Io, format_args!("{action}: {source}"));
+        error.0.source = Some(Arc::new(source));
+        error
+    }
+
+    /// A field, named by `what`, holds a value that it must not.
+    #[cold]
+    pub(crate) fn damaged(what: impl Display, expected: impl Display, found: impl Display) -> Self {
+        Self::new(ErrorKind::Damaged, what).comparing(expected, found)
+    }
+
+    #[cold]
+    pub(crate) fn comparing(mut self, expected: impl Display, found: impl Display) -> Self {
+        self.0.expected_and_found = Some((expected.to_string(), found.to_string()));
+        self
+    }
+
+    /// Adds the place, unless a deeper layer has already named a more exact one.
+    #[cold]
+    pub(crate) fn at(mut self, place: Place) -> Self {
+        self.0.place.get_or_insert(place);
+        self
+    }
+
+    /// The message without its place and values.
+    pub(crate) fn what(&self) -> &str {
+        &self.0.what
+    }
+
+    pub(crate) fn expected_and_found(&self) -> Option<(&str, &str)> {
+        self.0.expected_and_found.as_ref().map(|(expected, found)| (expected.as_str(), found.as_str()))
+    }
+}
+
+impl Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(place) = self.0.place {
+            write!(f, "{place}: ")?;
+        }
+        f.write_str(self.what())?;
+        match self.expected_and_found() {
+            Some((expected, found)) => write!(f, ": expected {expected}, found {found}"),
+            None => Ok(()),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Damage, unless the field named by `what` holds the one value that it may.
+#[inline]
+pub(crate) fn expect_eq<T: PartialEq + Display>(what: &str, expected: T, found: T) -> Result<()> {
+    if expected == found { Ok(()) } else { Err(Error::damaged(what, expected, found)) }
+}
+
+/// Damage, unless the field named by `what` lies in `first..=last`.
+#[inline]
+pub(crate) fn expect_within<T: PartialOrd + Display>(what: &str, first: T, last: T, found: T) -> Result<()> {
+    if first <= found && found <= last {
+        Ok(())
+    } else {
+        Err(Error::damaged(what, format_args!("{first} to {last}"), found))
+    }
+}
