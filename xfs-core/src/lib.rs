@@ -9,5 +9,5 @@ mod error;
 mod device;
 
 pub use addr::{AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, Ino, RtBlock};
-pub use device::Device;
+pub use device::{ByteRanges, Device, parse_badblocks, parse_ddrescue};
 pub use error::{Error, ErrorKind, Place, Result, Structure};

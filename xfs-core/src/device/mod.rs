@@ -1,10 +1,27 @@
-//! Bytes at an offset. Nothing here knows XFS's own structures.
+//! Bytes at an offset, and finding them on disks and in dumps. Nothing here knows XFS's own structures.
 
 mod file;
+mod mapfile;
+mod masked;
 mod memory;
+mod metadump;
+mod mounts;
+mod partition;
+mod ranges;
+mod signature;
 mod source;
+mod text;
+mod window;
 
 pub(crate) use file::open_read_only;
+pub use mapfile::{parse_badblocks, parse_ddrescue};
+pub(crate) use masked::Masked;
 pub(crate) use memory::Memory;
+pub(crate) use metadump::Metadump;
+pub(crate) use mounts::read_write_mount;
+pub(crate) use partition::{Partition, PartitionTable, read_partition_table};
+pub use ranges::ByteRanges;
+pub(crate) use signature::{Content, Foreign, identify, identify_by_end};
 pub use source::Device;
-pub(crate) use source::read_at;
+pub(crate) use source::{read_at, size_of_device};
+pub(crate) use window::Window;

@@ -47,3 +47,7 @@ pub(crate) fn read_at(device: &dyn Device, buffer: &mut [u8], offset: u64) -> Re
         }
     })
 }
+
+pub(crate) fn size_of_device(device: &dyn Device) -> Result<u64> {
+    device.size().map_err(|cause| Error::io("cannot tell the size of the device", cause))
+}

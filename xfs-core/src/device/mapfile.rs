@@ -1,0 +1,88 @@
+//! The lists of bad places that GNU ddrescue and badblocks write.
+
+use super::ranges::ByteRanges;
+use super::text::for_each_line;
+use crate::error::{Error, ErrorKind, Result};
+
+/// The bytes that a GNU ddrescue map file lists with any status but rescued (`+`).
+///
+/// The file may have been edited: lines can be missing, unsorted or overlapping, in UTF-8 or
+/// UTF-16 with any line ending. Bytes that no line covers count as rescued, and bytes listed both
+/// ways as lost. A line that makes no sense is [`ErrorKind::InvalidInput`], named by its number.
+///
+/// ```
+/// let map = b"0x0 + 1\n0x0 0x1000 +\n0x1000 0x200 -\n0x1200 0x200 ?\n";
+/// assert_eq!(xfs_core::parse_ddrescue(map)?.as_slice(), [0x1000..0x1400]);
+/// # Ok::<(), xfs_core::Error>(())
+/// ```
+pub fn parse_ddrescue(contents: &[u8]) -> Result<ByteRanges> {
+    const BLOCK: &str = "a position, a size and a status (one of + - * / ?)";
+    let is_phase = |word: &str| matches!(word, "?" | "*" | "/" | "-" | "F" | "G" | "+");
+    let mut lost = Vec::new();
+    let (mut has_status_line, mut has_blocks) = (false, false);
+    for_each_line(contents, |words| {
+        let position = c_integer(words[0]).ok_or(BLOCK)?;
+        match words[1..] {
+            // Old versions write no pass. Further down, that would be a block without its size.
+            [phase] if is_phase(phase) && !has_status_line && !has_blocks => has_status_line = true,
+            [phase, pass] if is_phase(phase) && !has_status_line && digits(pass, 10).is_some() => {
+                has_status_line = true;
+            }
+            [size, status @ ("+" | "-" | "*" | "/" | "?")] => {
+                let size = c_integer(size).ok_or(BLOCK)?;
+                let end = position.checked_add(size).ok_or("a range that ends below byte 2^64")?;
+                has_blocks = true;
+                if status != "+" {
+                    lost.push(position..end);
+                }
+            }
+            _ => return Err(BLOCK),
+        }
+        Ok(())
+    })?;
+    if !has_blocks {
+        // Calling this "nothing is damaged" would hide a map that was never saved.
+        return Err(Error::new(ErrorKind::InvalidInput, "the map lists no blocks, rescued or not"));
+    }
+    Ok(lost.into_iter().collect())
+}
+
+/// The bytes in a list that `badblocks` wrote: a block number, or `FIRST-LAST`, on each line.
+///
+/// The list does not record its `block_size`, which is 1024 unless `badblocks` ran with `-b`.
+/// Encodings, comments and errors are as for [`parse_ddrescue`]. An empty list is an empty set.
+pub fn parse_badblocks(contents: &[u8], block_size: u64) -> Result<ByteRanges> {
+    const BLOCK: &str = "one block number";
+    if block_size == 0 {
+        return Err(Error::new(ErrorKind::InvalidInput, "the block size of a badblocks list cannot be 0"));
+    }
+    let mut bad = Vec::new();
+    for_each_line(contents, |words| {
+        let [word] = words else { return Err(BLOCK) };
+        let (first, last) = word.split_once('-').unwrap_or((word, word));
+        // Unlike ddrescue, the e2fsprogs tools read a leading zero as decimal.
+        let [first, last] = [first, last].map(|word| hexadecimal(word).or_else(|| digits(word, 10)));
+        let (first, last) = first.zip(last).ok_or(BLOCK)?;
+        if last < first {
+            return Err("a range with its lower block first");
+        }
+        let end = last.checked_add(1).and_then(|end| end.checked_mul(block_size));
+        let end = end.ok_or("a block that ends below byte 2^64")?;
+        bad.push(first * block_size..end);
+        Ok(())
+    })?;
+    Ok(bad.into_iter().collect())
+}
+
+/// Hexadecimal, octal or decimal, as ddrescue reads its own maps.
+fn c_integer(word: &str) -> Option<u64> {
+    hexadecimal(word).or_else(|| digits(word, if word.starts_with('0') { 8 } else { 10 }))
+}
+
+fn hexadecimal(word: &str) -> Option<u64> {
+    digits(word.strip_prefix("0x").or_else(|| word.strip_prefix("0X"))?, 16)
+}
+
+fn digits(word: &str, radix: u32) -> Option<u64> {
+    u64::from_str_radix(word, radix).ok().filter(|_| !word.starts_with('+'))
+}

@@ -1,0 +1,6 @@
+//! What can be opened: disks, dumps, damaged copies, and the maps that describe them.
+
+// A list of one range is what these tests mean.
+#![allow(clippy::single_range_in_vec_init)]
+
+mod mapfiles;
