@@ -1,0 +1,90 @@
+"""The command line of `benches/compare`."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+
+from . import dedupe, jobs, lookups, report
+from .host import Failure, build_release, progress
+from .report import Comparison, R
+from .table import Table
+from .tasks import JOBS
+
+
+def positive(word: str) -> int:
+    if int(word) < 1:
+        raise ValueError(word)
+    return int(word)
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description="Measure xfslens beside its peers. See docs/performance.md.")
+    verbs = parser.add_subparsers(dest="verb", required=True)
+
+    def comparison(name: str, summary: str, runs: int, cases: Iterable[str] = ()) -> argparse.ArgumentParser:
+        verb = verbs.add_parser(name, help=summary, description=summary)
+        verb.add_argument("--runs", type=positive, default=runs, help="paired runs of each case (default: %(default)s)")
+        verb.add_argument("--markdown", action="store_true", help="print the tables as Markdown")
+        if names := list(cases):
+            verb.add_argument("--only", nargs="+", choices=names, default=names, help="the cases to run")
+        return verb
+
+    quick = comparison("lookups", "the C ABI beside libxfs and GETFSMAP, in one process", 5, lookups.CASES)
+    quick.add_argument("--queries", type=positive, default=200_000, help="(default: %(default)s)")
+    whole = comparison("jobs", "the command beside xfs_repair, xfs_db and filefrag", 3, JOBS)
+    whole.add_argument("--size", nargs="+", choices=jobs.SIZES, default=jobs.SIZES)
+    whole.add_argument("--from", dest="places", nargs="+", choices=jobs.PLACES, default=jobs.PLACES)
+    copies = comparison("dedupe", "the command beside mounting and duperemove", 3)
+    copies.add_argument("--tree", type=Path, default=Path("/usr"), help="where the files come from (default: /usr)")
+    copies.add_argument("--megabytes", type=positive, default=1000, help="how much of it (default: %(default)s)")
+    for verb in (whole, copies):
+        verb.add_argument("--xfslens", type=Path, help="the program to measure (default: a fresh release build)")
+    verbs.add_parser("docs", help="write the latest results into docs/performance.md and its chart")
+    return parser.parse_args()
+
+
+def compare(comparison: Comparison[R], cases: Sequence[Callable[[], R]], markdown: bool) -> int:
+    """A case that fails does not cost the others their results, but does fail the run."""
+    results: list[R] = []
+    for case in cases:
+        try:
+            results.append(case())
+        except Failure as error:
+            progress(f"FAILED: {error}")
+    if results:
+        print(comparison.render(results, Table.markdown if markdown else Table.text), flush=True)
+        comparison.save(results)
+        progress(f"saved in {comparison.file}")
+    return 0 if len(results) == len(cases) else 1
+
+
+def dispatch(args: argparse.Namespace) -> int:
+    if args.verb == "docs":
+        report.write_docs()
+        return 0
+    if args.verb == "lookups":
+        lookups.program()
+        queries = [partial(lookups.measure, name, args.queries, args.runs) for name in args.only]
+        return compare(report.LOOKUPS, queries, args.markdown)
+    xfslens = args.xfslens or build_release("xfs-cli", "xfslens")
+    if args.verb == "dedupe":
+        copies = partial(dedupe.measure, args.tree, args.megabytes, xfslens, args.runs)
+        return compare(report.DEDUPE, [copies], args.markdown)
+    settings = [(name, size, place) for place in args.places for size in args.size for name in args.only]
+    tasks = [partial(jobs.measure, *setting, xfslens, args.runs) for setting in settings]
+    return compare(report.WHOLE_JOBS, tasks, args.markdown)
+
+
+def main() -> int:
+    # Ending by an exception unmounts and deletes what the run has set up.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return dispatch(parse())
+    except (Failure, OSError) as error:
+        print(f"compare: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,109 @@
+"""Lookups in one process: our C ABI beside libxfs, GETFSMAP and a flat array. The C is in benches/lookups."""
+
+import contextlib
+import functools
+import os
+import statistics
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import images, libxfs
+from .host import ROOT, TARGET, Failure, build_release, mounted, progress, run
+from .table import Table, figure, times
+
+TWO_THREAD_TARGET = 1.8
+
+
+@dataclass(frozen=True)
+class Case:
+    work: str
+    image: images.Image
+    target: float
+
+
+CASES = {
+    "rmap-point": Case("point", images.MANY, 20),
+    "rmap-shared": Case("point", images.BACKUPS, 10),
+    "rmap-scan": Case("scan", images.BACKUPS, 5),
+    "refcount": Case("refcount", images.BACKUPS, 3),
+    "bmap": Case("bmap", images.BACKUPS, 2),
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """Besides the first four, the fields are the figures that the C program prints."""
+
+    name: str
+    peer: str
+    target: float
+    ratio: float
+    tree_records: float
+    answer_records: float
+    xfslens_ns: float
+    libxfs_ns: float
+    getfsmap_ns: float | None = None
+    floor_ns: float | None = None
+    xfslens_two_threads: float | None = None
+    xfslens_cold_blocks: float | None = None
+    libxfs_cold_blocks: float | None = None
+
+
+@functools.cache
+def program() -> Path:
+    peer = libxfs.library()
+    ours = build_release("xfs-capi", "libxfslens.a")
+    output = TARGET / "compare/lookups"
+    output.parent.mkdir(exist_ok=True)
+    flags = ["-std=gnu11", "-O2", "-g", "-DNDEBUG", "-D_GNU_SOURCE", "-Wall", "-Wextra", f"-I{ROOT / 'include'}"]
+    sources = sorted((ROOT / "benches/lookups").glob("*.c"))
+    libraries = [str(ours), *peer.link_flags, "-lpthread", "-ldl", "-lm"]
+    run(os.environ.get("CC", "cc"), *flags, *peer.compile_flags, *sources, *libraries, "-o", output)
+    return output
+
+
+def measure(name: str, queries: int, runs: int) -> Result:
+    case = CASES[name]
+    image, executable = case.image.in_memory(), program()
+    progress(name)
+    with contextlib.ExitStack() as stack:
+        try:
+            mountpoint = [stack.enter_context(mounted(image))]
+        except Failure as error:
+            progress(f"GETFSMAP is left out: {error}")
+            mountpoint = []
+        output = run(executable, case.work, image, queries, runs, *mountpoint)
+    samples = defaultdict[str, list[float]](list)
+    for key, value in map(str.split, output.splitlines()):
+        samples[key].append(float(value))
+    ratios = (theirs / ours for ours, theirs in zip(samples["xfslens_ns"], samples["libxfs_ns"], strict=True))
+    medians = {key: statistics.median(values) for key, values in samples.items()}
+    return Result(name, f"libxfs {libxfs.library().version}", case.target, statistics.median(ratios), **medians)
+
+
+def row(result: Result) -> list[str]:
+    cold = (result.xfslens_cold_blocks, result.libxfs_cold_blocks)
+    nanoseconds = (result.floor_ns, result.getfsmap_ns, result.libxfs_ns, result.xfslens_ns)
+    return [
+        result.name,
+        figure(result.tree_records),
+        "-" if None in cold else " : ".join(f"{blocks:.1f}" for blocks in cold),
+        *(figure(value, "ns") for value in nanoseconds),
+        f"{result.target:g}",
+        times(result.ratio),
+    ]
+
+
+def tables(results: list[Result]) -> list[Table]:
+    header = ["Case", "Records", "Cold blocks", "Floor", "GETFSMAP", results[0].peer, "xfslens", "Target", "Faster"]
+    caption = "Time for each query, or each record of a scan. Blocks read by a cold query are ours : libxfs's."
+    threads = [
+        [f"threads/{result.name}", f"{TWO_THREAD_TARGET:g}", f"{result.xfslens_two_threads:.2f}x"]
+        for result in results
+        if result.xfslens_two_threads
+    ]
+    return [
+        Table(caption, header, [row(result) for result in results]),
+        Table("Throughput of two threads on one handle, against one thread.", ["Case", "Target", "Gain"], threads),
+    ]

@@ -1,0 +1,73 @@
+"""Results kept as JSON, and written from there into the docs."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from . import chart, dedupe, host, jobs, lookups
+from .table import Table
+from .tasks import JOBS
+
+R = TypeVar("R", lookups.Result, jobs.Result, dedupe.Result)
+
+FOLDER = host.TARGET / "compare"
+PAGE = host.ROOT / "docs/performance.md"
+
+
+@dataclass(frozen=True)
+class Comparison(Generic[R]):
+    name: str
+    result: Callable[..., R]
+    tables: Callable[[list[R]], list[Table]]
+
+    @property
+    def file(self) -> Path:
+        return FOLDER / f"{self.name}.json"
+
+    def document(self) -> Any:
+        return json.loads(self.file.read_text()) if self.file.exists() else {"results": []}
+
+    def load(self) -> list[R]:
+        return [self.result(**fields) for fields in self.document()["results"]]
+
+    def save(self, results: list[R]) -> None:
+        """Replace the cases that were measured again, and keep the others."""
+        merged = {result.name: asdict(result) for result in self.load() + results}
+        xfsprogs = host.run("xfs_db", "-V").split()[-1]
+        document = {"machine": f"{host.describe()}, xfsprogs {xfsprogs}", "results": list(merged.values())}
+        FOLDER.mkdir(parents=True, exist_ok=True)
+        self.file.write_text(json.dumps(document, indent=1) + "\n")
+
+    def render(self, results: list[R], style: Callable[[Table], str]) -> str:
+        return "\n\n".join(style(table) for table in self.tables(results) if table.rows)
+
+    def fill_in(self, page: str) -> str:
+        """Rewrite what stands between this comparison's two marks in the page."""
+        if not (results := self.load()):
+            return page
+        body = f"{self.render(results, Table.markdown)}\n\nMeasured on {self.document()['machine']}."
+        section = re.compile(rf"(<!-- {self.name} -->).*(<!-- end of {self.name} -->)", re.DOTALL)
+        if not section.search(page):
+            raise host.Failure(f"{PAGE} has no marks around the table of {self.name}")
+        return section.sub(lambda marks: f"{marks[1]}\n{body}\n{marks[2]}", page)
+
+    def bars(self) -> list[chart.Bar]:
+        headline = {*lookups.CASES, *JOBS, "dedupe"}
+        return [chart.Bar(r.name, r.peer, r.ratio, r.target) for r in self.load() if r.name in headline]
+
+
+LOOKUPS = Comparison("lookups", lookups.Result, lookups.tables)
+WHOLE_JOBS = Comparison("jobs", jobs.Result, jobs.tables)
+DEDUPE = Comparison("dedupe", dedupe.Result, dedupe.tables)
+
+
+def write_docs() -> None:
+    bars = LOOKUPS.bars() + WHOLE_JOBS.bars() + DEDUPE.bars()
+    if not bars:
+        raise host.Failure(f"{FOLDER} holds no results: run lookups, jobs or dedupe first")
+    PAGE.write_text(DEDUPE.fill_in(WHOLE_JOBS.fill_in(LOOKUPS.fill_in(PAGE.read_text()))))
+    PAGE.with_suffix(".svg").write_text(chart.draw(bars))
+    host.progress(f"wrote {PAGE} and its chart")

@@ -1,0 +1,187 @@
+#include <fcntl.h>
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "measure.h"
+
+#define SAMPLE_NS 2e8
+#define COLD_QUERIES 100
+
+static double now(void)
+{
+	struct timespec t;
+
+	clock_gettime(CLOCK_MONOTONIC, &t);
+	return t.tv_sec * 1e9 + t.tv_nsec;
+}
+
+static void show(const char *name, const struct record *r)
+{
+	fprintf(stderr, "%-8s ag %u start %u len %u owner %" PRId64 " offset %" PRIu64 " flags %u\n",
+		name, r->ag, r->start, r->len, (int64_t)r->owner, r->offset, r->flags);
+}
+
+void confirm(const struct workload *load, struct runner *ours, struct runner *peer)
+{
+	size_t room = load->tree_records;
+	struct record *left = zeroed(room, sizeof(*left)), *right = zeroed(room, sizeof(*right));
+
+	peer->expected = (struct sink){ 0 };
+	for (const struct query *q = load->queries; q < load->queries + peer->count; q++) {
+		struct sink a = { .kept = left, .room = room }, b = { .kept = right, .room = room };
+
+		ours->answer(ours->handle, q, 1, &a);
+		peer->answer(peer->handle, q, 1, &b);
+		if (a.count != b.count || a.count > room)
+			die("AG %u block %u: %s gives %" PRIu64 " records, %s %" PRIu64,
+			    q->ag, q->block, ours->name, a.count, peer->name, b.count);
+		for (size_t i = 0; i < a.count; i++) {
+			if (!memcmp(&left[i], &right[i], sizeof(*left)))
+				continue;
+			show(ours->name, &left[i]);
+			show(peer->name, &right[i]);
+			die("AG %u block %u: record %zu differs", q->ag, q->block, i);
+		}
+		peer->expected.count += b.count;
+		peer->expected.sum += b.sum;
+	}
+	free(left);
+	free(right);
+}
+
+void expect_same(const struct runner *runner, const struct sink *answers)
+{
+	if (answers->count != runner->expected.count || answers->sum != runner->expected.sum)
+		die("%s answered differently when it was timed", runner->name);
+}
+
+struct scan first_scan(const struct side *side, const struct subject *subject)
+{
+	struct scan scan = { 0 };
+	int channel[2];
+	pid_t child;
+
+	if (pipe(channel) || (child = fork()) < 0)
+		die("cannot start a process");
+	if (!child) {
+		struct query *queries = each_ag(subject);
+		void *handle = side->open(subject);
+		double start = now();
+
+		side->answer[RMAP_SCAN](handle, queries, subject->ag_count, &scan.answers);
+		scan.ns = now() - start;
+		_exit(write(channel[1], &scan, sizeof(scan)) != sizeof(scan));
+	}
+	close(channel[1]);
+	if (read(channel[0], &scan, sizeof(scan)) != sizeof(scan))
+		die("%s did not finish its scan", side->name);
+	close(channel[0]);
+	waitpid(child, NULL, 0);
+	return scan;
+}
+
+static double time_pass(const struct workload *load, const struct runner *runner)
+{
+	struct sink sink = { 0 };
+	double start = now(), elapsed;
+
+	runner->answer(runner->handle, load->queries, runner->count, &sink);
+	elapsed = now() - start;
+	expect_same(runner, &sink);
+	return elapsed;
+}
+
+double time_warm(const struct workload *load, const struct runner *runner)
+{
+	double elapsed = 0, passes = 0;
+
+	for (; elapsed < SAMPLE_NS; passes++)
+		elapsed += time_pass(load, runner);
+	return elapsed / passes / runner->count;
+}
+
+struct worker {
+	const struct workload *load;
+	struct runner runner;
+	size_t passes;
+};
+
+static void *work(void *argument)
+{
+	struct worker *worker = argument;
+
+	for (size_t i = 0; i < worker->passes; i++)
+		time_pass(worker->load, &worker->runner);
+	return NULL;
+}
+
+double two_thread_gain(const struct workload *load, const struct side *side, const struct runner *runner)
+{
+	struct workload reversed = *load;
+	struct worker first = { load, *runner, 1 + 2 * SAMPLE_NS / time_pass(load, runner) }, second = first;
+	double start, alone, together;
+	pthread_t thread;
+
+	/* In the same order, one thread would fetch into the shared cache what the other needs next. */
+	reversed.queries = zeroed(load->count, sizeof(*load->queries));
+	for (size_t i = 0; i < load->count; i++)
+		reversed.queries[i] = load->queries[load->count - 1 - i];
+	second.load = &reversed;
+	second.runner.handle = side->share(runner->handle);
+	time_pass(&reversed, &second.runner);
+
+	start = now();
+	work(&first);
+	alone = now() - start;
+
+	start = now();
+	if (pthread_create(&thread, NULL, work, &second))
+		die("cannot start a thread");
+	work(&first);
+	pthread_join(thread, NULL);
+	together = now() - start;
+
+	side->close(second.runner.handle);
+	free(reversed.queries);
+	return 2 * alone / together;
+}
+
+/* The kernel's count of the bytes that this process has read, less those read to learn it. */
+static uint64_t bytes_read(void)
+{
+	static uint64_t own;
+	char text[512] = "";
+	int fd = open("/proc/self/io", O_RDONLY);
+	ssize_t length = fd < 0 ? -1 : read(fd, text, sizeof(text) - 1);
+	uint64_t total;
+
+	if (length < 0 || sscanf(text, "rchar: %" SCNu64, &total) != 1)
+		die("cannot read /proc/self/io");
+	close(fd);
+	total -= own;
+	own += length;
+	return total;
+}
+
+double cold_blocks(const struct workload *load, const struct side *side, const struct subject *subject)
+{
+	size_t count = load->count < COLD_QUERIES ? load->count : COLD_QUERIES;
+	uint64_t bytes = 0;
+
+	for (size_t i = 0; i < count; i++) {
+		void *handle = side->open(subject);
+		struct sink sink = { 0 };
+		uint64_t before = bytes_read();
+
+		side->answer[load->work](handle, &load->queries[i], 1, &sink);
+		bytes += bytes_read() - before;
+		side->close(handle);
+	}
+	return (double)bytes / subject->block_size / count;
+}
