@@ -9,7 +9,7 @@ use crate::scratch::Scratch;
 use crate::truth::Truth;
 
 /// Whole images with recorded answers.
-static IMAGES: [Image; 9] = [
+static IMAGES: [Image; 16] = [
     Image::new("rmap-4k"),
     Image::new("rmap-1k"),
     Image::new("normap"),
@@ -17,14 +17,23 @@ static IMAGES: [Image; 9] = [
     Image::new("v4-512"),
     Image::new("v4-quota"),
     Image::new("realtime"),
+    Image::new("sector-4k"),
+    Image::new("block-64k"),
+    Image::new("external-log"),
+    Image::new("demo"),
+    Image::new("ordinary"),
+    Image::new("v1-inodes"),
+    Image::new("ascii-ci").needing_new_tools(),
     Image::new("parent").needing_new_tools(),
     Image::new("metadir").needing_new_tools(),
 ];
 
-static METADUMPS: [Image; 1] = [Image::new("parent-v2").dump_of("parent").needing_new_tools()];
+static METADUMPS: [Image; 2] =
+    [Image::new("huge"), Image::new("parent-v2").dump_of("parent").needing_new_tools()];
 
 /// Images that serve a few tests and would only get in the way of a loop over all.
-static SPECIAL: [Image; 1] = [Image::new("rtgroups-empty").needing_new_tools()];
+static SPECIAL: [Image; 2] =
+    [Image::new("directories").needing_new_tools(), Image::new("rtgroups-empty").needing_new_tools()];
 
 /// The image or metadump called `name`.
 pub fn image(name: &str) -> &'static Image {
@@ -32,7 +41,7 @@ pub fn image(name: &str) -> &'static Image {
     all.find(|image| image.name == name).unwrap_or_else(|| panic!("no test image is called {name}"))
 }
 
-/// Every whole image that has recorded answers.
+/// Every whole image but `directories`, which has 80,000 names, and `rtgroups-empty`, which has no answers.
 pub fn images() -> impl Iterator<Item = &'static Image> + Clone {
     IMAGES.iter()
 }
@@ -86,7 +95,7 @@ impl Image {
         packed(&format!("{}.metadump", self.name)).exists()
     }
 
-    /// Whether it has features that xfsprogs 6.1 cannot read.
+    /// Whether it has something that xfsprogs 6.1 cannot read, or wrongly takes for damage.
     pub fn needs_new_tools(&self) -> bool {
         self.needs_new_tools
     }
