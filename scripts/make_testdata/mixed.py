@@ -49,7 +49,13 @@ def names(w: Writer, scale: Scale) -> None:
     w.touch("links/original", 3)
     os.link("links/original", "links/second")
     os.link("links/original", "names/third")
-    targets = dict(short="original", dangling="/no/such", loop="loop", long="t" * 600, longest="u/" * 511 + "v")
+    targets = {
+        "short": "original",
+        "dangling": "/no/such",
+        "loop": "loop",
+        "long": "t" * 600,
+        "longest": "u/" * 511 + "v",
+    }
     for name, target in targets.items():
         os.symlink(target, f"links/{name}")
     os.mkfifo("links/fifo")

@@ -79,7 +79,12 @@ def symlinks(folder: str) -> None:
 
 def special_files(w: Writer) -> None:
     os.mkdir("types")
-    for name, kind in dict(block=stat.S_IFBLK, char=stat.S_IFCHR, socket=stat.S_IFSOCK, fifo=stat.S_IFIFO).items():
+    for name, kind in {
+        "block": stat.S_IFBLK,
+        "char": stat.S_IFCHR,
+        "socket": stat.S_IFSOCK,
+        "fifo": stat.S_IFIFO,
+    }.items():
         os.mknod(f"types/{name}", kind | 0o600, os.makedev(240, 7))
     for year in (1918, 2040):
         w.touch(f"dates/{year}")

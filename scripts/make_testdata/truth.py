@@ -44,8 +44,8 @@ def tree_records(devices: Devices, ag: int, header: str, root: str) -> list[list
 def describe(path: bytes) -> Json:
     """Names are stored as Latin-1 text: one character for each byte."""
     info = os.lstat(path)
-    entry: Json = dict(path=(path[1:] or b"/").decode("latin-1"), ino=info.st_ino, size=info.st_size)
-    entry |= dict(type=TYPES[stat.S_IFMT(info.st_mode)], nlink=info.st_nlink, mtime_ns=info.st_mtime_ns)
+    entry: Json = {"path": (path[1:] or b"/").decode("latin-1"), "ino": info.st_ino, "size": info.st_size}
+    entry |= {"type": TYPES[stat.S_IFMT(info.st_mode)], "nlink": info.st_nlink, "mtime_ns": info.st_mtime_ns}
     if entry["type"] == "symlink":
         entry["target"] = os.readlink(path).decode("latin-1")
     if entry["type"] == "file":
@@ -85,10 +85,10 @@ def log_state(devices: Devices) -> str:
 def record(devices: Devices) -> Json:
     sb = dict(re.findall(r"(\w+) = (\S+)", xfs_db(devices, "sb 0", "p")))
     features = xfs_db(devices, "version").split(" = ")[1].split()[0].split(",")
-    fields = dict(block_size="blocksize", sector_size="sectsize", inode_size="inodesize", blocks="dblocks")
-    fields |= dict(ag_count="agcount", ag_blocks="agblocks")
+    fields = {"block_size": "blocksize", "sector_size": "sectsize", "inode_size": "inodesize", "blocks": "dblocks"}
+    fields |= {"ag_count": "agcount", "ag_blocks": "agblocks"}
     info: Json = {name: int(sb[field]) for name, field in fields.items()}
-    info |= dict(version=5 if "V5" in features else 4, uuid=sb["uuid"], log=log_state(devices))
+    info |= {"version": 5 if "V5" in features else 4, "uuid": sb["uuid"], "log": log_state(devices)}
     trees = {
         tree: [row for ag in range(info["ag_count"]) for row in tree_records(devices, ag, header, root)]
         for tree, (feature, header, root) in TREES.items()
@@ -96,4 +96,4 @@ def record(devices: Devices) -> Json:
     }
     files = all_files(devices)
     forks = all_forks(devices, sorted({entry["ino"] for entry in files}), int(sb["agblklog"]))
-    return dict(info=info, features=features, trees=trees, files=files, forks=forks)
+    return {"info": info, "features": features, "trees": trees, "files": files, "forks": forks}

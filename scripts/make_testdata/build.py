@@ -11,7 +11,7 @@ from pathlib import Path
 from .writer import Writer
 
 # Only for its own test suite does mkfs.xfs make a filesystem under 300 MB or a log under 64 MiB.
-TEST_SUITE = dict(TEST_DIR="1", TEST_DEV="1", QA_CHECK_FS="1")
+TEST_SUITE = {"TEST_DIR": "1", "TEST_DEV": "1", "QA_CHECK_FS": "1"}
 
 
 @dataclass(frozen=True)
