@@ -195,6 +195,13 @@ impl Error {
         self
     }
 
+    /// Adds the name that the caller knows the thing by.
+    #[cold]
+    pub(crate) fn concerning(mut self, name: impl Display) -> Self {
+        self.0.what = format!("({name}) {}", self.0.what);
+        self
+    }
+
     /// The message without its place and values.
     pub(crate) fn what(&self) -> &str {
         &self.0.what

@@ -1,0 +1,147 @@
+//! Extended attributes, in the inode and in leaf blocks.
+
+use super::bytes::{Be16, Be32, Be64, array, layout, slice, view};
+use super::hash_tree::IndexBlock;
+use crate::addr::FileBlock;
+use crate::error::{Error, Result, expect_eq, expect_within};
+
+pub(crate) const MAX_VALUE_LEN: usize = 1 << 16;
+
+const FLAG_LOCAL: u8 = 0x01;
+const FLAG_ROOT: u8 = 0x02;
+const FLAG_SECURE: u8 = 0x04;
+const FLAG_PARENT: u8 = 0x08;
+const FLAG_INCOMPLETE: u8 = 0x80;
+
+layout! {
+    struct ShortHeader: 4 {
+        totsize: Be16,
+        count: u8,
+        padding: u8,
+    }
+}
+
+layout! {
+    /// Follows the block info of a leaf.
+    struct LeafHeader: 20 {
+        count: Be16,
+        usedbytes: Be16,
+        firstused: Be16,
+        holes: u8,
+        pad1: u8,
+        /// Offsets and lengths of three free runs.
+        freemap: [[Be16; 2]; 3],
+    }
+}
+
+layout! {
+    struct LeafEntry: 8 {
+        hashval: Be32,
+        nameidx: Be16,
+        flags: u8,
+        pad2: u8,
+    }
+}
+
+layout! {
+    /// The value of a parent pointer, whose name is that of the directory entry.
+    struct ParentPointer: 12 {
+        ino: Be64,
+        generation: Be32,
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Namespace {
+    User,
+    Trusted,
+    Security,
+    /// Parent pointers, which listings hide.
+    Parent,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Value<'a> {
+    Local(&'a [u8]),
+    /// In blocks of its own in the attribute fork.
+    Remote {
+        start: FileBlock,
+        len: usize,
+    },
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct RawAttr<'a> {
+    pub namespace: Namespace,
+    pub name: &'a [u8],
+    pub value: Value<'a>,
+    /// It was being set or replaced when the filesystem stopped, and does not count.
+    pub incomplete: bool,
+}
+
+impl<'a> RawAttr<'a> {
+    fn new(flags: u8, name: &'a [u8], value: Value<'a>) -> Result<Self> {
+        let namespace = match flags & !(FLAG_LOCAL | FLAG_INCOMPLETE) {
+            0 => Namespace::User,
+            FLAG_ROOT => Namespace::Trusted,
+            FLAG_SECURE => Namespace::Security,
+            FLAG_PARENT => Namespace::Parent,
+            _ => {
+                return Err(Error::damaged(
+                    "flags of an attribute",
+                    "one namespace",
+                    format_args!("{flags:#x}"),
+                ));
+            }
+        };
+        if name.is_empty() || name.contains(&0) {
+            let found = format_args!("\"{}\"", name.escape_ascii());
+            return Err(Error::damaged("name of an attribute", "1 to 255 bytes without NUL", found));
+        }
+        Ok(Self { namespace, name, value, incomplete: flags & FLAG_INCOMPLETE != 0 })
+    }
+}
+
+/// The attributes that an inode's fork holds itself.
+pub(crate) fn decode_short(fork: &[u8]) -> Result<Vec<RawAttr<'_>>> {
+    let header: &ShortHeader = view(fork, 0)?;
+    let bytes = slice(fork, 0, header.totsize.get().into())?;
+    let mut at = size_of::<ShortHeader>();
+    let mut attrs = Vec::with_capacity(header.count.into());
+    for _ in 0..header.count {
+        let &[name_len, value_len, flags] = view::<[u8; 3]>(bytes, at)?;
+        let name = slice(bytes, at + 3, name_len.into())?;
+        let value = slice(bytes, at + 3 + name.len(), value_len.into())?;
+        attrs.push(RawAttr::new(flags, name, Value::Local(value))?);
+        at += 3 + name.len() + value.len();
+    }
+    expect_eq("size of attributes kept in the inode", at, bytes.len())?;
+    Ok(attrs)
+}
+
+/// The table at the start of a leaf.
+pub(crate) fn leaf_entries<'a>(leaf: &IndexBlock<'a>) -> Result<&'a [LeafEntry]> {
+    array(leaf.bytes, leaf.entries_at(size_of::<LeafHeader>()), leaf.count)
+}
+
+impl LeafEntry {
+    /// The name and value that this entry of `leaf` points at.
+    pub fn decode<'a>(&self, leaf: &IndexBlock<'a>) -> Result<RawAttr<'a>> {
+        let (bytes, at) = (leaf.bytes, usize::from(self.nameidx.get()));
+        let table_end = leaf.entries_at(size_of::<LeafHeader>()) + leaf.count * size_of::<Self>();
+        expect_within("offset of an attribute", table_end, bytes.len(), at)?;
+        if self.flags & FLAG_LOCAL != 0 {
+            let value_len = view::<Be16>(bytes, at)?.get().into();
+            let name = slice(bytes, at + 3, (*view::<u8>(bytes, at + 2)?).into())?;
+            return RawAttr::new(
+                self.flags,
+                name,
+                Value::Local(slice(bytes, at + 3 + name.len(), value_len)?),
+            );
+        }
+        let [start, len] = view::<[Be32; 2]>(bytes, at)?.map(Be32::get);
+        expect_within("length of a value", 0, MAX_VALUE_LEN, len as usize)?;
+        let name = slice(bytes, at + 9, (*view::<u8>(bytes, at + 8)?).into())?;
+        RawAttr::new(self.flags, name, Value::Remote { start: FileBlock(start.into()), len: len as usize })
+    }
+}

@@ -1,0 +1,123 @@
+//! The headers of B+tree blocks, and of roots that live in an inode.
+
+use std::mem::offset_of;
+
+use super::bytes::{Be16, Be32, Be64, Le32, layout, view};
+use super::stamp::Stamp;
+use crate::error::Result;
+
+layout! {
+    /// Heads a block of an AG's tree. On v4 it ends before `blkno`.
+    struct ShortHeader: 56 {
+        magic: Be32,
+        level: Be16,
+        numrecs: Be16,
+        leftsib: Be32,
+        rightsib: Be32,
+        blkno: Be64,
+        lsn: Be64,
+        uuid: [u8; 16],
+        owner: Be32,
+        crc: Le32,
+    }
+}
+
+layout! {
+    /// Heads a block of an inode's tree. On v4 it ends before `blkno`.
+    struct LongHeader: 72 {
+        magic: Be32,
+        level: Be16,
+        numrecs: Be16,
+        leftsib: Be64,
+        rightsib: Be64,
+        blkno: Be64,
+        lsn: Be64,
+        uuid: [u8; 16],
+        owner: Be64,
+        crc: Le32,
+        pad: Be32,
+    }
+}
+
+layout! {
+    /// Heads a root in an inode's fork.
+    struct ForkRootHeader: 4 {
+        level: Be16,
+        numrecs: Be16,
+    }
+}
+
+/// Whether a tree's pointers are AG blocks or fsblocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pointers {
+    Short,
+    Long,
+}
+
+/// Either header, in one form.
+#[derive(Clone, Copy)]
+pub(crate) struct Header {
+    pub magic: u32,
+    pub level: u16,
+    pub count: usize,
+    pub left: Option<u64>,
+    pub right: Option<u64>,
+    /// Meaningful on v5 only.
+    pub stamp: Stamp,
+}
+
+impl Pointers {
+    pub(crate) const fn size(self) -> usize {
+        match self {
+            Self::Short => size_of::<Be32>(),
+            Self::Long => size_of::<Be64>(),
+        }
+    }
+
+    pub(crate) const fn header_size(self, v5: bool) -> usize {
+        match (self, v5) {
+            (Self::Short, true) => size_of::<ShortHeader>(),
+            (Self::Short, false) => offset_of!(ShortHeader, blkno),
+            (Self::Long, true) => size_of::<LongHeader>(),
+            (Self::Long, false) => offset_of!(LongHeader, blkno),
+        }
+    }
+
+    /// The pointer at `index` of an array of them.
+    #[inline]
+    pub(crate) fn read(self, pointers: &[u8], index: usize) -> Result<u64> {
+        Ok(match self {
+            Self::Short => view::<Be32>(pointers, index * self.size())?.get().into(),
+            Self::Long => view::<Be64>(pointers, index * self.size())?.get(),
+        })
+    }
+
+    #[inline]
+    pub(crate) fn read_header(self, block: &[u8]) -> Result<Header> {
+        // The two layouts have the same fields in different widths.
+        macro_rules! widen {
+            ($layout:ty, $pointer:ty) => {{
+                let header: &$layout = view(block, 0)?;
+                let sibling = |pointer: $pointer| (pointer != <$pointer>::MAX).then(|| u64::from(pointer));
+                Header {
+                    magic: header.magic.get(),
+                    level: header.level.get(),
+                    count: header.numrecs.get().into(),
+                    left: sibling(header.leftsib.get()),
+                    right: sibling(header.rightsib.get()),
+                    stamp: Stamp {
+                        checksum_at: offset_of!($layout, crc),
+                        uuid: header.uuid,
+                        daddr: header.blkno.get(),
+                        owner: u64::from(header.owner.get()),
+                        lsn: header.lsn.get(),
+                    },
+                }
+            }};
+        }
+        Ok(match self {
+            Self::Short => widen!(ShortHeader, u32),
+            Self::Long => widen!(LongHeader, u64),
+        })
+    }
+}

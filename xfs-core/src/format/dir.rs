@@ -1,0 +1,206 @@
+//! The blocks that hold a directory's entries.
+
+use std::mem::offset_of;
+
+use super::bytes::{Be16, Be32, Be64, Le32, array, expect_magic, layout, magic, slice, view};
+use super::features::Feature;
+use super::file_type::FileType;
+use super::geometry::Geometry;
+use super::hash_tree::{self, HashEntry};
+use super::stamp::{Origin, Stamp};
+use crate::addr::Ino;
+use crate::error::{Error, Result, expect_eq, expect_within};
+
+/// A directory's fork has three sections of this many bytes: entries, hash index, free-space index.
+pub(crate) const SECTION_BYTES: u64 = 1 << 35;
+/// Entries are aligned to this, and the index counts their offsets in it.
+pub(crate) const ALIGNMENT: usize = 8;
+const UNUSED_TAG: u16 = 0xffff;
+
+layout! {
+    /// Heads the blocks of entries and of the free-space index. On v4 only `magic` is there.
+    struct DirHeader: 48 {
+        magic: Be32,
+        crc: Le32,
+        blkno: Be64,
+        lsn: Be64,
+        uuid: [u8; 16],
+        owner: Be64,
+    }
+}
+
+layout! {
+    /// One of a block's three longest unused runs.
+    struct BestFree: 4 {
+        offset: Be16,
+        length: Be16,
+    }
+}
+
+layout! {
+    /// Ends the block of a one-block directory, after its hash entries.
+    struct BlockTail: 8 {
+        count: Be32,
+        stale: Be32,
+    }
+}
+
+impl DirHeader {
+    /// Checks a block against its v4 or v5 magic number, and returns where the header ends.
+    pub fn verify(
+        block: &[u8],
+        (old, new): (u32, u32),
+        origin: Origin,
+        geometry: &Geometry,
+    ) -> Result<usize> {
+        let header: &Self = view(block, 0)?;
+        expect_magic(if geometry.is_v5() { new } else { old }, header.magic.get())?;
+        if !geometry.is_v5() {
+            return Ok(offset_of!(Self, crc));
+        }
+        let (daddr, owner, lsn) = (header.blkno.get(), header.owner.get(), header.lsn.get());
+        let stamp = Stamp { checksum_at: offset_of!(Self, crc), uuid: header.uuid, daddr, owner, lsn };
+        stamp.verify(block, origin, geometry)?;
+        Ok(size_of::<Self>())
+    }
+}
+
+/// A directory entry, borrowed from a block or an inode.
+#[derive(Clone, Copy)]
+pub(crate) struct RawEntry<'a> {
+    pub name: &'a [u8],
+    pub ino: Ino,
+    /// The type's on-disk code; 0 on a filesystem that records none.
+    pub type_code: u8,
+    /// Its offset in the block; for an entry in the inode, the offset that it would have.
+    pub offset: usize,
+}
+
+impl RawEntry<'_> {
+    #[inline]
+    pub fn file_type(&self) -> Option<FileType> {
+        FileType::from_entry(self.type_code)
+    }
+
+    #[inline]
+    pub fn is_dot_or_dotdot(&self) -> bool {
+        matches!(self.name, b"." | b"..")
+    }
+
+    /// A name with a slash would turn into a path to somewhere else.
+    #[inline]
+    pub fn verified(self, geometry: &Geometry) -> Result<Self> {
+        let forbidden = self.name.iter().fold(false, |found, &byte| found | (byte == b'/') | (byte == 0));
+        if forbidden || self.name.is_empty() {
+            let found = format_args!("\"{}\"", self.name.escape_ascii());
+            return Err(Error::damaged("name of an entry", "1 to 255 bytes without / or NUL", found));
+        }
+        geometry.expect_ino("inode of an entry", self.ino)?;
+        Ok(self)
+    }
+}
+
+/// What fills a stretch of a block.
+pub(crate) enum Slot<'a> {
+    Entry(RawEntry<'a>),
+    Unused { offset: usize, len: usize },
+}
+
+/// A verified block of entries.
+#[derive(Clone, Copy)]
+pub(crate) struct DataBlock<'a> {
+    geometry: &'a Geometry,
+    /// The block up to the end of its entries.
+    bytes: &'a [u8],
+    entries_at: usize,
+    pub best_free: &'a [BestFree; 3],
+    /// The hash index, which a one-block directory keeps after its entries.
+    pub index: Option<(&'a [HashEntry], &'a BlockTail)>,
+}
+
+impl<'a> DataBlock<'a> {
+    /// `alone` says that this is a one-block directory.
+    pub fn decode(block: &'a [u8], alone: bool, origin: Origin, geometry: &'a Geometry) -> Result<Self> {
+        let magics = if alone { (magic(b"XD2B"), magic(b"XDB3")) } else { (magic(b"XD2D"), magic(b"XDD3")) };
+        let header_end = DirHeader::verify(block, magics, origin, geometry)?;
+        let best_free: &[BestFree; 3] = view(block, header_end)?;
+        let entries_at = (header_end + size_of_val(best_free)).next_multiple_of(ALIGNMENT);
+        if !alone {
+            return Ok(Self { geometry, bytes: block, entries_at, best_free, index: None });
+        }
+        let tail_at = block.len() - size_of::<BlockTail>();
+        let tail: &BlockTail = view(block, tail_at)?;
+        let count = tail.count.get() as usize;
+        expect_within("number of hash entries", 2, (tail_at - entries_at) / size_of::<HashEntry>(), count)?;
+        let index_at = tail_at - count * size_of::<HashEntry>();
+        let index = Some((hash_tree::sorted(array(block, index_at, count)?)?, tail));
+        Ok(Self { geometry, bytes: &block[..index_at], entries_at, best_free, index })
+    }
+
+    /// Everything between the header and the end, in order. Stops after an error.
+    pub fn slots(self) -> impl Iterator<Item = Result<Slot<'a>>> {
+        let mut offset = self.entries_at;
+        std::iter::from_fn(move || {
+            let slot = (offset < self.bytes.len()).then(|| self.slot_at(offset))?;
+            offset = slot.as_ref().map_or(usize::MAX, |(_, len)| offset + len);
+            Some(slot.map(|(slot, _)| slot))
+        })
+    }
+
+    /// The entry that the index points at.
+    pub fn entry_at(self, offset: usize) -> Result<RawEntry<'a>> {
+        expect_within("offset of an indexed entry", self.entries_at, self.bytes.len(), offset)?;
+        match self.slot_at(offset)? {
+            (Slot::Entry(entry), _) => Ok(entry),
+            _ => Err(Error::damaged(format_args!("indexed byte {offset}"), "an entry", "unused space")),
+        }
+    }
+
+    #[inline]
+    fn slot_at(self, offset: usize) -> Result<(Slot<'a>, usize)> {
+        let [tag, unused_len] = view::<[Be16; 2]>(self.bytes, offset)?.map(Be16::get);
+        let (slot, len) = if tag == UNUSED_TAG {
+            let len = usize::from(unused_len);
+            expect_eq("length of unused space", len.max(1).next_multiple_of(ALIGNMENT), len)?;
+            (Slot::Unused { offset, len }, len)
+        } else {
+            let ino = Ino(view::<Be64>(self.bytes, offset)?.get());
+            let name_len = usize::from(*view::<u8>(self.bytes, offset + 8)?);
+            let name = slice(self.bytes, offset + 9, name_len)?;
+            let typed = self.geometry.has(Feature::Ftype);
+            let type_code = if typed { *view(self.bytes, offset + 9 + name_len)? } else { 0 };
+            let entry = RawEntry { name, ino, type_code, offset }.verified(self.geometry)?;
+            (Slot::Entry(entry), entry_size(name_len, self.geometry))
+        };
+        // Every slot ends with its own offset.
+        let own_offset = view::<Be16>(self.bytes, offset + len - size_of::<Be16>())?.get();
+        expect_eq("own offset of an entry", offset, own_offset.into())?;
+        Ok((slot, len))
+    }
+}
+
+/// The bytes that an entry takes in a block: inode, name length, name, type and own offset.
+#[inline]
+pub(crate) fn entry_size(name_len: usize, geometry: &Geometry) -> usize {
+    (8 + 1 + name_len + usize::from(geometry.has(Feature::Ftype)) + 2).next_multiple_of(ALIGNMENT)
+}
+
+/// A name's bytes as lookups compare them. Despite its name, ASCII-CI folds Latin-1 capitals too.
+#[inline]
+pub(crate) fn folded<'a>(name: &'a [u8], geometry: &Geometry) -> impl Iterator<Item = u8> + use<'a> {
+    let fold = geometry.has(Feature::AsciiCi);
+    name.iter().map(move |&byte| match byte {
+        b'A'..=b'Z' | 0xc0..=0xd6 | 0xd8..=0xde if fold => byte + 0x20,
+        _ => byte,
+    })
+}
+
+/// The hash under which a directory indexes `name`.
+#[inline]
+pub(crate) fn name_hash(name: &[u8], geometry: &Geometry) -> u32 {
+    if geometry.has(Feature::AsciiCi) {
+        hash_tree::hash(folded(name, geometry))
+    } else {
+        hash_tree::hash(name.iter().copied())
+    }
+}

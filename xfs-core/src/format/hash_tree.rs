@@ -1,0 +1,129 @@
+//! The index by name hash that directories and attributes share. It is not a B+tree of the engine's kind.
+
+use std::mem::offset_of;
+
+use super::bytes::{Be16, Be32, Be64, Le32, array, layout, view};
+use super::geometry::Geometry;
+use super::stamp::{Origin, Stamp};
+use crate::error::{Error, Result, expect_within};
+
+const MAX_LEVEL: u16 = 5;
+
+layout! {
+    /// Heads every block of the index. On v4 it ends before `crc`.
+    struct BlockInfo: 56 {
+        forw: Be32,
+        back: Be32,
+        magic: Be16,
+        pad: Be16,
+        crc: Le32,
+        blkno: Be64,
+        lsn: Be64,
+        uuid: [u8; 16],
+        owner: Be64,
+    }
+}
+
+layout! {
+    /// In a node: the greatest hash below a child, and its block. In a directory's leaf: a name's
+    /// hash, and its entry's offset in units of 8 bytes (0 once it is deleted).
+    struct HashEntry: 8 {
+        hash: Be32,
+        target: Be32,
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Node,
+    /// The only leaf of a directory, which also keeps the free-space table.
+    SoleDirLeaf,
+    DirLeaf,
+    AttrLeaf,
+}
+
+impl Role {
+    fn magic(self, v5: bool) -> u16 {
+        let (old, new) = match self {
+            Self::Node => (0xfebe, 0x3ebe),
+            Self::SoleDirLeaf => (0xd2f1, 0x3df1),
+            Self::DirLeaf => (0xd2ff, 0x3dff),
+            Self::AttrLeaf => (0xfbee, 0x3bee),
+        };
+        if v5 { new } else { old }
+    }
+}
+
+/// A verified block of the index.
+#[derive(Clone, Copy)]
+pub(crate) struct IndexBlock<'a> {
+    pub bytes: &'a [u8],
+    pub info: &'a BlockInfo,
+    pub role: Role,
+    /// Where the role's own header starts. Each begins with a count of entries.
+    pub header_at: usize,
+    pub count: usize,
+    /// A node's level, or the deleted entries of a directory's leaf.
+    pub second_field: u16,
+    v5: bool,
+}
+
+impl<'a> IndexBlock<'a> {
+    pub fn decode(bytes: &'a [u8], roles: &[Role], origin: Origin, geometry: &Geometry) -> Result<Self> {
+        let v5 = geometry.is_v5();
+        let info: &BlockInfo = view(bytes, 0)?;
+        let Some(&role) = roles.iter().find(|role| role.magic(v5) == info.magic.get()) else {
+            let expected: Vec<String> = roles.iter().map(|role| format!("{:#x}", role.magic(v5))).collect();
+            return Err(Error::damaged(
+                "magic number",
+                expected.join(" or "),
+                format_args!("{:#x}", info.magic.get()),
+            ));
+        };
+        if v5 {
+            let (daddr, owner, lsn) = (info.blkno.get(), info.owner.get(), info.lsn.get());
+            let stamp = Stamp { checksum_at: offset_of!(BlockInfo, crc), uuid: info.uuid, daddr, owner, lsn };
+            stamp.verify(bytes, origin, geometry)?;
+        }
+        let header_at = if v5 { size_of::<BlockInfo>() } else { offset_of!(BlockInfo, crc) };
+        let [count, second_field] = view::<[Be16; 2]>(bytes, header_at)?.map(Be16::get);
+        if role == Role::Node {
+            expect_within("level", 1, MAX_LEVEL, second_field)?;
+            expect_within("entries in a node", 1, u16::MAX, count)?;
+        }
+        Ok(Self { bytes, info, role, header_at, count: count.into(), second_field, v5 })
+    }
+
+    /// 0 for a leaf.
+    pub fn level(&self) -> u16 {
+        if self.role == Role::Node { self.second_field } else { 0 }
+    }
+
+    /// Where the entries start: v5 pads each header by four bytes.
+    pub fn entries_at(&self, header_size: usize) -> usize {
+        self.header_at + header_size + if self.v5 { 4 } else { 0 }
+    }
+
+    /// The entries of a node or of a directory's leaf.
+    pub fn entries(&self) -> Result<&'a [HashEntry]> {
+        sorted(array(self.bytes, self.entries_at(size_of::<[Be16; 2]>()), self.count)?)
+    }
+}
+
+/// Damage, unless the entries are in hash order.
+pub(crate) fn sorted(entries: &[HashEntry]) -> Result<&[HashEntry]> {
+    match entries.windows(2).find(|pair| pair[0].hash.get() > pair[1].hash.get()) {
+        None => Ok(entries),
+        Some(pair) => Err(Error::damaged(
+            "order of hashes",
+            format_args!("at least {:#x}", pair[0].hash.get()),
+            format_args!("{:#x}", pair[1].hash.get()),
+        )),
+    }
+}
+
+/// The hash of a name's bytes.
+#[inline]
+pub(crate) fn hash(name: impl IntoIterator<Item = u8>) -> u32 {
+    name.into_iter().fold(0, |hash: u32, byte| hash.rotate_left(7) ^ u32::from(byte))
+}

@@ -1,0 +1,255 @@
+//! The inode: a core of fixed fields, then a data fork and perhaps an attribute fork.
+
+use std::mem::offset_of;
+use std::ops::Range;
+
+use super::bytes::{Be16, Be32, Be64, Le32, expect_magic, layout, view};
+use super::checksum;
+use super::features::Feature;
+use super::file_type::FileType;
+use super::geometry::Geometry;
+use super::uuid::Uuid;
+use crate::addr::Ino;
+use crate::error::{Error, Result, expect_eq, expect_within};
+
+const MAGIC: u16 = u16::from_be_bytes(*b"IN");
+pub(crate) const CHECKSUM_AT: usize = offset_of!(InodeCore, crc);
+pub(crate) const EXTENT_SIZE: usize = 16;
+
+pub(crate) const FLAG_REALTIME: u16 = 0x1;
+pub(crate) const FLAG2_REFLINK: u64 = 0x2;
+pub(crate) const FLAG2_BIGTIME: u64 = 0x8;
+pub(crate) const FLAG2_NREXT64: u64 = 0x10;
+pub(crate) const FLAG2_METADATA: u64 = 0x20;
+
+layout! {
+    /// Before version 3 the core ends at `crc`, where the data fork then starts.
+    struct InodeCore: 176 {
+        magic: Be16,
+        mode: Be16,
+        version: u8,
+        format: u8,
+        /// The link count in version 1, and the type of a metadata file.
+        onlink: Be16,
+        uid: Be32,
+        gid: Be32,
+        nlink: Be32,
+        projid_lo: Be16,
+        projid_hi: Be16,
+        /// With large counters, the data fork's extents.
+        big_nextents: Be64,
+        atime: Be64,
+        mtime: Be64,
+        ctime: Be64,
+        size: Be64,
+        nblocks: Be64,
+        extsize: Be32,
+        /// The data fork's extents, or with large counters the attribute fork's.
+        nextents: Be32,
+        anextents: Be16,
+        forkoff: u8,
+        aformat: u8,
+        dmevmask: Be32,
+        dmstate: Be16,
+        flags: Be16,
+        generation: Be32,
+        next_unlinked: Be32,
+        crc: Le32,
+        changecount: Be64,
+        lsn: Be64,
+        flags2: Be64,
+        cowextsize: Be32,
+        pad2: [u8; 12],
+        crtime: Be64,
+        ino: Be64,
+        uuid: [u8; 16],
+    }
+}
+
+/// One of an inode's two maps from file offsets to blocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Fork {
+    /// The contents.
+    Data,
+    /// The extended attributes.
+    Attr,
+}
+
+/// What a fork's bytes in the inode hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ForkFormat {
+    Device = 0,
+    /// The contents themselves.
+    Local = 1,
+    ExtentList = 2,
+    ExtentTree = 3,
+    /// The root of a realtime group's rmap or refcount tree.
+    MetadataTree = 5,
+}
+
+/// A moment, relative to the start of 1970 in UTC.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Timestamp {
+    /// Whole seconds, rounded towards the past.
+    pub seconds: i64,
+    /// Nanoseconds after that second.
+    pub nanoseconds: u32,
+}
+
+impl Timestamp {
+    const NANOSECONDS: u64 = 1_000_000_000;
+
+    /// The same moment in nanoseconds. Years after 2262 need more than 64 bits.
+    pub fn as_nanoseconds(self) -> i128 {
+        i128::from(self.seconds) * i128::from(Self::NANOSECONDS) + i128::from(self.nanoseconds)
+    }
+}
+
+/// What verification learns about an inode that is in use.
+#[derive(Clone, Copy)]
+pub(crate) struct InodeShape {
+    pub file_type: FileType,
+    pub data_format: ForkFormat,
+    /// An inode without an attribute fork has an empty list of extents.
+    pub attr_format: ForkFormat,
+}
+
+impl InodeCore {
+    /// The checks that free inodes pass too. `bytes` is the whole inode.
+    #[inline]
+    pub fn decode<'a>(bytes: &'a [u8], ino: Ino, geometry: &Geometry) -> Result<&'a Self> {
+        let core: &Self = view(bytes, 0)?;
+        expect_magic(MAGIC, core.magic.get())?;
+        if geometry.is_v5() {
+            expect_eq("version", 3, core.version)?;
+            checksum::verify(bytes, CHECKSUM_AT)?;
+            expect_eq("UUID", geometry.meta_uuid, Uuid(core.uuid))?;
+            expect_eq("own number", ino.0, core.ino.get())?;
+        } else {
+            expect_within("version", 1, 2, core.version)?;
+        }
+        Ok(core)
+    }
+
+    #[inline]
+    pub fn is_free(&self) -> bool {
+        self.mode.get() == 0
+    }
+
+    /// Checks everything that reading the forks relies on.
+    #[inline]
+    pub fn shape(&self, geometry: &Geometry) -> Result<InodeShape> {
+        use ForkFormat::{Device, ExtentList, ExtentTree, Local, MetadataTree};
+
+        let mode = self.mode.get();
+        let file_type = FileType::from_mode(mode)
+            .ok_or_else(|| Error::damaged("mode", "one with a file type", format_args!("{mode:#o}")))?;
+        expect_within("size", 0, i64::MAX as u64, self.size.get())?;
+        let fork_space = geometry.inode_size as usize - self.core_size();
+        expect_within("offset of the attribute fork", 0, fork_space - 1, usize::from(self.forkoff) * 8)?;
+        let needs = [
+            (FLAG2_NREXT64, Feature::Nrext64),
+            (FLAG2_BIGTIME, Feature::Bigtime),
+            (FLAG2_METADATA, Feature::Metadir),
+        ];
+        for (flag, feature) in needs {
+            if self.has_flag2(flag) && !geometry.has(feature) {
+                return Err(Error::damaged(
+                    format_args!("flag {flag:#x}"),
+                    format_args!("it clear without {}", feature.name()),
+                    "it set",
+                ));
+            }
+        }
+
+        let allowed: &[ForkFormat] = match file_type {
+            FileType::File if self.has_flag2(FLAG2_METADATA) => &[ExtentList, ExtentTree, MetadataTree],
+            FileType::File => &[ExtentList, ExtentTree],
+            FileType::Dir | FileType::Symlink => &[Local, ExtentList, ExtentTree],
+            FileType::Char | FileType::Block | FileType::Fifo | FileType::Socket => &[Device],
+        };
+        let data_format = self.fork_format(Fork::Data, allowed, geometry)?;
+        let attr_format = if self.forkoff == 0 {
+            expect_eq("extents of an absent attribute fork", 0, self.extent_count(Fork::Attr))?;
+            ExtentList
+        } else {
+            self.fork_format(Fork::Attr, &[Local, ExtentList, ExtentTree], geometry)?
+        };
+        if data_format == Local {
+            let room = self.fork_range(Fork::Data, geometry).len();
+            expect_within("size of contents kept in the inode", 0, room as u64, self.size.get())?;
+        }
+        Ok(InodeShape { file_type, data_format, attr_format })
+    }
+
+    #[inline]
+    fn fork_format(&self, fork: Fork, allowed: &[ForkFormat], geometry: &Geometry) -> Result<ForkFormat> {
+        let (code, format_is, count_is) = match fork {
+            Fork::Data => (self.format, "format of the data fork", "extents in the data fork"),
+            Fork::Attr => (self.aformat, "format of the attribute fork", "extents in the attribute fork"),
+        };
+        let Some(&format) = allowed.iter().find(|&&format| format as u8 == code) else {
+            let codes: Vec<String> = allowed.iter().map(|&format| (format as u8).to_string()).collect();
+            return Err(Error::damaged(format_is, codes.join(" or "), code));
+        };
+        let most = match format {
+            ForkFormat::ExtentList => (self.fork_range(fork, geometry).len() / EXTENT_SIZE) as u64,
+            ForkFormat::ExtentTree => u64::MAX,
+            ForkFormat::Device | ForkFormat::Local | ForkFormat::MetadataTree => 0,
+        };
+        expect_within(count_is, 0, most, self.extent_count(fork))?;
+        Ok(format)
+    }
+
+    #[inline]
+    fn core_size(&self) -> usize {
+        if self.version >= 3 { size_of::<Self>() } else { offset_of!(Self, crc) }
+    }
+
+    /// Where a fork lies within the inode's bytes.
+    #[inline]
+    pub fn fork_range(&self, fork: Fork, geometry: &Geometry) -> Range<usize> {
+        let (start, end) = (self.core_size(), geometry.inode_size as usize);
+        let boundary = if self.forkoff == 0 { end } else { start + usize::from(self.forkoff) * 8 };
+        match fork {
+            Fork::Data => start..boundary,
+            Fork::Attr => boundary..end,
+        }
+    }
+
+    #[inline]
+    pub fn extent_count(&self, fork: Fork) -> u64 {
+        match (fork, self.has_flag2(FLAG2_NREXT64)) {
+            (Fork::Data, true) => self.big_nextents.get(),
+            (Fork::Data, false) | (Fork::Attr, true) => self.nextents.get().into(),
+            (Fork::Attr, false) => self.anextents.get().into(),
+        }
+    }
+
+    #[inline]
+    pub fn has_flag2(&self, flag: u64) -> bool {
+        self.version >= 3 && self.flags2.get() & flag != 0
+    }
+
+    #[inline]
+    pub fn link_count(&self) -> u32 {
+        if self.version == 1 { self.onlink.get().into() } else { self.nlink.get() }
+    }
+
+    pub fn project(&self, geometry: &Geometry) -> u32 {
+        let high = if geometry.has(Feature::ProjId32) { self.projid_hi.get() } else { 0 };
+        if self.version == 1 { 0 } else { u32::from(high) << 16 | u32::from(self.projid_lo.get()) }
+    }
+
+    /// Decodes one of the inode's own time fields.
+    pub fn timestamp(&self, field: Be64) -> Timestamp {
+        let raw = field.get();
+        if self.has_flag2(FLAG2_BIGTIME) {
+            // Nanoseconds since the earliest time that the old format can hold.
+            let seconds = (raw / Timestamp::NANOSECONDS) as i64 + i64::from(i32::MIN);
+            Timestamp { seconds, nanoseconds: (raw % Timestamp::NANOSECONDS) as u32 }
+        } else {
+            Timestamp { seconds: ((raw >> 32) as i32).into(), nanoseconds: raw as u32 }
+        }
+    }
+}

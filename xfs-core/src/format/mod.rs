@@ -1,0 +1,22 @@
+//! On-disk layouts and their decoding. No I/O.
+//!
+//! Decoders know what is wrong but not where; their callers add the place to an error.
+
+pub(crate) mod ag;
+pub(crate) mod attr;
+pub(crate) mod btree;
+pub(crate) mod bytes;
+pub(crate) mod checksum;
+pub(crate) mod dir;
+pub(crate) mod features;
+pub(crate) mod file_type;
+pub(crate) mod geometry;
+pub(crate) mod hash_tree;
+pub(crate) mod inode;
+pub(crate) mod log;
+pub(crate) mod realtime;
+pub(crate) mod remote;
+pub(crate) mod short_dir;
+pub(crate) mod stamp;
+pub(crate) mod superblock;
+pub(crate) mod uuid;

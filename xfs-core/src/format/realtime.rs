@@ -1,0 +1,104 @@
+//! The shape of the realtime section, with or without groups.
+
+use std::ops::Range;
+
+use super::features::{Feature, Features};
+use super::superblock::Superblock;
+use crate::addr::RtBlock;
+use crate::error::{Error, Result, expect_eq, expect_within};
+
+const MAX_GROUPS: u32 = 1 << 22;
+/// Keeps every byte offset in the section well below 2^64.
+const MAX_BYTES: u64 = 1 << 61;
+
+/// A section without groups is described as one group that holds everything.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RealtimeSection {
+    /// Blocks in a realtime extent, the unit of allocation.
+    pub extent_blocks: u32,
+    pub group_count: u32,
+    pub group_blocks: u64,
+    /// Where the section starts on the data device, if it has no device of its own.
+    pub internal_start: Option<u64>,
+    /// Whether the first extent holds a superblock.
+    pub has_superblock: bool,
+    usable_blocks: u64,
+    /// Bits of an on-disk address that count within a group.
+    group_bits: u32,
+    /// Blocks from one group's start to the next one's on the device.
+    group_stride: u64,
+}
+
+impl RealtimeSection {
+    pub fn decode(sb: &Superblock, features: Features) -> Result<Self> {
+        let (blocks, extent_blocks) = (sb.rblocks.get(), sb.rextsize.get());
+        let max_blocks = MAX_BYTES >> sb.blocklog;
+        expect_within("realtime blocks", 0, max_blocks, blocks)?;
+        let mut section = Self {
+            extent_blocks,
+            group_count: u32::from(blocks > 0),
+            group_blocks: blocks,
+            internal_start: None,
+            has_superblock: false,
+            usable_blocks: blocks,
+            group_bits: 63,
+            group_stride: blocks,
+        };
+        if blocks == 0 {
+            return Ok(section);
+        }
+        expect_within("blocks in a realtime extent", 1, (1 << 30) >> sb.blocklog, extent_blocks)?;
+        expect_eq("realtime extents", blocks / u64::from(extent_blocks), sb.rextents.get())?;
+        section.usable_blocks = sb.rextents.get() * u64::from(extent_blocks);
+        if !features.has(Feature::Metadir) {
+            return Ok(section);
+        }
+
+        section.group_blocks = u64::from(sb.rgextents.get()) * u64::from(extent_blocks);
+        expect_within("blocks in a realtime group", 2, (1 << 31) - 1, section.group_blocks)?;
+        section.group_bits = section.group_blocks.next_power_of_two().ilog2();
+        expect_eq("log2 of the blocks in a realtime group", section.group_bits, sb.rgblklog.into())?;
+        section.group_count = sb.rgcount.get();
+        expect_eq(
+            "realtime groups",
+            section.usable_blocks.div_ceil(section.group_blocks),
+            section.group_count.into(),
+        )?;
+        expect_within("realtime groups", 1, MAX_GROUPS, section.group_count)?;
+        let gaps = features.has(Feature::ZoneGaps);
+        section.group_stride = if gaps { 1 << section.group_bits } else { section.group_blocks };
+        section.has_superblock = !features.has(Feature::Zoned);
+        if features.has(Feature::Zoned) && sb.rtstart.get() != 0 {
+            expect_within("start of the realtime section", sb.dblocks.get(), max_blocks, sb.rtstart.get())?;
+            section.internal_start = Some(sb.rtstart.get());
+        }
+        Ok(section)
+    }
+
+    /// The blocks of one group, which is below `group_count`.
+    pub fn group(&self, group: u32) -> Range<RtBlock> {
+        let start = RtBlock(u64::from(group) * self.group_stride);
+        start..start + self.group_blocks.min(self.usable_blocks - u64::from(group) * self.group_blocks)
+    }
+
+    /// One past the last block that a file could own.
+    pub fn end(&self) -> RtBlock {
+        self.group_count.checked_sub(1).map_or(RtBlock(0), |last| self.group(last).end)
+    }
+
+    /// Unpacks the start of an on-disk extent, which must lie inside one group.
+    pub fn locate(&self, start: u64, len: u32) -> Result<RtBlock> {
+        let (group, within) = (start >> self.group_bits, start & ((1 << self.group_bits) - 1));
+        if group < self.group_count.into() {
+            let blocks = self.group(group as u32);
+            if len > 0 && within + u64::from(len) <= blocks.end - blocks.start {
+                return Ok(blocks.start + within);
+            }
+        }
+        Err(Error::damaged(
+            "realtime extent",
+            "blocks inside the realtime section",
+            format_args!("{start}+{len}"),
+        ))
+    }
+}

@@ -1,0 +1,56 @@
+//! A directory small enough to live in its inode.
+
+use super::bytes::{Be16, Be32, Be64, slice, view};
+use super::dir::RawEntry;
+use super::features::Feature;
+use super::geometry::Geometry;
+use crate::addr::Ino;
+use crate::error::{Result, expect_eq};
+
+/// The header of such a directory. It has no entries for `.` and `..`.
+#[derive(Clone, Copy)]
+pub(crate) struct ShortDir<'a> {
+    geometry: &'a Geometry,
+    bytes: &'a [u8],
+    count: u8,
+    /// How many of its inode numbers need 64 bits. If any does, all take that many.
+    pub wide_count: u8,
+    pub parent: Ino,
+}
+
+impl<'a> ShortDir<'a> {
+    /// `bytes` is the data fork, cut to the directory's size.
+    pub fn decode(bytes: &'a [u8], geometry: &'a Geometry) -> Result<Self> {
+        let &[count, wide_count] = view(bytes, 0)?;
+        let mut directory = Self { geometry, bytes, count, wide_count, parent: Ino(0) };
+        directory.parent = geometry.expect_ino("parent", directory.ino_at(2)?)?;
+        Ok(directory)
+    }
+
+    pub fn visit(self, mut visit: impl FnMut(RawEntry<'a>)) -> Result<()> {
+        let typed = self.geometry.has(Feature::Ftype);
+        let mut at = 2 + self.ino_size();
+        for _ in 0..self.count {
+            let name_len = usize::from(*view::<u8>(self.bytes, at)?);
+            let offset = view::<Be16>(self.bytes, at + 1)?.get().into();
+            let name = slice(self.bytes, at + 3, name_len)?;
+            at += 3 + name_len;
+            let type_code = if typed { *view(self.bytes, at)? } else { 0 };
+            at += usize::from(typed);
+            visit(RawEntry { name, ino: self.ino_at(at)?, type_code, offset }.verified(self.geometry)?);
+            at += self.ino_size();
+        }
+        expect_eq("size of a directory kept in the inode", at, self.bytes.len())
+    }
+
+    fn ino_size(self) -> usize {
+        if self.wide_count > 0 { size_of::<Be64>() } else { size_of::<Be32>() }
+    }
+
+    fn ino_at(self, at: usize) -> Result<Ino> {
+        Ok(Ino(match self.wide_count {
+            0 => view::<Be32>(self.bytes, at)?.get().into(),
+            _ => view::<Be64>(self.bytes, at)?.get(),
+        }))
+    }
+}
