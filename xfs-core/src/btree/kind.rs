@@ -1,0 +1,119 @@
+//! What differs from one tree to another.
+
+use std::fmt::Debug;
+
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+use crate::addr::{AgBlock, AgNumber, FsBlock, Ino};
+use crate::error::{Place, Result, Structure};
+use crate::format::btree::Pointers;
+use crate::format::geometry::Geometry;
+use crate::format::inode::Fork;
+
+/// One of XFS's B+trees. Only this crate implements it.
+pub trait TreeKind: Sized + Send + Sync + 'static {
+    /// What the leaves hold.
+    type Record: Copy + Debug + PartialEq + Send + Sync;
+    /// What records are ordered by. No two have the same.
+    type Key: Copy + Debug + Ord + Send + Sync;
+    /// The leading part of a key: the line along which each record covers an interval.
+    type Position: Copy + Debug + Default + Ord + Send + Sync;
+
+    /// The key of a record.
+    fn key(record: &Self::Record) -> Self::Key;
+
+    #[doc(hidden)]
+    const SHAPE: Shape;
+    #[doc(hidden)]
+    type DiskRecord: FromBytes + IntoBytes + KnownLayout + Immutable + Unaligned;
+    #[doc(hidden)]
+    type DiskKey: FromBytes + IntoBytes + KnownLayout + Immutable + Unaligned;
+
+    /// Decodes a record and checks all that can be said of it alone.
+    #[doc(hidden)]
+    fn decode(record: &Self::DiskRecord, scope: Scope<'_>) -> Result<Self::Record>;
+    #[doc(hidden)]
+    fn decode_key(key: &Self::DiskKey) -> Self::Key;
+    /// The greatest key that a record covers.
+    #[doc(hidden)]
+    fn high_key(record: &Self::Record) -> Self::Key;
+    #[doc(hidden)]
+    fn position(key: Self::Key) -> Self::Position;
+}
+
+/// The constants of a tree's blocks.
+pub struct Shape {
+    pub structure: Structure,
+    /// On v4, then on v5. A tree that v4 lacks gives the same twice.
+    pub magics: (u32, u32),
+    pub pointers: Pointers,
+    /// Whether records can overlap, so that each pointer has a high key beside its low key.
+    pub overlapping: bool,
+}
+
+/// Whom a tree belongs to.
+#[derive(Clone, Copy, Debug)]
+pub enum Home {
+    Ag(AgNumber),
+    /// `realtime` says that the fork's extents lie in the realtime section.
+    Inode {
+        ino: Ino,
+        fork: Fork,
+        realtime: bool,
+    },
+}
+
+/// All that a block and its records are checked against.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub geometry: &'a Geometry,
+    pub home: Home,
+}
+
+impl Scope<'_> {
+    /// The AG of an AG's tree; for an inode's tree, one that holds no blocks.
+    #[inline]
+    pub(crate) fn ag(self) -> AgNumber {
+        match self.home {
+            Home::Ag(ag) => ag,
+            Home::Inode { .. } => AgNumber(u32::MAX),
+        }
+    }
+
+    /// What the tree's blocks must name as their owner.
+    pub(crate) fn owner(self) -> u64 {
+        match self.home {
+            Home::Ag(ag) => ag.0.into(),
+            Home::Inode { ino, .. } => ino.0,
+        }
+    }
+
+    pub(crate) fn place(self, structure: Structure) -> Place {
+        match self.home {
+            Home::Ag(ag) => Place::of(structure).in_ag(ag),
+            Home::Inode { ino, .. } => Place::of(structure).of_inode(ino),
+        }
+    }
+
+    /// The block that an on-disk pointer of this tree names.
+    #[inline]
+    pub(crate) fn follow(self, pointer: u64) -> Result<(AgNumber, AgBlock)> {
+        match self.home {
+            Home::Ag(ag) => {
+                let block = AgBlock(pointer as u32);
+                self.geometry.expect_in_ag("pointer", ag, block, 1).map(|()| (ag, block))
+            }
+            Home::Inode { .. } => self.geometry.locate("pointer", FsBlock(pointer), 1),
+        }
+    }
+}
+
+/// The bytes that the keys of one pointer take.
+pub(crate) const fn keys_size<K: TreeKind>() -> usize {
+    size_of::<K::DiskKey>() * if K::SHAPE.overlapping { 2 } else { 1 }
+}
+
+/// How many entries of a block at `level` fit in `room` bytes.
+pub(crate) const fn capacity<K: TreeKind>(level: u16, room: usize) -> usize {
+    room / if level == 0 { size_of::<K::DiskRecord>() } else { keys_size::<K>() + K::SHAPE.pointers.size() }
+}

@@ -1,0 +1,30 @@
+//! One engine for all of XFS's B+trees.
+//!
+//! A [`TreeKind`] says what differs between trees. `verify` turns a block's bytes into records or
+//! links, and is the only way in. Two readers sit on it: [`Tree`] keeps what it has verified and
+//! answers lookups, and `Walk` streams every block through buffers of its own.
+
+mod batch;
+mod budget;
+mod cursor;
+mod kind;
+mod node;
+mod overlap;
+mod path;
+mod query;
+mod scan;
+mod tree;
+mod verify;
+mod volume;
+mod walk;
+
+pub(crate) use batch::Batch;
+pub use cursor::{Cursor, KeyRange, Seek};
+pub use kind::TreeKind;
+pub(crate) use kind::{Home, Scope, Shape};
+pub use overlap::Overlapping;
+pub use scan::Scan;
+pub use tree::Tree;
+pub(crate) use verify::{BlockInfo, Entries, Link, visit_list};
+pub(crate) use volume::Volume;
+pub(crate) use walk::{Step, Walk};

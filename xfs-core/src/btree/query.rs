@@ -1,0 +1,70 @@
+//! The questions that any tree answers.
+
+use std::ops::RangeInclusive;
+
+use super::cursor::{Cursor, KeyRange, Seek};
+use super::kind::TreeKind;
+use super::overlap::Overlapping;
+use super::scan::Scan;
+use super::tree::Tree;
+use super::verify::Entries;
+use super::walk::Walk;
+use crate::error::Result;
+
+impl<K: TreeKind> Tree<K> {
+    /// The record that `key` stands for.
+    #[inline]
+    pub fn lookup(&self, key: K::Key, seek: Seek) -> Result<Option<K::Record>> {
+        match self.lookup_in_kept_nodes(key, seek) {
+            Some(answer) => Ok(answer.copied()),
+            None => self.lookup_with_cursor(key, seek),
+        }
+    }
+
+    /// Gives up where a block has to be read, or the answer is in the next leaf.
+    #[inline(always)]
+    fn lookup_in_kept_nodes(&self, key: K::Key, seek: Seek) -> Option<Option<&K::Record>> {
+        let mut node = &self.root;
+        while let Some(branch) = &node.branch {
+            node = branch.children[node.rank(key).saturating_sub(1)].get()?;
+        }
+        let rank = node.rank(key);
+        let at_or_below = node.records.get(rank.wrapping_sub(1));
+        match (seek, at_or_below.filter(|record| K::key(record) == key)) {
+            (Seek::LessOrEqual, _) => Some(at_or_below),
+            (Seek::GreaterOrEqual, None) => node.records.get(rank).map(Some),
+            (_, equal) => Some(equal),
+        }
+    }
+
+    #[cold]
+    fn lookup_with_cursor(&self, key: K::Key, seek: Seek) -> Result<Option<K::Record>> {
+        self.cursor().seek(key, seek)
+    }
+
+    /// A cursor that stands before the first record.
+    pub fn cursor(&self) -> Cursor<'_, K> {
+        Cursor::new(self)
+    }
+
+    /// The records whose keys lie in `keys`.
+    pub fn range(&self, keys: RangeInclusive<K::Key>) -> KeyRange<'_, K> {
+        KeyRange::new(self, *keys.start(), *keys.end())
+    }
+
+    /// The records that cover any part of `range`, wherever they start.
+    #[inline]
+    pub fn overlapping(&self, range: RangeInclusive<K::Position>) -> Overlapping<'_, K> {
+        Overlapping::new(self, range)
+    }
+
+    /// All the records.
+    pub fn scan(&self) -> Scan<'_, K> {
+        let links = self.root.branch.as_ref().map_or_else(Vec::new, |branch| branch.links.to_vec());
+        Scan::new(Walk::below(
+            &self.volume,
+            self.home,
+            Entries { records: self.root.records.to_vec(), links },
+        ))
+    }
+}

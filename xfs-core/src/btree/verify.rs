@@ -1,0 +1,255 @@
+//! From a block's bytes to entries that can be trusted.
+//!
+//! A child must start with the key that its parent gives it, and end below its next sibling's. Keys
+//! therefore rise through the whole tree, no block can be reached twice, and every walk ends.
+
+use std::ops::Range;
+
+use super::kind::{Scope, TreeKind, capacity, keys_size};
+use crate::addr::{AgBlock, AgNumber};
+use crate::error::{Error, Place, Result, expect_eq, expect_within};
+use crate::format::btree::ForkRootHeader;
+use crate::format::bytes::{array, expect_magic, slice, view};
+use crate::format::stamp::Origin;
+
+/// No tree of half-full blocks can be higher, whatever the block size.
+pub(super) const MAX_HEIGHT: usize = 12;
+
+/// A pointer to a block, with all that its parent promises about it.
+pub(crate) struct Link<K: TreeKind> {
+    pub ag: AgNumber,
+    pub block: AgBlock,
+    pub level: u16,
+    /// Its first key; `None` for a root.
+    pub low: Option<K::Key>,
+    /// The greatest key that it covers, in a tree of overlapping records.
+    pub high: Option<K::Key>,
+    /// The first key of the next block at its level.
+    pub limit: Option<K::Key>,
+}
+
+impl<K: TreeKind> Clone for Link<K> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K: TreeKind> Copy for Link<K> {}
+
+impl<K: TreeKind> Link<K> {
+    /// The link from an AG's header to its tree of `height` levels.
+    pub fn to_root(pointer: u32, height: u32, scope: Scope<'_>) -> Result<Self> {
+        let link = || {
+            expect_within("height", 1, MAX_HEIGHT as u32, height)?;
+            let (ag, block) = scope.follow(pointer.into())?;
+            Ok(Self { ag, block, level: height as u16 - 1, low: None, high: None, limit: None })
+        };
+        link().map_err(|error: Error| error.at(scope.place(K::SHAPE.structure)))
+    }
+
+    pub fn bytes(&self, scope: Scope<'_>) -> Range<u64> {
+        let start = scope.geometry.byte_of(self.ag, self.block);
+        start..start + u64::from(scope.geometry.block_size)
+    }
+
+    pub fn place(&self, scope: Scope<'_>) -> Place {
+        scope.place(K::SHAPE.structure).in_block(self.ag, self.block)
+    }
+}
+
+/// What a verified block says of itself. Readers need none of it; a check does.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BlockInfo {
+    pub ag: AgNumber,
+    pub block: AgBlock,
+    pub level: u16,
+    pub count: usize,
+    pub capacity: usize,
+    /// The siblings, as on-disk pointers.
+    pub left: Option<u64>,
+    pub right: Option<u64>,
+    /// 0 on v4.
+    pub lsn: u64,
+}
+
+/// The entries of a block: records if it is a leaf, otherwise links.
+pub(crate) struct Entries<K: TreeKind> {
+    pub records: Vec<K::Record>,
+    pub links: Vec<Link<K>>,
+}
+
+impl<K: TreeKind> Entries<K> {
+    pub fn none() -> Self {
+        Self { records: Vec::new(), links: Vec::new() }
+    }
+
+    /// The records that an inode's fork holds as a plain list.
+    pub fn from_list(fork: &[u8], count: usize, scope: Scope<'_>) -> Result<Self> {
+        let mut entries = Self::none();
+        let decoded = entries.decode_records(fork, count, scope);
+        decoded.map(|_| entries).map_err(|error| error.at(scope.place(K::SHAPE.structure)))
+    }
+
+    /// A root in an inode's fork, which allots `link_size` bytes to each link.
+    pub fn from_fork_root(fork: &[u8], link_size: usize, scope: Scope<'_>) -> Result<Self> {
+        let decode = || {
+            let header: &ForkRootHeader = view(fork, 0)?;
+            let (level, count) = (header.level.get(), usize::from(header.numrecs.get()));
+            let body = &fork[size_of::<ForkRootHeader>()..];
+            expect_within("level of the root", 0, MAX_HEIGHT as u16 - 1, level)?;
+            if level == 0 {
+                return Self::from_list(body, count, scope);
+            }
+            let (mut entries, capacity) = (Self::none(), body.len() / link_size);
+            expect_within("entries in the root", 1, capacity, count)?;
+            entries.decode_links(body, (count, capacity), level, None, scope)?;
+            Ok(entries)
+        };
+        decode().map_err(|error: Error| error.at(scope.place(K::SHAPE.structure)))
+    }
+
+    /// Replaces these entries with those of `block`, which was read by following `link`.
+    pub fn load(&mut self, block: &[u8], link: &Link<K>, scope: Scope<'_>) -> Result<BlockInfo> {
+        self.records.clear();
+        self.links.clear();
+        self.decode_block(block, link, scope).map_err(|error| error.at(link.place(scope)))
+    }
+
+    fn decode_block(&mut self, block: &[u8], link: &Link<K>, scope: Scope<'_>) -> Result<BlockInfo> {
+        let (geometry, v5) = (scope.geometry, scope.geometry.is_v5());
+        let header = K::SHAPE.pointers.read_header(block)?;
+        expect_magic(if v5 { K::SHAPE.magics.1 } else { K::SHAPE.magics.0 }, header.magic)?;
+        let origin = Origin { daddr: geometry.daddr(link.ag, link.block), owner: scope.owner() };
+        let lsn = if v5 { header.stamp.verify(block, origin, geometry)? } else { 0 };
+        expect_eq("level", link.level, header.level)?;
+
+        let body = &block[K::SHAPE.pointers.header_size(v5)..];
+        let (level, count, capacity) = (link.level, header.count, capacity::<K>(link.level, body.len()));
+        let is_root_leaf = link.low.is_none() && level == 0;
+        expect_within("number of entries", usize::from(!is_root_leaf), capacity, count)?;
+        let keys = match level {
+            0 => self.decode_records(body, count, scope)?,
+            _ => self.decode_links(body, (count, capacity), level, link.limit, scope)?,
+        };
+        keys.agree_with(link)?;
+        let (left, right) = (header.left, header.right);
+        Ok(BlockInfo { ag: link.ag, block: link.block, level, count, capacity, left, right, lsn })
+    }
+
+    #[inline]
+    fn decode_records(&mut self, body: &[u8], count: usize, scope: Scope<'_>) -> Result<KeySummary<K>> {
+        self.records.reserve_exact(count.min(capacity::<K>(0, body.len())));
+        visit_records(body, count, scope, |record| self.records.push(record))
+    }
+
+    /// Room is kept for `capacity` keys, however few are in use; the pointers come after it.
+    fn decode_links(
+        &mut self,
+        body: &[u8],
+        (count, capacity): (usize, usize),
+        level: u16,
+        limit: Option<K::Key>,
+        scope: Scope<'_>,
+    ) -> Result<KeySummary<K>> {
+        let pointers = slice(body, capacity * keys_size::<K>(), count * K::SHAPE.pointers.size())?;
+        let key_at = |offset: usize| view(body, offset).map(K::decode_key);
+        let mut keys = KeySummary::new();
+        self.links.reserve_exact(count);
+        for index in 0..count {
+            let offset = index * keys_size::<K>();
+            let low = key_at(offset)?;
+            let high = K::SHAPE.overlapping.then(|| key_at(offset + size_of::<K::DiskKey>())).transpose()?;
+            keys.add(low, high.unwrap_or(low))?;
+            if let Some(previous) = self.links.last_mut() {
+                previous.limit = Some(low);
+            }
+            let (ag, block) = scope.follow(K::SHAPE.pointers.read(pointers, index)?)?;
+            self.links.push(Link { ag, block, level: level - 1, low: Some(low), high, limit });
+        }
+        Ok(keys)
+    }
+}
+
+/// Verifies the records that an inode's fork holds as a plain list, and keeps none of them.
+#[inline]
+pub(crate) fn visit_list<K: TreeKind>(
+    fork: &[u8],
+    count: usize,
+    scope: Scope<'_>,
+    visit: impl FnMut(K::Record),
+) -> Result<()> {
+    visit_records::<K>(fork, count, scope, visit)
+        .map(drop)
+        .map_err(|error| error.at(scope.place(K::SHAPE.structure)))
+}
+
+#[inline(always)]
+fn visit_records<K: TreeKind>(
+    body: &[u8],
+    count: usize,
+    scope: Scope<'_>,
+    mut visit: impl FnMut(K::Record),
+) -> Result<KeySummary<K>> {
+    let mut keys = KeySummary::new();
+    for record in array::<K::DiskRecord>(body, 0, count)? {
+        let record = K::decode(record, scope)?;
+        keys.add(K::key(&record), K::high_key(&record))?;
+        visit(record);
+    }
+    Ok(keys)
+}
+
+/// Checks the order of a block's keys, and remembers what its parent must agree with.
+struct KeySummary<K: TreeKind> {
+    first: Option<K::Key>,
+    /// What the next key must exceed.
+    floor: Option<K::Key>,
+    highest: Option<K::Key>,
+}
+
+impl<K: TreeKind> KeySummary<K> {
+    fn new() -> Self {
+        Self { first: None, floor: None, highest: None }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, low: K::Key, high: K::Key) -> Result<()> {
+        match self.floor {
+            None => self.first = Some(low),
+            Some(floor) if low <= floor => return Err(disagreement("order of keys", "above ", floor, low)),
+            Some(_) => {}
+        }
+        if K::SHAPE.overlapping {
+            if high < low {
+                return Err(disagreement("high key", "at least ", low, high));
+            }
+            self.highest = self.highest.max(Some(high));
+        }
+        self.floor = Some(if K::SHAPE.overlapping { low } else { high });
+        Ok(())
+    }
+
+    fn agree_with(&self, link: &Link<K>) -> Result<()> {
+        if let Some((promised, first)) =
+            link.low.zip(self.first).filter(|(promised, first)| promised != first)
+        {
+            return Err(disagreement("first key", "the parent's ", promised, first));
+        }
+        if let Some((promised, highest)) =
+            link.high.zip(self.highest).filter(|(promised, found)| promised != found)
+        {
+            return Err(disagreement("highest key", "the parent's ", promised, highest));
+        }
+        match link.limit.zip(self.floor) {
+            Some((limit, last)) if last >= limit => {
+                Err(disagreement("last key", "below the next block's ", limit, last))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+#[cold]
+fn disagreement<Key: std::fmt::Debug>(what: &str, relation: &str, expected: Key, found: Key) -> Error {
+    Error::damaged(what, format_args!("{relation}{expected:?}"), format_args!("{found:?}"))
+}

@@ -1,0 +1,35 @@
+//! A device together with the geometry that gives its bytes meaning.
+
+use std::sync::Arc;
+
+use super::budget::Budget;
+use super::kind::{Home, Scope};
+use crate::device::{Device, read_at};
+use crate::error::Result;
+use crate::format::geometry::Geometry;
+
+/// What all the trees of one filesystem share.
+pub(crate) struct Volume {
+    /// Starts with the primary superblock.
+    pub device: Arc<dyn Device>,
+    pub geometry: Geometry,
+    pub(super) budget: Budget,
+}
+
+impl Volume {
+    pub fn new(device: Arc<dyn Device>, geometry: Geometry, cache_bytes: usize) -> Self {
+        Self { device, geometry, budget: Budget::new(cache_bytes) }
+    }
+
+    /// Reads `len` bytes, a size that the geometry bounds.
+    pub fn read(&self, offset: u64, len: u32) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len as usize];
+        read_at(&*self.device, &mut bytes, offset)?;
+        Ok(bytes)
+    }
+
+    #[inline]
+    pub fn scope(&self, home: Home) -> Scope<'_> {
+        Scope { geometry: &self.geometry, home }
+    }
+}

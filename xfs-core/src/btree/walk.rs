@@ -1,0 +1,109 @@
+//! Every block of a tree, in order, without the cache.
+
+use super::batch::Batch;
+use super::kind::{Home, Scope, TreeKind};
+use super::verify::{BlockInfo, Entries, Link};
+use super::volume::Volume;
+use crate::addr::AgBlock;
+use crate::error::Result;
+
+/// One block of a walk.
+pub(crate) struct Step<'a, K: TreeKind> {
+    /// `None` for records that are in the inode.
+    pub block: Option<BlockInfo>,
+    /// Empty above the leaves.
+    pub records: &'a [K::Record],
+}
+
+/// A depth-first walk: a parent before its children, each level from left to right.
+///
+/// A block that fails is reported and skipped with all below it, and the walk goes on.
+pub(crate) struct Walk<'a, K: TreeKind> {
+    volume: &'a Volume,
+    scope: Scope<'a>,
+    /// Blocks to visit, the next one last.
+    stack: Vec<Link<K>>,
+    entries: Entries<K>,
+    /// Whether `entries` holds records from the inode that have not been handed out.
+    at_inline_root: bool,
+    /// The blocks at the top of the stack, read ahead.
+    batch: Batch,
+    batch_used: usize,
+}
+
+impl<'a, K: TreeKind> Walk<'a, K> {
+    /// Starts from a root in an inode, or from one that has been read already.
+    pub fn below(volume: &'a Volume, home: Home, root: Entries<K>) -> Self {
+        let mut walk = Self {
+            volume,
+            scope: volume.scope(home),
+            stack: Vec::new(),
+            at_inline_root: !root.records.is_empty(),
+            entries: root,
+            batch: Batch::default(),
+            batch_used: 0,
+        };
+        walk.push_children();
+        walk
+    }
+
+    /// Starts by reading the block that `root` points at.
+    pub fn from_block(volume: &'a Volume, home: Home, root: Link<K>) -> Self {
+        Self::below(volume, home, Entries { records: Vec::new(), links: vec![root] })
+    }
+
+    pub fn next_step(&mut self) -> Option<Result<Step<'_, K>>> {
+        if std::mem::take(&mut self.at_inline_root) {
+            return Some(Ok(Step { block: None, records: &self.entries.records }));
+        }
+        if self.batch_used == self.batch.len() {
+            self.read_ahead();
+        }
+        let link = self.stack.pop()?;
+        let bytes = self.batch.get(self.batch_used).map_err(|error| error.at(link.place(self.scope)));
+        self.batch_used += 1;
+        Some(bytes.and_then(|bytes| self.entries.load(bytes, &link, self.scope)).map(|block| {
+            self.push_children();
+            Step { block: Some(block), records: &self.entries.records }
+        }))
+    }
+
+    /// Visits every block that a sound node points at, and reads no leaf.
+    pub fn visit_addresses(mut self, mut visit: impl FnMut(AgBlock)) {
+        while let Some(link) = self.stack.pop() {
+            visit(link.block);
+            if link.level > 0
+                && let Ok(block) =
+                    self.volume.read(link.bytes(self.scope).start, self.scope.geometry.block_size)
+                && self.entries.load(&block, &link, self.scope).is_ok()
+            {
+                self.stack.append(&mut self.entries.links);
+            }
+        }
+    }
+
+    /// The records of the last step, if it succeeded.
+    #[inline]
+    pub fn records(&self) -> &[K::Record] {
+        &self.entries.records
+    }
+
+    fn push_children(&mut self) {
+        if self.entries.links.len() > 1 {
+            Batch::announce(
+                &*self.volume.device,
+                self.entries.links.iter().map(|link| link.bytes(self.scope)),
+            );
+        }
+        self.stack.extend(self.entries.links.drain(..).rev());
+    }
+
+    /// Reads a run of leaves, or one node: its children come before the rest of the stack.
+    fn read_ahead(&mut self) {
+        let most = Batch::BYTES >> self.scope.geometry.block_log;
+        let leaves = self.stack.iter().rev().take(most).take_while(|link| link.level == 0).count();
+        let next = self.stack.iter().rev().take(leaves.max(1));
+        self.batch.read(&*self.volume.device, next.map(|link| link.bytes(self.scope)));
+        self.batch_used = 0;
+    }
+}

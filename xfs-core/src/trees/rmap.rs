@@ -1,0 +1,221 @@
+//! The reverse-mapping tree: from blocks to their owners. Shared blocks make its records overlap.
+
+use std::fmt;
+
+use super::owner::{MappingFlags, Owner};
+use crate::addr::{AgBlock, FileBlock, Ino};
+use crate::btree::{Scope, Shape, TreeKind};
+use crate::error::{Error, Result, Structure, expect_eq};
+use crate::format::btree::Pointers;
+use crate::format::bytes::{Be32, Be64, layout, magic};
+
+const ATTR: u64 = 1 << 63;
+const BMBT: u64 = 1 << 62;
+const UNWRITTEN: u64 = 1 << 61;
+const OFFSET: u64 = (1 << 54) - 1;
+
+layout! {
+    struct DiskRmapRecord: 24 {
+        startblock: Be32,
+        blockcount: Be32,
+        owner: Be64,
+        /// The flags above the file offset.
+        offset: Be64,
+    }
+}
+
+layout! {
+    struct DiskRmapKey: 20 {
+        startblock: Be32,
+        owner: Be64,
+        offset: Be64,
+    }
+}
+
+/// A run of an AG's blocks, and one of their owners.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct RmapRecord {
+    /// The first block.
+    pub start: AgBlock,
+    /// The number of blocks.
+    pub len: u32,
+    // These stay packed as on disk, since millions of records are kept and sorted.
+    pub(crate) raw_owner: u64,
+    pub(crate) raw_offset: u64,
+}
+
+impl RmapRecord {
+    #[inline]
+    pub(crate) fn new(
+        start: AgBlock,
+        len: u32,
+        owner: Owner,
+        offset: FileBlock,
+        flags: MappingFlags,
+    ) -> Self {
+        Self { start, len, raw_owner: owner.to_raw(), raw_offset: pack(offset, flags) }
+    }
+
+    /// Who holds the blocks.
+    #[inline]
+    pub fn owner(&self) -> Owner {
+        Owner::from_raw(self.raw_owner).unwrap_or(Owner::Free)
+    }
+
+    /// Where the first block lies in the owner's fork; 0 for an extent tree and for an owner that is no inode.
+    #[inline]
+    pub fn offset(&self) -> FileBlock {
+        FileBlock(self.raw_offset & OFFSET)
+    }
+
+    /// How an inode holds the blocks.
+    #[inline]
+    pub fn flags(&self) -> MappingFlags {
+        let has = |flag: u64| self.raw_offset & flag != 0;
+        MappingFlags { attr: has(ATTR), bmbt: has(BMBT), unwritten: has(UNWRITTEN) }
+    }
+
+    /// Whether the file offset advances with the block.
+    #[inline]
+    pub(crate) fn has_offset(&self) -> bool {
+        (self.raw_owner as i64 >= 0) & (self.raw_offset & BMBT == 0)
+    }
+
+    #[inline]
+    pub(super) fn from_disk(record: &DiskRmapRecord) -> Self {
+        let (start, len) = (AgBlock(record.startblock.get()), record.blockcount.get());
+        Self { start, len, raw_owner: record.owner.get(), raw_offset: record.offset.get() }
+    }
+
+    /// Checks that owner, flags and offset make sense together.
+    #[inline]
+    pub(super) fn verify_holder(&self, scope: Scope<'_>) -> Result<()> {
+        if self.raw_owner as i64 >= 0 {
+            scope.geometry.expect_ino("owner of a mapping", Ino(self.raw_owner))?;
+        } else if self.owner() == Owner::Free {
+            return Err(Error::damaged("owner of a mapping", "an inode or -3 to -9", self.raw_owner as i64));
+        }
+        let (flags, offset) = (self.raw_offset & !OFFSET, self.offset().0);
+        let valid = if self.has_offset() {
+            matches!(flags, 0 | ATTR | UNWRITTEN) && offset + u64::from(self.len) <= OFFSET + 1
+        } else {
+            self.raw_offset == 0 || self.raw_owner as i64 >= 0 && self.raw_offset & !ATTR == BMBT
+        };
+        if valid {
+            return Ok(());
+        }
+        let what = format_args!("flags and offset of the mapping at block {}", self.start);
+        Err(Error::damaged(
+            what,
+            format_args!("ones that suit owner {}", self.owner()),
+            format_args!("{:#x}", { self.raw_offset }),
+        ))
+    }
+}
+
+#[inline]
+fn pack(offset: FileBlock, flags: MappingFlags) -> u64 {
+    let bit = |set: bool, flag: u64| if set { flag } else { 0 };
+    offset.0 & OFFSET | bit(flags.attr, ATTR) | bit(flags.bmbt, BMBT) | bit(flags.unwritten, UNWRITTEN)
+}
+
+impl fmt::Debug for RmapRecord {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RmapRecord")
+            .field("start", &self.start)
+            .field("len", &self.len)
+            .field("owner", &self.owner())
+            .field("offset", &self.offset())
+            .field("flags", &self.flags())
+            .finish()
+    }
+}
+
+/// Orders reverse mappings: by block, owner, fork, and file offset.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RmapKey {
+    pub(crate) block: AgBlock,
+    pub(crate) raw_owner: u64,
+    /// Without the unwritten flag, which old kernels left in keys and which may be stale there.
+    pub(crate) raw_offset: u64,
+}
+
+impl RmapKey {
+    /// The key of a mapping that starts at `block`. The unwritten flag takes no part.
+    pub fn new(block: AgBlock, owner: Owner, offset: FileBlock, flags: MappingFlags) -> Self {
+        Self { block, raw_owner: owner.to_raw(), raw_offset: pack(offset, flags) & !UNWRITTEN }
+    }
+
+    /// Below every mapping that starts at `block`.
+    pub fn lowest(block: AgBlock) -> Self {
+        Self { block, raw_owner: 0, raw_offset: 0 }
+    }
+
+    /// Above every mapping that starts at `block`.
+    pub fn highest(block: AgBlock) -> Self {
+        Self { block, raw_owner: u64::MAX, raw_offset: u64::MAX }
+    }
+}
+
+impl fmt::Debug for RmapKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "(block {}, owner {}, offset {:#x})", self.block, self.raw_owner as i64, self.raw_offset)
+    }
+}
+
+/// Reverse mappings (`rmap`).
+#[derive(Debug)]
+pub enum Rmap {}
+
+impl TreeKind for Rmap {
+    type Record = RmapRecord;
+    type Key = RmapKey;
+    type Position = AgBlock;
+    type DiskRecord = DiskRmapRecord;
+    type DiskKey = DiskRmapKey;
+
+    const SHAPE: Shape = Shape {
+        structure: Structure::RmapTree,
+        magics: (magic(b"RMB3"), magic(b"RMB3")),
+        pointers: Pointers::Short,
+        overlapping: true,
+    };
+
+    #[inline(always)]
+    fn decode(record: &DiskRmapRecord, scope: Scope<'_>) -> Result<RmapRecord> {
+        let record = RmapRecord::from_disk(record);
+        if record.start == AgBlock(0) && record.owner() == Owner::Fs {
+            expect_eq("length of the headers' mapping", scope.geometry.header_blocks, record.len)?;
+        } else {
+            scope.geometry.expect_in_ag("mapping", scope.ag(), record.start, record.len)?;
+        }
+        record.verify_holder(scope)?;
+        Ok(record)
+    }
+
+    fn decode_key(key: &DiskRmapKey) -> RmapKey {
+        let block = AgBlock(key.startblock.get());
+        RmapKey { block, raw_owner: key.owner.get(), raw_offset: key.offset.get() & !UNWRITTEN }
+    }
+
+    #[inline(always)]
+    fn key(record: &RmapRecord) -> RmapKey {
+        RmapKey {
+            block: record.start,
+            raw_owner: record.raw_owner,
+            raw_offset: record.raw_offset & !UNWRITTEN,
+        }
+    }
+
+    #[inline(always)]
+    fn high_key(record: &RmapRecord) -> RmapKey {
+        let (low, rest) = (Self::key(record), record.len - 1);
+        let advance = if record.has_offset() { rest.into() } else { 0 };
+        RmapKey { block: low.block + rest, raw_offset: low.raw_offset + advance, ..low }
+    }
+
+    #[inline(always)]
+    fn position(key: RmapKey) -> AgBlock {
+        key.block
+    }
+}
