@@ -3,11 +3,44 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+// A layer uses only those before it.
 mod addr;
+mod answer;
 mod error;
+mod monitor;
+mod parallel;
 
 mod device;
 
+mod format;
+
+mod btree;
+
+mod trees;
+
+mod fs;
+
+mod analysis;
+
 pub use addr::{AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, Ino, RtBlock};
+pub use analysis::{BlockSet, Label, Mapping, Names, OwnerIndex};
+pub use answer::{Answer, Caveats, Warning, WarningKind};
+pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use device::{ByteRanges, Device, parse_badblocks, parse_ddrescue};
 pub use error::{Error, ErrorKind, Place, Result, Structure};
+pub use format::features::{Feature, Features};
+pub use format::file_type::FileType;
+pub use format::geometry::Geometry;
+pub use format::inode::{Fork, Timestamp};
+pub use format::uuid::Uuid;
+pub use fs::{
+    Ag, DirEntries, DirEntry, Filesystem, Inode, LogState, Metadata, OpenOptions, Reader, WalkEntry,
+    WalkTree, Xattr, Xattrs,
+};
+pub use monitor::{Monitor, Progress};
+pub use trees::extents::{Extent, Extents};
+pub use trees::free_space::{Bno, Cnt, FreeExtent};
+pub use trees::inodes::{Finobt, Inobt, InodeChunk, InodeChunks};
+pub use trees::owner::{MappingFlags, Owner};
+pub use trees::refcount::{Piece, Pieces, Refcount, RefcountKey, RefcountRecord};
+pub use trees::rmap::{Rmap, RmapKey, RmapRecord};

@@ -1,0 +1,121 @@
+//! What the rmap trees would say, worked out from the inodes and the AG structures.
+
+use super::block_set::Positions;
+use super::inode_scan::scan_inodes;
+use super::mapping::Mapping;
+use crate::addr::{AgBlock, BlockAddr};
+use crate::answer::{Answer, Caveats};
+use crate::btree::TreeKind;
+use crate::error::Result;
+use crate::format::features::Feature;
+use crate::fs::{Ag, Filesystem};
+use crate::monitor::Monitor;
+use crate::parallel;
+use crate::trees::free_space::{Bno, Cnt};
+use crate::trees::inodes::{Finobt, Inobt};
+use crate::trees::owner::Owner;
+use crate::trees::refcount::Refcount;
+use crate::trees::rmap::Rmap;
+
+/// The mappings of `wanted`, clipped to it and in the rmap tree's order. Free space is left out.
+///
+/// Only they are kept, so memory follows the answer and not the filesystem.
+pub(super) fn derive(
+    fs: &Filesystem,
+    wanted: &Positions,
+    monitor: &mut Monitor<'_>,
+) -> Result<Answer<Vec<Mapping>>> {
+    let geometry = fs.geometry();
+    let keep = |mapping: Result<Mapping>, found: &mut Vec<Mapping>, caveats: &mut Caveats| match mapping {
+        Ok(mapping) => wanted.clip(mapping, geometry, found),
+        Err(error) => caveats.add_gap(error),
+    };
+
+    let ags: Vec<Ag<'_>> = wanted.by_ag(geometry).iter().map(|&(ag, _)| fs.ag(ag)).collect::<Result<_>>()?;
+    let of_ag = |(found, caveats): &mut (Vec<Mapping>, Caveats), unit: usize| {
+        visit_ag_mappings(fs, ags[unit], |mapping| keep(mapping, found, caveats));
+    };
+    let parts = fs.crew(monitor).fold("reading AG structures", ags.len(), Default::default, of_ag)?;
+    let (mut parts, mut caveats) = Caveats::gather(parts).into_parts();
+
+    let of_inodes = scan_inodes(fs, monitor, Vec::new, |found, inode, caveats| {
+        inode.visit_mappings(|mapping| keep(mapping, found, caveats));
+    })?;
+    parts.extend(of_inodes.report_to(&mut caveats));
+
+    let mut found = parallel::concat(parts);
+    parallel::sort_by_key(&mut found, fs.attachments.threads, &Mapping::sort_key);
+    // Extents were joined in file order. What remains to be joined is never shared, so it is adjacent here.
+    found.dedup_by(|next, kept| kept.absorb(next));
+    Ok(Answer::new(found, caveats))
+}
+
+/// Visits the blocks of `ag` that are in use and belong to no inode, in no order. Goes on after damage.
+pub(crate) fn visit_ag_mappings(fs: &Filesystem, ag: Ag<'_>, visit: impl FnMut(Result<Mapping>)) {
+    let geometry = fs.geometry();
+    let mut survey = Survey { ag, visit };
+    survey.own(AgBlock(0), geometry.header_blocks, Owner::Fs);
+    if let Some((_, start, len)) = geometry.internal_log().filter(|&(log_ag, ..)| log_ag == ag.number()) {
+        survey.own(start, len, Owner::Log);
+    }
+    match ag.free_list() {
+        Ok(list) => list.blocks.into_iter().for_each(|block| survey.own(block, 1, Owner::Ag)),
+        Err(error) => (survey.visit)(Err(error)),
+    }
+    survey.tree::<Bno>(Owner::Ag, |_, _| {});
+    survey.tree::<Cnt>(Owner::Ag, |_, _| {});
+    survey.tree::<Inobt>(Owner::Inobt, |survey, chunk| {
+        chunk.block_runs(geometry).for_each(|(start, len)| survey.own(start, len, Owner::Inodes));
+    });
+    if geometry.has(Feature::Finobt) {
+        survey.tree::<Finobt>(Owner::Inobt, |_, _| {});
+    }
+    if geometry.has(Feature::Reflink) {
+        survey.tree::<Refcount>(Owner::Refc, |survey, record| {
+            if record.cow {
+                survey.own(record.start, record.len, Owner::Cow);
+            }
+        });
+    }
+    if geometry.has(Feature::Rmap) {
+        survey.rmap_blocks();
+    }
+}
+
+struct Survey<'fs, V> {
+    ag: Ag<'fs>,
+    visit: V,
+}
+
+impl<V: FnMut(Result<Mapping>)> Survey<'_, V> {
+    fn own(&mut self, start: AgBlock, len: u32, owner: Owner) {
+        (self.visit)(Ok(Mapping::special(BlockAddr::Data(self.ag.number(), start), len.into(), owner)));
+    }
+
+    /// Gives a tree's blocks to `owner`, and its records to `each`.
+    fn tree<K: TreeKind>(&mut self, owner: Owner, mut each: impl FnMut(&mut Self, &K::Record)) {
+        let mut walk = match self.ag.walk::<K>() {
+            Ok(walk) => walk,
+            Err(error) => return (self.visit)(Err(error)),
+        };
+        while let Some(step) = walk.next_step() {
+            match step {
+                Ok(step) => {
+                    step.block.into_iter().for_each(|block| self.own(block.block, 1, owner));
+                    step.records.iter().for_each(|record| each(self, record));
+                }
+                Err(error) => (self.visit)(Err(error)),
+            }
+        }
+    }
+
+    /// The rmap tree's own blocks, which its nodes tell without a leaf being read.
+    ///
+    /// Deriving is what stands in for a damaged rmap tree, so damage here is no gap. The blocks
+    /// below a bad node go unnamed, and are reported as unowned if they are asked about.
+    fn rmap_blocks(&mut self) {
+        if let Ok(walk) = self.ag.walk::<Rmap>() {
+            walk.visit_addresses(|block| self.own(block, 1, Owner::Ag));
+        }
+    }
+}

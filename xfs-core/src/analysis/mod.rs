@@ -1,0 +1,25 @@
+//! Questions that span structures: who owns a block, and what an inode is called.
+//!
+//! Mappings are the common currency. The rmap trees yield them, and so does a scan of the inodes
+//! and AG structures, so a filesystem without rmap loses speed and nothing else.
+
+mod block_set;
+mod derive;
+mod index;
+mod inode_scan;
+mod label;
+mod links;
+mod mapping;
+mod names;
+mod owners;
+mod tree_walk;
+
+pub use block_set::BlockSet;
+pub use index::OwnerIndex;
+pub use label::Label;
+pub use mapping::Mapping;
+pub use names::Names;
+
+pub(crate) use derive::visit_ag_mappings;
+pub(crate) use inode_scan::{InodeSlot, Slots, inode_chunks, scan_inodes, scan_slots};
+pub(crate) use tree_walk::walk_directories;

@@ -1,0 +1,157 @@
+//! Results that may be incomplete, and say so.
+
+use std::fmt;
+
+use crate::error::{Error, Result};
+
+/// What a [`Warning`] is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum WarningKind {
+    /// The log has not been replayed, so metadata may be behind or inconsistent.
+    DirtyLog,
+    /// The log could not be read, so it may be dirty.
+    UnreadableLog,
+    /// A repair or an upgrade was interrupted.
+    NeedsRepair,
+    /// An rmap tree could not be used, and owners were derived instead.
+    RmapDamaged,
+    /// Some blocks are neither free nor owned.
+    Unowned,
+}
+
+/// A reason for care with an answer that is otherwise whole. Displays as one line for people.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Warning {
+    kind: WarningKind,
+    message: String,
+}
+
+impl Warning {
+    pub(crate) fn new(kind: WarningKind, message: impl fmt::Display) -> Self {
+        Self { kind, message: message.to_string() }
+    }
+
+    /// What it is about.
+    pub fn kind(&self) -> WarningKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.message.fmt(f)
+    }
+}
+
+/// What stood in the way of an answer.
+#[derive(Clone, Debug, Default)]
+pub struct Caveats {
+    gaps: Vec<Error>,
+    gap_count: u64,
+    warnings: Vec<Warning>,
+}
+
+impl Caveats {
+    /// A ruined image can fail in millions of places; this many are described.
+    const MAX_KEPT: usize = 1000;
+
+    /// What could not be read, in order of place: the first thousand. With any, the answer is partial.
+    pub fn gaps(&self) -> &[Error] {
+        &self.gaps
+    }
+
+    /// How many things could not be read, counting those beyond [`gaps`](Self::gaps).
+    pub fn gap_count(&self) -> u64 {
+        self.gap_count
+    }
+
+    /// Reasons for care that leave the answer whole.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    pub(crate) fn is_partial(&self) -> bool {
+        self.gap_count > 0
+    }
+
+    pub(crate) fn add_gap(&mut self, error: Error) {
+        self.gap_count += 1;
+        if self.gaps.len() < Self::MAX_KEPT {
+            self.gaps.push(error);
+        }
+    }
+
+    pub(crate) fn warn(&mut self, kind: WarningKind, message: impl fmt::Display) {
+        if self.warnings.len() < Self::MAX_KEPT {
+            self.warnings.push(Warning::new(kind, message));
+        }
+    }
+
+    /// Notes a failure as a gap, so that the work can go on.
+    #[inline]
+    pub(crate) fn tolerate<T>(&mut self, result: Result<T>) -> Option<T> {
+        result.map_err(|error| self.add_gap(error)).ok()
+    }
+
+    /// Separates the states of several threads from the caveats that each collected.
+    pub(crate) fn gather<S>(parts: Vec<(S, Self)>) -> Answer<Vec<S>> {
+        let mut all = Self::default();
+        let states = parts
+            .into_iter()
+            .map(|(state, caveats)| Answer::new(state, caveats).report_to(&mut all))
+            .collect();
+        Answer::new(states, all)
+    }
+
+    /// Takes in the caveats of another thread or stage, which may have met the same obstacles.
+    pub(crate) fn absorb(&mut self, mut other: Self) {
+        self.warnings.append(&mut other.warnings);
+        self.warnings.truncate(Self::MAX_KEPT);
+        if other.gap_count == 0 {
+            return;
+        }
+        self.gaps.append(&mut other.gaps);
+        let with_repeats = self.gaps.len();
+        self.gaps.sort_by_cached_key(|gap| (gap.place(), gap.to_string()));
+        self.gaps.dedup_by(|a, b| a.place() == b.place() && a.to_string() == b.to_string());
+        self.gap_count += other.gap_count;
+        self.gap_count -= (with_repeats - self.gaps.len()) as u64;
+        self.gaps.truncate(Self::MAX_KEPT);
+    }
+}
+
+/// The result of work that goes on after damage: all that could be learnt, and what could not.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Answer<T> {
+    value: T,
+    caveats: Caveats,
+}
+
+impl<T> Answer<T> {
+    pub(crate) fn new(value: T, caveats: Caveats) -> Self {
+        Self { value, caveats }
+    }
+
+    /// The value if nothing is missing from it, and otherwise the first obstacle.
+    pub fn complete(self) -> Result<T> {
+        self.caveats.gaps.into_iter().next().map_or(Ok(self.value), Err)
+    }
+
+    /// The value, however incomplete, and what to know about it.
+    pub fn into_parts(self) -> (T, Caveats) {
+        (self.value, self.caveats)
+    }
+
+    /// What to know about the value.
+    pub fn caveats(&self) -> &Caveats {
+        &self.caveats
+    }
+
+    /// The value, with its caveats passed on to those of a larger piece of work.
+    pub(crate) fn report_to(self, caveats: &mut Caveats) -> T {
+        caveats.absorb(self.caveats);
+        self.value
+    }
+}

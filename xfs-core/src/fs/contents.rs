@@ -1,0 +1,102 @@
+//! The bytes of regular files.
+
+use std::io::{self, Read, Seek, SeekFrom};
+
+use super::filesystem::Filesystem;
+use super::inode::Inode;
+use crate::addr::{BlockAddr, FileBlock};
+use crate::device::read_at;
+use crate::error::{Error, ErrorKind, Result, Structure};
+use crate::format::file_type::FileType;
+use crate::format::inode::{Fork, ForkFormat};
+
+impl Filesystem {
+    /// Reads file data, from `skip` bytes after the start of `block`.
+    pub(crate) fn read_data(&self, block: BlockAddr, skip: u64, buffer: &mut [u8]) -> Result<()> {
+        let geometry = self.geometry();
+        let (device, start) =
+            match (block, geometry.realtime.internal_start, &self.attachments.realtime_device) {
+                (BlockAddr::Data(ag, block), ..) => (&self.volume.device, geometry.linear(ag, block)),
+                (BlockAddr::Realtime(block), Some(start), _) => (&self.volume.device, start + block.0),
+                (BlockAddr::Realtime(block), None, Some(device)) => (device, block.0),
+                (BlockAddr::Realtime(_), None, None) => {
+                    return Err(Error::new(
+                        ErrorKind::NoData,
+                        "it lies on the realtime device, which was not given (rtdev)",
+                    ));
+                }
+            };
+        read_at(&**device, buffer, (start << geometry.block_log) + skip)
+    }
+}
+
+impl Inode<'_> {
+    /// Reads a regular file from byte `offset`. Holes and unwritten extents read as zeros.
+    ///
+    /// Returns the number of bytes read, which is less than `buffer` holds only at the end of the file.
+    pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
+        self.expect_type(FileType::File)?;
+        if self.format(Fork::Data) == ForkFormat::MetadataTree {
+            return Err(Error::new(ErrorKind::NoData, "it holds a tree, not bytes")
+                .at(self.place(Structure::FileData)));
+        }
+        let len = self.size().saturating_sub(offset).min(buffer.len() as u64);
+        if len == 0 {
+            return Ok(0);
+        }
+        let (log, end) = (self.geometry().block_log, offset + len);
+        let index = |byte: u64| (byte - offset) as usize;
+        let mut filled = offset;
+        for extent in
+            self.extents(Fork::Data)?.overlapping(FileBlock(offset >> log)..=FileBlock((end - 1) >> log))
+        {
+            let extent = extent?;
+            if extent.unwritten {
+                continue;
+            }
+            // The extent starts below the file's size, so its byte offsets cannot overflow.
+            let first_byte = extent.offset.0 << log;
+            let (from, to) = (first_byte.max(offset), end.min(extent.end().0 << log));
+            buffer[index(filled)..index(from)].fill(0);
+            let read =
+                self.fs.read_data(extent.start, from - first_byte, &mut buffer[index(from)..index(to)]);
+            read.map_err(|error| error.at(self.place(Structure::FileData)))?;
+            filled = to;
+        }
+        buffer[index(filled)..index(end)].fill(0);
+        Ok(index(end))
+    }
+
+    /// A regular file as [`Read`] and [`Seek`].
+    pub fn reader(&self) -> Result<Reader<'_>> {
+        self.expect_type(FileType::File)?;
+        Ok(Reader { file: self, position: 0 })
+    }
+}
+
+/// Reads a regular file in sequence. Its I/O errors wrap this crate's [`Error`].
+#[derive(Debug)]
+pub struct Reader<'a> {
+    file: &'a Inode<'a>,
+    position: u64,
+}
+
+impl Read for Reader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.file.read_at(buffer, self.position).map_err(io::Error::other)?;
+        self.position += len as u64;
+        Ok(len)
+    }
+}
+
+impl Seek for Reader<'_> {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let position = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::End(delta) => self.file.size().checked_add_signed(delta),
+            SeekFrom::Current(delta) => self.position.checked_add_signed(delta),
+        };
+        self.position = position.ok_or(io::ErrorKind::InvalidInput)?;
+        Ok(self.position)
+    }
+}

@@ -1,0 +1,126 @@
+//! An open filesystem.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use super::log::{self, LogState, LogStatus};
+use crate::addr::AgNumber;
+use crate::answer::{Warning, WarningKind};
+use crate::btree::{Tree, Volume};
+use crate::device::Device;
+use crate::format::ag::{Agf, Agi};
+use crate::format::features::Feature;
+use crate::format::geometry::Geometry;
+use crate::monitor::Monitor;
+use crate::parallel::Crew;
+use crate::trees::free_space::{Bno, Cnt};
+use crate::trees::inodes::{Finobt, Inobt};
+use crate::trees::refcount::Refcount;
+use crate::trees::rmap::Rmap;
+
+/// An XFS filesystem, open for reading. Share it freely between threads.
+///
+/// Opening reads only the superblock. Everything else is read, and verified, when first needed.
+pub struct Filesystem {
+    pub(crate) volume: Arc<Volume>,
+    pub(crate) attachments: Attachments,
+    ags: Box<[OnceLock<Box<AgCache>>]>,
+    log: OnceLock<LogStatus>,
+}
+
+/// What a filesystem was opened with, besides its data device.
+pub(crate) struct Attachments {
+    pub realtime_device: Option<Arc<dyn Device>>,
+    pub log_device: Option<Arc<dyn Device>>,
+    pub threads: usize,
+    pub ignore_rmap: bool,
+    pub warnings: Vec<Warning>,
+}
+
+/// What has been read of one AG. Failures are not kept, so a later call tries again.
+#[derive(Default)]
+pub(super) struct AgCache {
+    pub agf: OnceLock<Agf>,
+    pub agi: OnceLock<Agi>,
+    pub bno: OnceLock<Tree<Bno>>,
+    pub cnt: OnceLock<Tree<Cnt>>,
+    pub ino: OnceLock<Tree<Inobt>>,
+    pub fino: OnceLock<Tree<Finobt>>,
+    pub rmap: OnceLock<Tree<Rmap>>,
+    pub refcount: OnceLock<Tree<Refcount>>,
+}
+
+impl Filesystem {
+    pub(super) fn new(volume: Volume, attachments: Attachments) -> Self {
+        let ags = volume.geometry.ag_numbers().map(|_| OnceLock::new()).collect();
+        Self { volume: Arc::new(volume), attachments, ags, log: OnceLock::new() }
+    }
+
+    /// Sizes, identity and features.
+    #[inline]
+    pub fn geometry(&self) -> &Geometry {
+        &self.volume.geometry
+    }
+
+    /// Whether the log awaits replay. The first call reads a few megabytes of it.
+    pub fn log_state(&self) -> LogState {
+        self.log_status().state
+    }
+
+    /// What casts doubt on every answer from this filesystem, such as a dirty log.
+    pub fn warnings(&self) -> Vec<Warning> {
+        let mut warnings = self.attachments.warnings.clone();
+        if self.log_state() == LogState::Dirty {
+            let message = "the log is dirty: answers may be out of date until a mount replays it";
+            warnings.push(Warning::new(WarningKind::DirtyLog, message));
+        }
+        if let Some(error) = &self.log_status().failure {
+            warnings.push(Warning::new(
+                WarningKind::UnreadableLog,
+                format_args!("the log may be dirty: {error}"),
+            ));
+        }
+        if self.geometry().has(Feature::NeedsRepair) {
+            let message = "a repair or an upgrade was interrupted: run xfs_repair";
+            warnings.push(Warning::new(WarningKind::NeedsRepair, message));
+        }
+        warnings
+    }
+
+    pub(crate) fn log_status(&self) -> &LogStatus {
+        self.log.get_or_init(|| log::status(&self.volume, self.attachments.log_device.as_deref()))
+    }
+
+    /// Whether owners are to be read from the rmap trees rather than derived.
+    pub(crate) fn uses_rmap(&self) -> bool {
+        self.geometry().has(Feature::Rmap) && !self.attachments.ignore_rmap
+    }
+
+    pub(crate) fn crew<'a, 'm>(&self, monitor: &'a mut Monitor<'m>) -> Crew<'a, 'm> {
+        Crew { threads: self.attachments.threads, monitor }
+    }
+
+    #[inline]
+    pub(super) fn ag_slot(&self, ag: AgNumber) -> Option<&OnceLock<Box<AgCache>>> {
+        self.ags.get(ag.0 as usize)
+    }
+}
+
+impl fmt::Debug for Filesystem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Filesystem").field("uuid", &self.geometry().uuid).finish_non_exhaustive()
+    }
+}
+
+/// Fills `slot` on first success. Two threads may both do the work; one result is kept.
+#[inline]
+pub(super) fn get_or_try_init<T, E>(
+    slot: &OnceLock<T>,
+    init: impl FnOnce() -> Result<T, E>,
+) -> Result<&T, E> {
+    #[cold]
+    fn fill<T, E>(slot: &OnceLock<T>, init: impl FnOnce() -> Result<T, E>) -> Result<&T, E> {
+        init().map(|value| slot.get_or_init(|| value))
+    }
+    slot.get().map_or_else(|| fill(slot, init), Ok)
+}

@@ -1,0 +1,174 @@
+//! The extents of an inode's forks, and reading metadata through them.
+
+use super::filesystem::get_or_try_init;
+use super::inode::Inode;
+use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock};
+use crate::btree::{BlockInfo, Entries, Home, Tree, TreeKind, Walk, visit_list};
+use crate::device::read_at;
+use crate::error::{Error, Place, Result, Structure, expect_eq};
+use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
+use crate::format::stamp::Origin;
+use crate::trees::extents::{Extent, Extents};
+use crate::trees::realtime::{REFCOUNT_ROOT_LINK, RMAP_ROOT_LINK, RealtimeRefcount, RealtimeRmap};
+
+const METATYPE_REALTIME_RMAP: u16 = 7;
+const METATYPE_REALTIME_REFCOUNT: u16 = 8;
+
+/// Something that a fork holds on disk.
+#[derive(Clone, Copy)]
+pub(crate) enum Holding {
+    Extent(Extent),
+    /// A block of the fork's own tree.
+    TreeBlock(BlockInfo),
+}
+
+/// Where a piece of an inode's metadata was read.
+#[derive(Clone, Copy)]
+pub(crate) struct Source {
+    pub origin: Origin,
+    pub place: Place,
+}
+
+impl<'fs> Inode<'fs> {
+    /// The extent map of a fork. It is empty if the fork is absent, or holds its contents itself.
+    #[inline]
+    pub fn extents(&self, fork: Fork) -> Result<&Tree<Extents>> {
+        let open =
+            || Ok(Box::new(Tree::with_root(&self.fs.volume, self.home(fork), self.extent_root(fork)?)));
+        get_or_try_init(&self.extent_maps[fork as usize], open).map(|tree| &**tree)
+    }
+
+    #[inline]
+    fn home(&self, fork: Fork) -> Home {
+        Home::Inode { ino: self.ino(), fork, realtime: fork == Fork::Data && self.is_realtime() }
+    }
+
+    fn extent_root(&self, fork: Fork) -> Result<Entries<Extents>> {
+        let (bytes, scope) = (self.fork_bytes(fork), self.fs.volume.scope(self.home(fork)));
+        match self.format(fork) {
+            ForkFormat::ExtentList => {
+                Entries::from_list(bytes, self.core().extent_count(fork) as usize, scope)
+            }
+            ForkFormat::ExtentTree => match Entries::from_fork_root(bytes, EXTENT_SIZE, scope)? {
+                root if root.links.is_empty() => Err(Error::damaged("level of the root", "at least 1", 0)
+                    .at(self.place(Structure::ExtentTree))),
+                root => Ok(root),
+            },
+            ForkFormat::Device | ForkFormat::Local | ForkFormat::MetadataTree => Ok(Entries::none()),
+        }
+    }
+
+    /// Streams all that `fork` holds, in order and without the cache. Goes on after a bad block.
+    #[inline]
+    pub(crate) fn visit_holdings(&self, fork: Fork, mut visit: impl FnMut(Result<Holding>)) {
+        let outcome = match self.format(fork) {
+            ForkFormat::Device | ForkFormat::Local => Ok(()),
+            ForkFormat::ExtentList => {
+                let (count, scope) =
+                    (self.core().extent_count(fork) as usize, self.fs.volume.scope(self.home(fork)));
+                visit_list::<Extents>(self.fork_bytes(fork), count, scope, |extent| {
+                    visit(Ok(Holding::Extent(extent)))
+                })
+            }
+            ForkFormat::ExtentTree => self.visit_extent_tree(fork, &mut visit),
+            ForkFormat::MetadataTree => self.visit_metadata_tree(&mut visit),
+        };
+        if let Err(error) = outcome {
+            visit(Err(error));
+        }
+    }
+
+    fn visit_extent_tree(&self, fork: Fork, visit: &mut impl FnMut(Result<Holding>)) -> Result<()> {
+        let mut walk = Walk::below(&self.fs.volume, self.home(fork), self.extent_root(fork)?);
+        // `None` once a block has been lost, and the count cannot be expected to agree.
+        let mut count = Some(0);
+        while let Some(step) = walk.next_step() {
+            match step {
+                Ok(step) => {
+                    count = count.map(|count| count + step.records.len() as u64);
+                    step.block.into_iter().for_each(|block| visit(Ok(Holding::TreeBlock(block))));
+                    step.records.iter().for_each(|&extent| visit(Ok(Holding::Extent(extent))));
+                }
+                Err(error) => {
+                    count = None;
+                    visit(Err(error));
+                }
+            }
+        }
+        let agrees = |count| expect_eq("number of extents", self.core().extent_count(fork), count);
+        count.map_or(Ok(()), agrees).map_err(|error| error.at(self.place(Structure::ExtentTree)))
+    }
+
+    #[cold]
+    fn visit_metadata_tree(&self, visit: &mut dyn FnMut(Result<Holding>)) -> Result<()> {
+        match self.core().onlink.get() {
+            METATYPE_REALTIME_RMAP => self.visit_blocks::<RealtimeRmap>(RMAP_ROOT_LINK, visit),
+            METATYPE_REALTIME_REFCOUNT => self.visit_blocks::<RealtimeRefcount>(REFCOUNT_ROOT_LINK, visit),
+            other => {
+                Err(Error::damaged("type of a metadata tree", "7 or 8", other)
+                    .at(self.place(Structure::Inode)))
+            }
+        }
+    }
+
+    fn visit_blocks<K: TreeKind>(
+        &self,
+        link_size: usize,
+        visit: &mut dyn FnMut(Result<Holding>),
+    ) -> Result<()> {
+        let (volume, home) = (&*self.fs.volume, self.home(Fork::Data));
+        let root = Entries::<K>::from_fork_root(self.fork_bytes(Fork::Data), link_size, volume.scope(home))?;
+        let mut walk = Walk::below(volume, home, root);
+        while let Some(step) = walk.next_step() {
+            if let Some(block) = step.map(|step| step.block).transpose() {
+                visit(block.map(Holding::TreeBlock));
+            }
+        }
+        Ok(())
+    }
+
+    /// The mapped run that starts at `offset`, where a block of `structure` must be.
+    pub(crate) fn metadata_run(
+        &self,
+        fork: Fork,
+        offset: FileBlock,
+        structure: Structure,
+    ) -> Result<(AgNumber, AgBlock, u32)> {
+        let extent = self.extents(fork)?.extent_at(offset)?.map(|extent| extent.tail_from(offset));
+        match extent {
+            Some(Extent { start: BlockAddr::Data(ag, block), len, unwritten: false, .. }) => {
+                Ok((ag, block, len))
+            }
+            _ => {
+                let error =
+                    Error::damaged(format_args!("block {offset} of the fork"), "a written block", "none");
+                Err(error.at(self.place(structure)))
+            }
+        }
+    }
+
+    /// Replaces `buffer` with `blocks` blocks of a fork, which may be scattered, and says where the first lies.
+    pub(crate) fn read_metadata(
+        &self,
+        structure: Structure,
+        fork: Fork,
+        (offset, blocks): (FileBlock, u32),
+        buffer: &mut Vec<u8>,
+    ) -> Result<Source> {
+        let geometry = self.geometry();
+        buffer.resize((blocks as usize) << geometry.block_log, 0);
+        let (ag, first, _) = self.metadata_run(fork, offset, structure)?;
+        let mut done = 0;
+        while done < blocks {
+            let (ag, block, len) = self.metadata_run(fork, offset + done.into(), structure)?;
+            let len = len.min(blocks - done);
+            let part =
+                &mut buffer[(done as usize) << geometry.block_log..][..(len as usize) << geometry.block_log];
+            let read = read_at(&*self.fs.volume.device, part, geometry.byte_of(ag, block));
+            read.map_err(|error| error.at(self.place(structure).in_block(ag, block)))?;
+            done += len;
+        }
+        let origin = Origin { daddr: geometry.daddr(ag, first), owner: self.ino().0 };
+        Ok(Source { origin, place: self.place(structure).in_block(ag, first) })
+    }
+}

@@ -1,0 +1,92 @@
+//! Descending the hash index of a directory or of an attribute fork.
+
+use std::collections::HashSet;
+
+use super::fork::Source;
+use super::inode::Inode;
+use crate::addr::FileBlock;
+use crate::error::{Error, Result, Structure, expect_eq};
+use crate::format::dir::SECTION_BYTES;
+use crate::format::hash_tree::{IndexBlock, Role};
+use crate::format::inode::Fork;
+
+/// A block that is still to be read, and the level that its parent promises.
+#[derive(Clone, Copy)]
+struct Child {
+    offset: FileBlock,
+    level: Option<u16>,
+}
+
+/// Visits an index's leaves in order: all of them, or those that can hold one hash.
+pub(crate) struct HashIndex<'a> {
+    inode: &'a Inode<'a>,
+    fork: Fork,
+    hash: Option<u32>,
+    /// The next block is last.
+    stack: Vec<Child>,
+    /// Equal hashes are legal, so order alone would not stop many entries from naming one block.
+    seen: HashSet<FileBlock>,
+    buffer: Vec<u8>,
+}
+
+impl<'a> HashIndex<'a> {
+    /// The data fork's index is a directory's, and the attribute fork's is that of its attributes.
+    pub fn new(inode: &'a Inode<'a>, fork: Fork, hash: Option<u32>) -> Self {
+        let offset =
+            FileBlock(if fork == Fork::Data { SECTION_BYTES >> inode.geometry().block_log } else { 0 });
+        Self {
+            inode,
+            fork,
+            hash,
+            stack: vec![Child { offset, level: None }],
+            seen: HashSet::new(),
+            buffer: Vec::new(),
+        }
+    }
+
+    /// Calls `read` on the next leaf. A block that fails is skipped, with all below it.
+    pub fn next_leaf<T>(&mut self, mut read: impl FnMut(&IndexBlock<'_>) -> Result<T>) -> Option<Result<T>> {
+        loop {
+            let child = self.stack.pop()?;
+            if let Some(outcome) = self.visit(child, &mut read).transpose() {
+                return Some(outcome);
+            }
+        }
+    }
+
+    fn visit<T>(
+        &mut self,
+        child: Child,
+        read: impl FnOnce(&IndexBlock<'_>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let geometry = self.inode.geometry();
+        let (structure, blocks, roles): (_, _, &[Role]) = match self.fork {
+            Fork::Data => {
+                (Structure::Directory, geometry.dir_blocks, &[Role::Node, Role::SoleDirLeaf, Role::DirLeaf])
+            }
+            Fork::Attr => (Structure::Attribute, 1, &[Role::Node, Role::AttrLeaf]),
+        };
+        let Source { origin, place } =
+            self.inode.read_metadata(structure, self.fork, (child.offset, blocks), &mut self.buffer)?;
+        let decode = || {
+            if !self.seen.insert(child.offset) {
+                return Err(Error::damaged("pointers to this block of the index", 1, "more"));
+            }
+            let block = IndexBlock::decode(&self.buffer, roles, origin, geometry)?;
+            expect_eq("level", child.level.unwrap_or(block.level()), block.level())?;
+            let Some(level) = block.level().checked_sub(1) else { return read(&block).map(Some) };
+
+            let mut entries = block.entries()?;
+            if let Some(hash) = self.hash {
+                // An entry gives the greatest hash below it, and a run of one hash can go on in the next child.
+                let first = entries.partition_point(|entry| entry.hash.get() < hash);
+                let last = entries.partition_point(|entry| entry.hash.get() <= hash);
+                entries = &entries[first..entries.len().min(last + 1)];
+            }
+            let offsets = entries.iter().rev().map(|entry| FileBlock(entry.target.get().into()));
+            self.stack.extend(offsets.map(|offset| Child { offset, level: Some(level) }));
+            Ok(None)
+        };
+        decode().map_err(|error| error.at(place))
+    }
+}

@@ -1,0 +1,175 @@
+//! Reading and verifying an inode.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::sync::OnceLock;
+
+use zerocopy::FromBytes;
+
+use super::filesystem::Filesystem;
+use crate::addr::Ino;
+use crate::btree::{Seek, Tree};
+use crate::error::{Error, ErrorKind, Place, Result, Structure};
+use crate::format::file_type::FileType;
+use crate::format::geometry::Geometry;
+use crate::format::inode::{FLAG_REALTIME, Fork, ForkFormat, InodeCore, InodeShape};
+use crate::trees::extents::Extents;
+use crate::trees::inodes::INODES_PER_CHUNK;
+
+/// A file, a directory or any other object that is in use.
+pub struct Inode<'fs> {
+    pub(crate) fs: &'fs Filesystem,
+    ino: Ino,
+    /// Borrowed during a scan, which must not allocate for each inode.
+    bytes: Cow<'fs, [u8]>,
+    shape: InodeShape,
+    pub(super) extent_maps: [OnceLock<Box<Tree<Extents>>>; 2],
+}
+
+impl Filesystem {
+    /// The inode with this number. [`ErrorKind::NotFound`] if none is in use there.
+    pub fn inode(&self, ino: Ino) -> Result<Inode<'_>> {
+        let not_found = |why: &str| Error::new(ErrorKind::NotFound, format_args!("no inode {ino}: {why}"));
+        let (ag, inode) =
+            self.geometry().split_ino(ino).ok_or_else(|| not_found("it would lie outside every AG"))?;
+        // Old file data can look like an inode, so ask the inode tree. If that is damaged, the inode may still be sound.
+        if let Ok(chunk) = self.ag(ag)?.ino().and_then(|tree| tree.lookup(inode, Seek::LessOrEqual)) {
+            let slot =
+                chunk.map(|chunk| (chunk, inode - chunk.start)).filter(|&(_, slot)| slot < INODES_PER_CHUNK);
+            match slot {
+                Some((chunk, slot)) if chunk.in_use() >> slot & 1 != 0 => {}
+                Some((chunk, slot)) if chunk.free >> slot & 1 != 0 => return Err(not_found("it is free")),
+                _ => return Err(not_found("no chunk of inodes lies there")),
+            }
+        }
+        self.linked_inode(ino)
+    }
+
+    /// The root directory.
+    pub fn root(&self) -> Result<Inode<'_>> {
+        self.linked_inode(self.root_ino())
+    }
+
+    pub(crate) fn root_ino(&self) -> Ino {
+        Ino(self.geometry().superblock.rootino.get())
+    }
+
+    /// An inode that other metadata names, so that finding it free is damage.
+    pub(crate) fn linked_inode(&self, ino: Ino) -> Result<Inode<'_>> {
+        Inode::decode(self, ino, Cow::Owned(self.inode_bytes(ino)?))
+    }
+
+    /// An inode's bytes, unverified.
+    pub(crate) fn inode_bytes(&self, ino: Ino) -> Result<Vec<u8>> {
+        let geometry = self.geometry();
+        let outside = || Error::damaged("number", "one inside an AG", ino);
+        let read = geometry
+            .split_ino(ino)
+            .ok_or_else(outside)
+            .and_then(|(ag, inode)| self.volume.read(geometry.byte_of_inode(ag, inode), geometry.inode_size));
+        read.map_err(|error| error.at(place_of(ino, geometry)))
+    }
+}
+
+/// Where an inode lies, for errors.
+#[cold]
+pub(crate) fn place_of(ino: Ino, geometry: &Geometry) -> Place {
+    let place = Place::of(Structure::Inode).of_inode(ino);
+    geometry.split_ino(ino).map_or(place, |(ag, inode)| place.in_block(ag, geometry.block_of_inode(inode)))
+}
+
+impl<'fs> Inode<'fs> {
+    /// Verifies the bytes of an inode that should be in use.
+    #[inline]
+    pub(crate) fn decode(fs: &'fs Filesystem, ino: Ino, bytes: Cow<'fs, [u8]>) -> Result<Self> {
+        let geometry = fs.geometry();
+        let shape = InodeCore::decode(&bytes, ino, geometry).and_then(|core| match core.is_free() {
+            true => Err(Error::damaged("state", "in use", "free")),
+            false => core.shape(geometry),
+        });
+        let shape = shape.map_err(|error| error.at(place_of(ino, geometry)))?;
+        Ok(Self { fs, ino, bytes, shape, extent_maps: Default::default() })
+    }
+
+    /// Its number.
+    #[inline]
+    pub fn ino(&self) -> Ino {
+        self.ino
+    }
+
+    /// What it is.
+    #[inline]
+    pub fn file_type(&self) -> FileType {
+        self.shape.file_type
+    }
+
+    /// Its length in bytes.
+    #[inline]
+    pub fn size(&self) -> u64 {
+        self.core().size.get()
+    }
+
+    #[inline]
+    pub(crate) fn geometry(&self) -> &'fs Geometry {
+        self.fs.geometry()
+    }
+
+    /// The whole inode as it is on disk.
+    #[inline]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    #[inline]
+    pub(crate) fn core(&self) -> &InodeCore {
+        InodeCore::ref_from_prefix(&self.bytes).expect("the smallest inode is larger than its core").0
+    }
+
+    /// Whether its data lies in the realtime section.
+    #[inline]
+    pub(crate) fn is_realtime(&self) -> bool {
+        self.core().flags.get() & FLAG_REALTIME != 0 && self.file_type() == FileType::File
+    }
+
+    #[inline]
+    pub(crate) fn format(&self, fork: Fork) -> ForkFormat {
+        match fork {
+            Fork::Data => self.shape.data_format,
+            Fork::Attr => self.shape.attr_format,
+        }
+    }
+
+    /// The part of the inode that belongs to `fork`.
+    #[inline]
+    pub(crate) fn fork_bytes(&self, fork: Fork) -> &[u8] {
+        &self.bytes[self.core().fork_range(fork, self.geometry())]
+    }
+
+    /// The contents of a directory or a symlink, if the inode holds them itself.
+    #[inline]
+    pub(crate) fn local_data(&self) -> Option<&[u8]> {
+        (self.format(Fork::Data) == ForkFormat::Local)
+            .then(|| &self.fork_bytes(Fork::Data)[..self.size() as usize])
+    }
+
+    /// One of this inode's structures, for errors.
+    pub(crate) fn place(&self, structure: Structure) -> Place {
+        Place::of(structure).of_inode(self.ino)
+    }
+
+    /// An error unless this is a `wanted`.
+    pub(crate) fn expect_type(&self, wanted: FileType) -> Result<()> {
+        if self.file_type() == wanted {
+            return Ok(());
+        }
+        let kind = if wanted == FileType::Dir { ErrorKind::NotDirectory } else { ErrorKind::InvalidInput };
+        Err(Error::new(kind, format_args!("type of inode {}", self.ino))
+            .comparing(wanted.name(), self.file_type().name()))
+    }
+}
+
+impl fmt::Debug for Inode<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Inode").field("ino", &self.ino.0).field("file_type", &self.file_type()).finish()
+    }
+}

@@ -1,0 +1,31 @@
+//! The filesystem as its users see it: AGs, inodes, directories and files.
+
+mod ag;
+mod contents;
+mod directory;
+mod entries;
+mod filesystem;
+mod fork;
+mod hash_index;
+mod inode;
+mod log;
+mod lookup;
+mod metadata;
+mod open;
+mod resolve;
+mod symlink;
+mod walk;
+mod xattr;
+
+pub use ag::Ag;
+pub use contents::Reader;
+pub use entries::{DirEntries, DirEntry};
+pub use filesystem::Filesystem;
+pub use inode::Inode;
+pub use log::LogState;
+pub use metadata::Metadata;
+pub use open::OpenOptions;
+pub use walk::{WalkEntry, WalkTree};
+pub use xattr::{Xattr, Xattrs};
+
+pub(crate) use fork::Holding;

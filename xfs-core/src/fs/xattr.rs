@@ -1,0 +1,145 @@
+//! Extended attributes, and the parent pointers that are stored as such.
+
+use std::collections::VecDeque;
+
+use super::hash_index::HashIndex;
+use super::inode::Inode;
+use crate::addr::{FileBlock, Ino};
+use crate::error::{Error, Result, Structure, expect_eq};
+use crate::format::attr::{self, Namespace, ParentPointer, RawAttr, Value};
+use crate::format::bytes::view;
+use crate::format::dir::RawEntry;
+use crate::format::hash_tree::IndexBlock;
+use crate::format::inode::{Fork, ForkFormat};
+use crate::format::remote;
+
+/// An extended attribute.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Xattr {
+    /// The name with its namespace: `user.comment`. ACLs are stored as `trusted.SGI_ACL_FILE` and `trusted.SGI_ACL_DEFAULT`.
+    pub name: Vec<u8>,
+    /// The value.
+    pub value: Vec<u8>,
+}
+
+/// An attribute whose value may still have to be read.
+struct Stored {
+    namespace: Namespace,
+    name: Vec<u8>,
+    local_value: Vec<u8>,
+    remote_value: Option<(FileBlock, usize)>,
+}
+
+impl Stored {
+    fn unless_incomplete(attr: RawAttr<'_>) -> Option<Self> {
+        let (local_value, remote_value) = match attr.value {
+            Value::Local(value) => (value.to_vec(), None),
+            Value::Remote { start, len } => (Vec::new(), Some((start, len))),
+        };
+        (!attr.incomplete).then(|| Self {
+            namespace: attr.namespace,
+            name: attr.name.to_vec(),
+            local_value,
+            remote_value,
+        })
+    }
+
+    fn in_leaf(leaf: &IndexBlock<'_>) -> Result<VecDeque<Self>> {
+        let decoded =
+            attr::leaf_entries(leaf)?.iter().map(|entry| entry.decode(leaf).map(Self::unless_incomplete));
+        decoded.filter_map(Result::transpose).collect()
+    }
+}
+
+/// An inode's extended attributes. One that cannot be read gives an error, and the others follow.
+pub struct Xattrs<'a> {
+    inode: &'a Inode<'a>,
+    /// `None` if the fork has no blocks.
+    leaves: Option<HashIndex<'a>>,
+    ready: VecDeque<Stored>,
+}
+
+impl Xattrs<'_> {
+    fn next_stored(&mut self) -> Option<Result<Stored>> {
+        while self.ready.is_empty() {
+            match self.leaves.as_mut()?.next_leaf(Stored::in_leaf)? {
+                Ok(stored) => self.ready = stored,
+                Err(error) => return Some(Err(error)),
+            }
+        }
+        self.ready.pop_front().map(Ok)
+    }
+
+    /// `None` for what listings hide.
+    fn complete(&self, stored: Stored) -> Result<Option<Xattr>> {
+        let prefix: &[u8] = match stored.namespace {
+            Namespace::User => b"user.",
+            Namespace::Trusted => b"trusted.",
+            Namespace::Security => b"security.",
+            Namespace::Parent => return Ok(None),
+        };
+        let value = match stored.remote_value {
+            Some((start, len)) => self.inode.remote_value(start, len)?,
+            None => stored.local_value,
+        };
+        Ok(Some(Xattr { name: [prefix, &stored.name].concat(), value }))
+    }
+}
+
+impl Iterator for Xattrs<'_> {
+    type Item = Result<Xattr>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        loop {
+            if let Some(xattr) = self.next_stored()?.and_then(|stored| self.complete(stored)).transpose() {
+                return Some(xattr);
+            }
+        }
+    }
+}
+
+impl Inode<'_> {
+    /// Lists the extended attributes with their values.
+    pub fn xattrs(&self) -> Result<Xattrs<'_>> {
+        let mut xattrs = Xattrs { inode: self, leaves: None, ready: VecDeque::new() };
+        if self.format(Fork::Attr) == ForkFormat::Local {
+            let short = attr::decode_short(self.fork_bytes(Fork::Attr));
+            let short = short.map_err(|error| error.at(self.place(Structure::Attribute)))?;
+            xattrs.ready = short.into_iter().filter_map(Stored::unless_incomplete).collect();
+        } else if self.core().extent_count(Fork::Attr) > 0 {
+            xattrs.leaves = Some(HashIndex::new(self, Fork::Attr, None));
+        }
+        Ok(xattrs)
+    }
+
+    /// The directory and the name of each entry that names this inode, as its parent pointers give them.
+    pub(crate) fn parent_pointers(&self) -> Result<Vec<(Ino, Vec<u8>)>> {
+        let decode = |stored: Stored| {
+            expect_eq("length of a parent pointer", size_of::<ParentPointer>(), stored.local_value.len())?;
+            let parent = Ino(view::<ParentPointer>(&stored.local_value, 0)?.ino.get());
+            RawEntry { name: &stored.name, ino: parent, type_code: 0, offset: 0 }
+                .verified(self.geometry())?;
+            Ok((parent, stored.name))
+        };
+        let mut xattrs = self.xattrs()?;
+        std::iter::from_fn(|| xattrs.next_stored())
+            .filter(|stored| !matches!(stored, Ok(stored) if stored.namespace != Namespace::Parent))
+            .map(|stored| {
+                stored.and_then(decode).map_err(|error: Error| error.at(self.place(Structure::Attribute)))
+            })
+            .collect()
+    }
+
+    /// A value that has blocks of its own.
+    pub(crate) fn remote_value(&self, start: FileBlock, len: usize) -> Result<Vec<u8>> {
+        let (mut value, mut buffer, mut offset) = (Vec::with_capacity(len), Vec::new(), start);
+        while value.len() < len {
+            let source = self.read_metadata(Structure::Attribute, Fork::Attr, (offset, 1), &mut buffer)?;
+            remote::append(&mut value, len, &buffer, remote::ATTR_MAGIC, source.origin, self.geometry())
+                .map_err(|error| error.at(source.place))?;
+            offset = offset + 1;
+        }
+        Ok(value)
+    }
+}
