@@ -1,12 +1,15 @@
 //! Telling what a device holds from its magic numbers, and what to do when it is not XFS.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use super::source::Device;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Content {
     Xfs,
+    /// The start of an XFS whose first sector has been overwritten.
+    XfsRemains,
     Metadump,
     Foreign(Foreign),
 }
@@ -15,9 +18,16 @@ pub(crate) enum Content {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Foreign {
     /// Completes "this is".
-    pub name: &'static str,
+    name: &'static str,
     /// What gets the user further. IMAGE stands for the file, DEVICE for a block device on it.
-    pub advice: Option<&'static str>,
+    advice: Option<&'static str>,
+}
+
+impl fmt::Display for Foreign {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)?;
+        self.advice.map_or(Ok(()), |advice| write!(f, ": {advice}"))
+    }
 }
 
 const fn advised(name: &'static str, advice: &'static str) -> Content {
@@ -61,6 +71,8 @@ type Marks = &'static [(u64, &'static [u8])];
 
 /// The first match wins. Containers come before filesystems, whose marks they may have outlived.
 const SIGNATURES: &[(Marks, Content)] = &[
+    // Partitioning a disk can leave the start of the sector as it was.
+    (&[(0, b"XFSB"), (510, b"\x55\xaa")], Content::XfsRemains),
     (&[(0, b"XFSB")], Content::Xfs),
     (&[(0, b"XFSM")], Content::Metadump),
     (&[(0, b"XMD2")], Content::Metadump),
@@ -104,6 +116,8 @@ const SIGNATURES: &[(Marks, Content)] = &[
     // Two bytes of magic are too few alone, so the high bytes of the block size's logarithm join them.
     (&[(1080, b"\x53\xef"), (1049, b"\0\0\0")], EXT4),
     (&[(65600, b"_BHRfS_M")], BTRFS),
+    (&[(512, b"XAGF")], Content::XfsRemains),
+    (&[(4096, b"XAGF")], Content::XfsRemains),
 ];
 
 /// What the marks near the start of `device` say. Sectors that cannot be read say nothing.

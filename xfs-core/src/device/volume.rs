@@ -1,0 +1,150 @@
+//! Choosing the part of an image that holds the filesystem, and explaining when none does.
+
+use std::fmt::Write;
+use std::ops::Range;
+
+use super::partition::{Partition, read_partition_table};
+use super::signature::{Content, identify, identify_by_end};
+use super::source::{Device, size_of_device};
+use super::window::Window;
+use crate::error::{Error, ErrorKind, Result};
+
+/// Where the first partition of most disks starts, now and before 2010.
+const USUAL_STARTS: [u64; 2] = [1 << 20, 63 * 512];
+
+/// Where the caller says that the filesystem is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Choice {
+    #[default]
+    Automatic,
+    Partition(u32),
+    Offset(u64),
+}
+
+/// A whole image, a partition, or all that follows an offset.
+#[derive(Clone, Debug)]
+pub(crate) struct Volume {
+    pub partition: Option<u32>,
+    pub bytes: Range<u64>,
+    pub content: Option<Content>,
+}
+
+impl Volume {
+    fn new(image: &dyn Device, partition: Option<u32>, bytes: Range<u64>) -> Self {
+        Self { partition, content: identify(&Window::new(image, bytes.clone())), bytes }
+    }
+
+    fn of_partition(image: &dyn Device, partition: &Partition) -> Self {
+        Self::new(image, Some(partition.number), partition.bytes.clone())
+    }
+
+    /// The volume that `choice` names. It may still turn out to hold no XFS.
+    ///
+    /// `has_spare` says whether a superblock other than the first survives, which is slow to tell.
+    /// Damage to the partition table that does not stop the choice goes to `warn`.
+    pub(crate) fn choose(
+        image: &dyn Device,
+        choice: Choice,
+        has_spare: impl Fn(&dyn Device) -> bool,
+        warn: impl FnOnce(Error),
+    ) -> Result<Self> {
+        let size = size_of_device(image)?;
+        if size == 0 {
+            return Err(Error::new(ErrorKind::NotXfs, "not XFS: the image is empty"));
+        }
+        if let Choice::Offset(offset) = choice {
+            if offset >= size {
+                let message = format_args!("offset {offset} is past the end of the image ({size} bytes)");
+                return Err(Error::new(ErrorKind::OutOfRange, message));
+            }
+            return Ok(Self::new(image, None, offset..u64::MAX));
+        }
+        let whole = Self::new(image, None, 0..u64::MAX);
+        let table = match whole.content {
+            Some(Content::Xfs | Content::Metadump) => None,
+            Some(Content::Foreign(_)) => read_partition_table(image).unwrap_or(None),
+            Some(Content::XfsRemains) | None => read_partition_table(image)?,
+        };
+        let Some(table) = table else {
+            let Choice::Partition(number) = choice else { return Ok(whole) };
+            let message = format_args!("no partition {number}: the image has no partition table");
+            return Err(Error::new(ErrorKind::NotFound, message));
+        };
+
+        let volumes: Vec<_> = table.partitions.iter().map(|each| Self::of_partition(image, each)).collect();
+        let refusal = |kind, reason: &str| {
+            let mut message = format!("{reason}; {}", list(image, &volumes));
+            if let Some(damage) = &table.damage {
+                let _ = write!(message, "; {damage}");
+            }
+            Error::new(kind, message)
+        };
+        let chosen = if let Choice::Partition(number) = choice {
+            let found = volumes.iter().find(|volume| volume.partition == Some(number));
+            found.ok_or_else(|| refusal(ErrorKind::NotFound, &format!("no partition {number}")))?
+        } else {
+            let mut xfs: Vec<_> = volumes.iter().filter(|volume| volume.looks_like_xfs()).collect();
+            if xfs.is_empty() {
+                let unknown = volumes.iter().filter(|volume| volume.content.is_none());
+                xfs.extend(unknown.filter(|volume| has_spare(&Window::new(image, volume.bytes.clone()))));
+            }
+            match xfs[..] {
+                [only] => only,
+                [] if matches!(whole.content, Some(Content::Foreign(_))) => return Ok(whole),
+                [] => return Err(refusal(ErrorKind::NotXfs, "no partition holds XFS")),
+                _ => {
+                    let reason = "several partitions hold XFS: choose one with --partition";
+                    return Err(refusal(ErrorKind::InvalidInput, reason));
+                }
+            }
+        };
+        table.damage.map(warn);
+        Ok(chosen.clone())
+    }
+
+    pub(crate) fn looks_like_xfs(&self) -> bool {
+        matches!(self.content, Some(Content::Xfs | Content::XfsRemains))
+    }
+
+    /// The error for a volume in which no superblock was found.
+    pub(crate) fn not_xfs(&self, image: &dyn Device) -> Error {
+        let subject = match (self.partition, self.bytes.start) {
+            (Some(number), _) => format!("partition {number}"),
+            (None, 0) => "the image".into(),
+            (None, offset) => format!("what starts at byte {offset}"),
+        };
+        let message = format!("not XFS: {subject} is {}", self.description(image));
+        let has_xfs = |&start: &u64| Self::new(image, None, start..u64::MAX).content == Some(Content::Xfs);
+        let start = USUAL_STARTS.into_iter().filter(|_| self.bytes.start == 0).find(has_xfs);
+        match start.filter(|_| self.content.is_none()) {
+            Some(start) => {
+                let hint = format_args!("{message}, but an XFS starts at byte {start}: try --offset {start}");
+                Error::new(ErrorKind::NotXfs, hint)
+            }
+            None => Error::new(ErrorKind::NotXfs, message),
+        }
+    }
+
+    /// Completes "it is".
+    fn description(&self, image: &dyn Device) -> String {
+        let window = Window::new(image, self.bytes.clone());
+        match self.content.or_else(|| identify_by_end(&window)) {
+            Some(Content::Xfs) => "XFS".into(),
+            Some(Content::XfsRemains) => "XFS without its first superblock".into(),
+            Some(Content::Metadump) => "a metadump".into(),
+            Some(Content::Foreign(foreign)) => foreign.to_string(),
+            None if window.size().is_ok_and(|size| size == 0) => "beyond the end of the image".into(),
+            None => "of no known kind".into(),
+        }
+    }
+}
+
+fn list(image: &dyn Device, volumes: &[Volume]) -> String {
+    let entry = |volume: &Volume| {
+        let (number, Range { start, end }) = (volume.partition.unwrap_or(0), &volume.bytes);
+        let mebibytes = (end - start).div_ceil(1 << 20);
+        format!("partition {number} ({mebibytes} MiB at byte {start}) is {}", volume.description(image))
+    };
+    let entries: Vec<_> = volumes.iter().map(entry).collect();
+    if entries.is_empty() { "the partition table is empty".into() } else { entries.join("; ") }
+}
