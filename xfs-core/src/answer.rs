@@ -18,6 +18,18 @@ pub enum WarningKind {
     RmapDamaged,
     /// Some blocks are neither free nor owned.
     Unowned,
+    /// The primary superblock is destroyed, and a secondary one stands in for it.
+    SecondarySuperblock,
+    /// The partition table is damaged: its backup was used, or partitions may be missing.
+    PartitionTable,
+    /// The image ends before the filesystem does.
+    Truncated,
+    /// The kernel has the filesystem mounted read-write, and may change it under us.
+    Mounted,
+    /// The names in a metadump are not the real ones.
+    Obfuscated,
+    /// Some of the bytes that were asked about lie outside the filesystem.
+    Outside,
 }
 
 /// A reason for care with an answer that is otherwise whole. Displays as one line for people.

@@ -23,7 +23,7 @@ mod fs;
 mod analysis;
 
 pub use addr::{AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, Ino, RtBlock};
-pub use analysis::{BlockSet, Label, Mapping, Names, OwnerIndex};
+pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex};
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use device::{ByteRanges, Device, parse_badblocks, parse_ddrescue};
@@ -34,7 +34,7 @@ pub use format::geometry::Geometry;
 pub use format::inode::{Fork, Timestamp};
 pub use format::uuid::Uuid;
 pub use fs::{
-    Ag, DirEntries, DirEntry, Filesystem, Inode, LogState, Metadata, OpenOptions, Reader, WalkEntry,
+    Ag, DirEntries, DirEntry, Filesystem, Inode, LogState, Metadata, OpenOptions, Origin, Reader, WalkEntry,
     WalkTree, Xattr, Xattrs,
 };
 pub use monitor::{Monitor, Progress};

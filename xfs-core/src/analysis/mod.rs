@@ -5,6 +5,8 @@
 
 mod block_set;
 mod derive;
+mod hits;
+mod image_bytes;
 mod index;
 mod inode_scan;
 mod label;
@@ -15,6 +17,7 @@ mod owners;
 mod tree_walk;
 
 pub use block_set::BlockSet;
+pub use hits::{Hit, HitKind};
 pub use index::OwnerIndex;
 pub use label::Label;
 pub use mapping::Mapping;

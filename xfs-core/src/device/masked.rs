@@ -1,25 +1,40 @@
 //! A copy of a failing disk, with the bytes that were never rescued made to fail again.
 
 use std::io;
+use std::ops::Range;
+use std::sync::Arc;
 
 use super::ranges::ByteRanges;
 use super::source::Device;
 
 /// Where a rescue failed, the copy holds zeros or older contents, which would pass for data.
-pub(crate) struct Masked<D> {
-    pub device: D,
-    pub unreadable: ByteRanges,
+#[derive(Clone)]
+pub(crate) struct Masked {
+    pub device: Arc<dyn Device>,
+    pub unreadable: Arc<ByteRanges>,
+    /// Whether the reader verifies all that it reads. Then unreadable bytes get a try: they may have
+    /// been zeros all along, as the tail of most metadata blocks is, or be readable today.
+    pub verified: bool,
 }
 
-impl<D: Device> Device for Masked<D> {
+impl Masked {
+    fn first_lost(&self, offset: u64, len: u64) -> Option<Range<u64>> {
+        self.unreadable.within(offset..offset.saturating_add(len)).next()
+    }
+}
+
+impl Device for Masked {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        match self.unreadable.within(offset..offset.saturating_add(buffer.len() as u64)).next() {
-            None => self.device.read_exact_at(buffer, offset),
-            Some(lost) => {
-                let (first, last) = (lost.start, lost.end - 1);
-                Err(io::Error::other(format!("bytes {first}-{last} of the image were not rescued")))
-            }
+        let Some(lost) = self.first_lost(offset, buffer.len() as u64) else {
+            return self.device.read_exact_at(buffer, offset);
+        };
+        // No structure starts with a sector of zeros. Failing here names the cause; its verifier could not.
+        let is_gone = |bytes: &[u8]| lost.start == offset && bytes.iter().take(512).all(|&byte| byte == 0);
+        if self.verified && self.device.read_exact_at(buffer, offset).is_ok() && !is_gone(buffer) {
+            return Ok(());
         }
+        let (first, last) = (lost.start, lost.end - 1);
+        Err(io::Error::other(format!("bytes {first}-{last} of the image were not rescued")))
     }
 
     fn size(&self) -> io::Result<u64> {
@@ -27,8 +42,8 @@ impl<D: Device> Device for Masked<D> {
     }
 
     fn prefetch(&self, offset: u64, len: u64) {
-        // The device may be the failing disk itself, which every retry harms.
-        if self.unreadable.within(offset..offset.saturating_add(len)).next().is_none() {
+        // The device may be the failing disk itself, which every further try harms.
+        if self.first_lost(offset, len).is_none() {
             self.device.prefetch(offset, len);
         }
     }

@@ -28,6 +28,12 @@ impl ByteRanges {
             .map(move |range| range.start.max(bounds.start)..range.end.min(bounds.end))
             .take_while(|part| !part.is_empty())
     }
+
+    pub(crate) fn without(&self, other: &Self) -> Self {
+        let starts = [0].into_iter().chain(other.0.iter().map(|range| range.end));
+        let ends = other.0.iter().map(|range| range.start).chain([u64::MAX]);
+        Self(starts.zip(ends).flat_map(|(start, end)| self.within(start..end)).collect())
+    }
 }
 
 impl FromIterator<Range<u64>> for ByteRanges {

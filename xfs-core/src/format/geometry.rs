@@ -134,6 +134,11 @@ impl Geometry {
         self.version == 5
     }
 
+    /// The size of the data device's blocks together.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.blocks << self.block_log
+    }
+
     /// Every AG's number.
     pub fn ag_numbers(&self) -> impl DoubleEndedIterator<Item = AgNumber> + use<> {
         (0..self.ag_count).map(AgNumber)

@@ -13,11 +13,28 @@ use crate::format::inode::{Fork, ForkFormat};
 impl Filesystem {
     /// Reads file data, from `skip` bytes after the start of `block`.
     pub(crate) fn read_data(&self, block: BlockAddr, skip: u64, buffer: &mut [u8]) -> Result<()> {
+        self.expect_contents()?;
+        self.read_stored(block, skip, buffer)
+    }
+
+    /// What a metadump leaves out would read as zeros.
+    fn expect_contents(&self) -> Result<()> {
+        match self.origin().metadump {
+            true => Err(Error::new(ErrorKind::NoData, "a metadump holds no data, only metadata")),
+            false => Ok(()),
+        }
+    }
+
+    fn read_stored(&self, block: BlockAddr, skip: u64, buffer: &mut [u8]) -> Result<()> {
         let geometry = self.geometry();
         let (device, start) =
             match (block, geometry.realtime.internal_start, &self.attachments.realtime_device) {
-                (BlockAddr::Data(ag, block), ..) => (&self.volume.device, geometry.linear(ag, block)),
-                (BlockAddr::Realtime(block), Some(start), _) => (&self.volume.device, start + block.0),
+                (BlockAddr::Data(ag, block), ..) => {
+                    (&self.attachments.contents_device, geometry.linear(ag, block))
+                }
+                (BlockAddr::Realtime(block), Some(start), _) => {
+                    (&self.attachments.contents_device, start + block.0)
+                }
                 (BlockAddr::Realtime(block), None, Some(device)) => (device, block.0),
                 (BlockAddr::Realtime(_), None, None) => {
                     return Err(Error::new(
@@ -44,6 +61,9 @@ impl Inode<'_> {
         if len == 0 {
             return Ok(0);
         }
+        if !self.is_internal() {
+            self.fs.expect_contents().map_err(|error| error.at(self.place(Structure::FileData)))?;
+        }
         let (log, end) = (self.geometry().block_log, offset + len);
         let index = |byte: u64| (byte - offset) as usize;
         let mut filled = offset;
@@ -59,7 +79,7 @@ impl Inode<'_> {
             let (from, to) = (first_byte.max(offset), end.min(extent.end().0 << log));
             buffer[index(filled)..index(from)].fill(0);
             let read =
-                self.fs.read_data(extent.start, from - first_byte, &mut buffer[index(from)..index(to)]);
+                self.fs.read_stored(extent.start, from - first_byte, &mut buffer[index(from)..index(to)]);
             read.map_err(|error| error.at(self.place(Structure::FileData)))?;
             filled = to;
         }

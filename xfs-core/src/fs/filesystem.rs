@@ -4,10 +4,11 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use super::log::{self, LogState, LogStatus};
+use super::origin::Origin;
 use crate::addr::AgNumber;
 use crate::answer::{Warning, WarningKind};
 use crate::btree::{Tree, Volume};
-use crate::device::Device;
+use crate::device::{ByteRanges, Device};
 use crate::format::ag::{Agf, Agi};
 use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
@@ -30,6 +31,10 @@ pub struct Filesystem {
 
 /// What a filesystem was opened with, besides its data device.
 pub(crate) struct Attachments {
+    pub origin: Origin,
+    /// The data device again, for bytes that nothing verifies: it refuses all that are `unreadable`.
+    pub contents_device: Arc<dyn Device>,
+    pub unreadable: Arc<ByteRanges>,
     pub realtime_device: Option<Arc<dyn Device>>,
     pub log_device: Option<Arc<dyn Device>>,
     pub threads: usize,
@@ -62,6 +67,11 @@ impl Filesystem {
         &self.volume.geometry
     }
 
+    /// Where it was found, and in what kind of image.
+    pub fn origin(&self) -> &Origin {
+        &self.attachments.origin
+    }
+
     /// Whether the log awaits replay. The first call reads a few megabytes of it.
     pub fn log_state(&self) -> LogState {
         self.log_status().state
@@ -88,7 +98,8 @@ impl Filesystem {
     }
 
     pub(crate) fn log_status(&self) -> &LogStatus {
-        self.log.get_or_init(|| log::status(&self.volume, self.attachments.log_device.as_deref()))
+        let Attachments { contents_device, log_device, .. } = &self.attachments;
+        self.log.get_or_init(|| log::status(self.geometry(), &**contents_device, log_device.as_deref()))
     }
 
     /// Whether owners are to be read from the rmap trees rather than derived.

@@ -12,7 +12,7 @@ use crate::btree::{Seek, Tree};
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
 use crate::format::file_type::FileType;
 use crate::format::geometry::Geometry;
-use crate::format::inode::{FLAG_REALTIME, Fork, ForkFormat, InodeCore, InodeShape};
+use crate::format::inode::{FLAG_REALTIME, FLAG2_METADATA, Fork, ForkFormat, InodeCore, InodeShape};
 use crate::trees::extents::Extents;
 use crate::trees::inodes::INODES_PER_CHUNK;
 
@@ -123,6 +123,15 @@ impl<'fs> Inode<'fs> {
     #[inline]
     pub(crate) fn core(&self) -> &InodeCore {
         InodeCore::ref_from_prefix(&self.bytes).expect("the smallest inode is larger than its core").0
+    }
+
+    /// Whether the filesystem keeps it for itself, as it does a quota file or the realtime bitmap.
+    pub(crate) fn is_internal(&self) -> bool {
+        let sb = &self.geometry().superblock;
+        let named = [sb.rbmino, sb.rsumino, sb.uquotino, sb.gquotino, sb.pquotino];
+        // On v4, the last field is not part of the superblock.
+        let fields = if self.geometry().is_v5() { &named[..] } else { &named[..4] };
+        self.core().has_flag2(FLAG2_METADATA) || fields.iter().any(|field| field.get() == self.ino.0)
     }
 
     /// Whether its data lies in the realtime section.

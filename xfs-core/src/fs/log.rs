@@ -2,7 +2,6 @@
 
 use zerocopy::{FromZeros, IntoBytes};
 
-use crate::btree::Volume;
 use crate::device::{Device, read_at};
 use crate::error::{Error, Place, Result, Structure, expect_eq};
 use crate::format::bytes::BASIC_BLOCK;
@@ -44,11 +43,10 @@ pub(crate) struct LogStatus {
     pub failure: Option<Error>,
 }
 
-pub(super) fn status(volume: &Volume, external: Option<&dyn Device>) -> LogStatus {
-    let geometry = &volume.geometry;
+pub(super) fn status(geometry: &Geometry, data: &dyn Device, external: Option<&dyn Device>) -> LogStatus {
     let unknown = |failure| LogStatus { state: LogState::Unknown, head_lsn: None, failure };
     let (device, start) = match (geometry.internal_log(), external) {
-        (Some((ag, block, _)), _) => (&*volume.device, geometry.byte_of(ag, block)),
+        (Some((ag, block, _)), _) => (data, geometry.byte_of(ag, block)),
         (None, Some(device)) => (device, 0),
         (None, None) => return unknown(None),
     };

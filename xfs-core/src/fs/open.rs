@@ -1,26 +1,30 @@
 //! Opening a filesystem.
 
+use std::any::Any;
 use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::filesystem::{Attachments, Filesystem};
+use super::locate::{Located, locate};
+use crate::answer::{Warning, WarningKind};
 use crate::btree::Volume;
-use crate::device::{Device, Memory, open_read_only, read_at, size_of_device};
-use crate::error::{Error, ErrorKind, Place, Result, Structure};
-use crate::format::geometry::Geometry;
-use crate::format::superblock;
+use crate::device::{ByteRanges, Choice, Device, Memory, open_read_only, read_write_mount};
+use crate::error::Result;
 
 const DEFAULT_CACHE_BYTES: usize = 256 << 20;
-const MAX_SECTOR_SIZE: u64 = 32 << 10;
 
 /// How to open a [`Filesystem`].
+///
+/// The image may be a bare filesystem, a whole disk with a GPT or an MBR, or a metadump.
 #[derive(Clone, Default)]
 #[must_use]
 pub struct OpenOptions {
     cache_bytes: Option<usize>,
     threads: usize,
     ignore_rmap: bool,
+    choice: Choice,
+    unreadable: Arc<ByteRanges>,
     realtime_device: Option<Arc<dyn Device>>,
     log_device: Option<Arc<dyn Device>>,
 }
@@ -49,6 +53,29 @@ impl OpenOptions {
         self
     }
 
+    /// The partition that holds the filesystem, as Linux numbers them. Not needed if only one holds XFS.
+    ///
+    /// Replaces an [`offset`](Self::offset).
+    pub fn partition(mut self, number: u32) -> Self {
+        self.choice = Choice::Partition(number);
+        self
+    }
+
+    /// The byte of the image at which the filesystem starts. Replaces a [`partition`](Self::partition).
+    pub fn offset(mut self, byte: u64) -> Self {
+        self.choice = Choice::Offset(byte);
+        self
+    }
+
+    /// The bytes of the image that a rescue could not copy, so that what fills them is not taken for data.
+    ///
+    /// Reading them fails with [`ErrorKind::Io`](crate::ErrorKind::Io), except as part of
+    /// metadata that its checksum shows to be whole.
+    pub fn unreadable(mut self, bytes: ByteRanges) -> Self {
+        self.unreadable = Arc::new(bytes);
+        self
+    }
+
     /// The realtime device, which only reading a realtime file's contents needs.
     pub fn rtdev(mut self, device: impl Device + 'static) -> Self {
         self.realtime_device = Some(Arc::new(device));
@@ -73,21 +100,31 @@ impl OpenOptions {
 
     /// Opens an image through a [`File`](std::fs::File) or a reader of your own.
     pub fn open_device(&self, device: impl Device + 'static) -> Result<Filesystem> {
-        self.open_shared(Arc::new(device))
+        let device = Arc::new(device);
+        let mut located = locate(device.clone(), self.choice, &self.unreadable)?;
+        let file = (&*device as &dyn Any).downcast_ref();
+        if let Some(directory) = file.and_then(|file| read_write_mount(file, located.origin.offset)) {
+            let message =
+                format_args!("mounted read-write on {directory}: answers may be stale or inconsistent");
+            located.warnings.push(Warning::new(WarningKind::Mounted, message));
+        }
+        Ok(self.assemble(located))
     }
 
-    fn open_shared(&self, device: Arc<dyn Device>) -> Result<Filesystem> {
-        let geometry = read_superblock(&*device)?;
+    fn assemble(&self, located: Located) -> Filesystem {
         let all_cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let attachments = Attachments {
+            origin: located.origin,
+            contents_device: located.contents,
+            unreadable: self.unreadable.clone(),
             realtime_device: self.realtime_device.clone(),
-            log_device: self.log_device.clone(),
+            log_device: self.log_device.clone().or(located.external_log),
             threads: if self.threads == 0 { all_cores() } else { self.threads },
             ignore_rmap: self.ignore_rmap,
-            warnings: Vec::new(),
+            warnings: located.warnings,
         };
-        let volume = Volume::new(device, geometry, self.cache_bytes.unwrap_or(DEFAULT_CACHE_BYTES));
-        Ok(Filesystem::new(volume, attachments))
+        let cache_bytes = self.cache_bytes.unwrap_or(DEFAULT_CACHE_BYTES);
+        Filesystem::new(Volume::new(located.metadata, located.geometry, cache_bytes), attachments)
     }
 }
 
@@ -96,16 +133,4 @@ impl Filesystem {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         OpenOptions::new().open(path)
     }
-}
-
-fn read_superblock(device: &dyn Device) -> Result<Geometry> {
-    let at_superblock = |error: Error| error.at(Place::of(Structure::Superblock));
-    let mut bytes = vec![0; size_of_device(device)?.min(MAX_SECTOR_SIZE) as usize];
-    read_at(device, &mut bytes, 0).map_err(at_superblock)?;
-    if !bytes.starts_with(&superblock::MAGIC.to_be_bytes()) {
-        let cause =
-            if bytes.is_empty() { "it is empty" } else { "it does not start with the magic number XFSB" };
-        return Err(Error::new(ErrorKind::NotXfs, format_args!("not an XFS filesystem: {cause}")));
-    }
-    Geometry::decode(&bytes).map_err(at_superblock)
 }

@@ -23,13 +23,13 @@ pub(crate) enum Choice {
 
 /// A whole image, a partition, or all that follows an offset.
 #[derive(Clone, Debug)]
-pub(crate) struct Volume {
+pub(crate) struct Region {
     pub partition: Option<u32>,
     pub bytes: Range<u64>,
     pub content: Option<Content>,
 }
 
-impl Volume {
+impl Region {
     fn new(image: &dyn Device, partition: Option<u32>, bytes: Range<u64>) -> Self {
         Self { partition, content: identify(&Window::new(image, bytes.clone())), bytes }
     }
@@ -38,7 +38,7 @@ impl Volume {
         Self::new(image, Some(partition.number), partition.bytes.clone())
     }
 
-    /// The volume that `choice` names. It may still turn out to hold no XFS.
+    /// The region that `choice` names. It may still turn out to hold no XFS.
     ///
     /// `has_spare` says whether a superblock other than the first survives, which is slow to tell.
     /// Damage to the partition table that does not stop the choice goes to `warn`.
@@ -71,22 +71,22 @@ impl Volume {
             return Err(Error::new(ErrorKind::NotFound, message));
         };
 
-        let volumes: Vec<_> = table.partitions.iter().map(|each| Self::of_partition(image, each)).collect();
+        let regions: Vec<_> = table.partitions.iter().map(|each| Self::of_partition(image, each)).collect();
         let refusal = |kind, reason: &str| {
-            let mut message = format!("{reason}; {}", list(image, &volumes));
+            let mut message = format!("{reason}; {}", list(image, &regions));
             if let Some(damage) = &table.damage {
                 let _ = write!(message, "; {damage}");
             }
             Error::new(kind, message)
         };
         let chosen = if let Choice::Partition(number) = choice {
-            let found = volumes.iter().find(|volume| volume.partition == Some(number));
+            let found = regions.iter().find(|region| region.partition == Some(number));
             found.ok_or_else(|| refusal(ErrorKind::NotFound, &format!("no partition {number}")))?
         } else {
-            let mut xfs: Vec<_> = volumes.iter().filter(|volume| volume.looks_like_xfs()).collect();
+            let mut xfs: Vec<_> = regions.iter().filter(|region| region.looks_like_xfs()).collect();
             if xfs.is_empty() {
-                let unknown = volumes.iter().filter(|volume| volume.content.is_none());
-                xfs.extend(unknown.filter(|volume| has_spare(&Window::new(image, volume.bytes.clone()))));
+                let unknown = regions.iter().filter(|region| region.content.is_none());
+                xfs.extend(unknown.filter(|region| has_spare(&Window::new(image, region.bytes.clone()))));
             }
             match xfs[..] {
                 [only] => only,
@@ -102,11 +102,11 @@ impl Volume {
         Ok(chosen.clone())
     }
 
-    pub(crate) fn looks_like_xfs(&self) -> bool {
+    fn looks_like_xfs(&self) -> bool {
         matches!(self.content, Some(Content::Xfs | Content::XfsRemains))
     }
 
-    /// The error for a volume in which no superblock was found.
+    /// The error for a region in which no superblock was found.
     pub(crate) fn not_xfs(&self, image: &dyn Device) -> Error {
         let subject = match (self.partition, self.bytes.start) {
             (Some(number), _) => format!("partition {number}"),
@@ -139,12 +139,12 @@ impl Volume {
     }
 }
 
-fn list(image: &dyn Device, volumes: &[Volume]) -> String {
-    let entry = |volume: &Volume| {
-        let (number, Range { start, end }) = (volume.partition.unwrap_or(0), &volume.bytes);
+fn list(image: &dyn Device, regions: &[Region]) -> String {
+    let entry = |region: &Region| {
+        let (number, Range { start, end }) = (region.partition.unwrap_or(0), &region.bytes);
         let mebibytes = (end - start).div_ceil(1 << 20);
-        format!("partition {number} ({mebibytes} MiB at byte {start}) is {}", volume.description(image))
+        format!("partition {number} ({mebibytes} MiB at byte {start}) is {}", region.description(image))
     };
-    let entries: Vec<_> = volumes.iter().map(entry).collect();
+    let entries: Vec<_> = regions.iter().map(entry).collect();
     if entries.is_empty() { "the partition table is empty".into() } else { entries.join("; ") }
 }

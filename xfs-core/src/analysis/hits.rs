@@ -1,0 +1,217 @@
+//! What do these bytes of the image hold? The answer for bad sectors, exact to the byte.
+
+use std::ops::Range;
+
+use super::mapping::Mapping;
+use crate::addr::{AgInode, Ino};
+use crate::answer::{Answer, Caveats};
+use crate::btree::Seek;
+use crate::device::ByteRanges;
+use crate::error::Result;
+use crate::format::file_type::FileType;
+use crate::fs::Filesystem;
+use crate::monitor::Monitor;
+use crate::trees::inodes::INODES_PER_CHUNK;
+use crate::trees::owner::Owner;
+
+/// What the bytes of a [`Hit`] are to their owner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum HitKind {
+    /// The inode itself. Its bytes also count as [`Metadata`](Self::Metadata) of [`Owner::Inodes`].
+    Inode,
+    /// A regular file's contents.
+    Data,
+    /// A directory's entries or their index.
+    Directory,
+    /// A symlink's target.
+    Symlink,
+    /// Extended attributes.
+    Attributes,
+    /// The tree that lists an inode's extents.
+    ExtentTree,
+    /// Space that a file holds and never reads: unwritten, or past its end.
+    Unused,
+    /// The filesystem's own structures, or one of its own files, such as a quota file.
+    Metadata,
+    /// Free space.
+    Free,
+    /// Bytes of the filesystem whose owner could not be told.
+    Unknown,
+    /// Bytes of the image that are not part of the filesystem.
+    Outside,
+}
+
+impl HitKind {
+    /// The words that `xfslens` prints.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Inode => "inode",
+            Self::Data => "data",
+            Self::Directory => "directory",
+            Self::Symlink => "symlink",
+            Self::Attributes => "attributes",
+            Self::ExtentTree => "extent tree",
+            Self::Unused => "unused",
+            Self::Metadata => "metadata",
+            Self::Free => "free",
+            Self::Unknown => "unknown",
+            Self::Outside => "outside",
+        }
+    }
+}
+
+/// A run of bytes, and what losing it means to one owner.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub struct Hit {
+    /// `None` for [`HitKind::Unknown`] and [`HitKind::Outside`].
+    pub owner: Option<Owner>,
+    /// What the bytes are.
+    pub kind: HitKind,
+    /// The first byte: in the file for [`HitKind::Data`], and otherwise in the image.
+    pub offset: u64,
+    /// The number of bytes.
+    pub len: u64,
+}
+
+impl Filesystem {
+    /// What each of `bytes` is, sorted by owner, kind and offset, with neighbours joined.
+    ///
+    /// `mappings` are the [`owners`](Self::owners) of the [`blocks_holding`](Self::blocks_holding) them.
+    /// A shared byte is a hit for each owner. Where an inode cannot be read, the answer has a gap
+    /// and all of its written blocks count as [`HitKind::Data`].
+    pub fn hits(
+        &self,
+        bytes: &ByteRanges,
+        mappings: &[Mapping],
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Answer<Vec<Hit>>> {
+        // With an owner's mappings together, its inode is read once.
+        let mut mappings: Vec<&Mapping> = mappings.iter().collect();
+        mappings.sort_unstable_by_key(|mapping| mapping.owner);
+        let owners: Vec<_> = mappings.chunk_by(|a, b| a.owner == b.owner).collect();
+        let units: Vec<_> = owners.chunks(256).collect();
+        let work = |(hits, caveats): &mut (Vec<Hit>, Caveats), unit: usize| {
+            let mut tally = Tally { fs: self, bytes, hits, caveats };
+            units[unit].iter().for_each(|mappings| tally.owner(mappings));
+        };
+        let parts = self.crew(monitor).fold("reading damaged inodes", units.len(), Default::default, work)?;
+        let (parts, caveats) = Caveats::gather(parts).into_parts();
+        let mut hits = crate::parallel::concat(parts);
+
+        // On a damaged filesystem a file can map a free block, which is then not "only free space".
+        let held_by = |wanted: fn(Owner) -> bool| -> ByteRanges {
+            let held = mappings.iter().filter(|mapping| wanted(mapping.owner));
+            held.filter_map(|mapping| self.image_bytes(mapping)).collect()
+        };
+        let outside = self.outside(bytes);
+        let ownerless = bytes.without(&outside).without(&held_by(|owner| owner != Owner::Free));
+        let unknown = ownerless.without(&held_by(|owner| owner == Owner::Free));
+        for (owner, kind, ranges) in [
+            (Some(Owner::Free), HitKind::Free, &ownerless.without(&unknown)),
+            (None, HitKind::Unknown, &unknown),
+            (None, HitKind::Outside, &outside),
+        ] {
+            hits.extend(ranges.as_slice().iter().map(|range| Hit::new(owner, kind, range.clone())));
+        }
+        hits.sort_unstable();
+        hits.dedup_by(|next, kept| kept.absorb(next));
+        Ok(Answer::new(hits, caveats))
+    }
+}
+
+impl Hit {
+    fn new(owner: Option<Owner>, kind: HitKind, bytes: Range<u64>) -> Self {
+        Self { owner, kind, offset: bytes.start, len: bytes.end - bytes.start }
+    }
+
+    /// Grows over `next`, which sorts after it, if the two touch.
+    fn absorb(&mut self, next: &Self) -> bool {
+        let touches =
+            (self.owner, self.kind) == (next.owner, next.kind) && next.offset - self.offset <= self.len;
+        if touches {
+            self.len = self.len.max(next.offset - self.offset + next.len);
+        }
+        touches
+    }
+}
+
+/// One thread's share of the hits on blocks that are in use.
+struct Tally<'a> {
+    fs: &'a Filesystem,
+    bytes: &'a ByteRanges,
+    hits: &'a mut Vec<Hit>,
+    caveats: &'a mut Caveats,
+}
+
+impl Tally<'_> {
+    /// `mappings` all have the same owner.
+    fn owner(&mut self, mappings: &[&Mapping]) {
+        let (owner, mut data_fork) = (mappings[0].owner, None);
+        for mapping in mappings.iter().filter(|_| owner != Owner::Free) {
+            let Some(span) = self.fs.image_bytes(mapping) else { continue };
+            for range in self.bytes.within(span.clone()) {
+                let (kind, size) = match owner.ino() {
+                    None => (HitKind::Metadata, 0),
+                    Some(_) if mapping.flags.bmbt => (HitKind::ExtentTree, 0),
+                    Some(_) if mapping.flags.attr => (HitKind::Attributes, 0),
+                    Some(_) if mapping.flags.unwritten => (HitKind::Unused, 0),
+                    Some(ino) => *data_fork.get_or_insert_with(|| self.data_fork(ino)),
+                };
+                if kind == HitKind::Data {
+                    let offset = mapping.offset.0.saturating_mul(self.fs.geometry().block_size.into());
+                    let start = offset.saturating_add(range.start - span.start);
+                    let len = size.saturating_sub(start).min(range.end - range.start);
+                    self.add(owner, HitKind::Data, start..start + len);
+                    self.add(owner, HitKind::Unused, range.start + len..range.end);
+                } else {
+                    self.add(owner, kind, range.clone());
+                }
+                if owner == Owner::Inodes {
+                    let named = self.inodes_in(range);
+                    self.caveats.tolerate(named);
+                }
+            }
+        }
+    }
+
+    /// What an inode's data fork holds, and how many bytes of it count.
+    fn data_fork(&mut self, ino: Ino) -> (HitKind, u64) {
+        let Some(inode) = self.caveats.tolerate(self.fs.linked_inode(ino)) else {
+            return (HitKind::Data, u64::MAX);
+        };
+        let kind = match inode.file_type() {
+            _ if inode.is_internal() => HitKind::Metadata,
+            FileType::Dir => HitKind::Directory,
+            FileType::Symlink => HitKind::Symlink,
+            _ => HitKind::Data,
+        };
+        (kind, inode.size())
+    }
+
+    /// Adds the inodes in use that `range`, a part of some chunks, meets. The inode tree tells which they are.
+    fn inodes_in(&mut self, range: Range<u64>) -> Result<()> {
+        let (geometry, origin) = (self.fs.geometry(), self.fs.origin().offset);
+        let Some((ag, _)) = geometry.block_at(range.start - origin) else { return Ok(()) };
+        let (tree, size) = (self.fs.ag(ag)?.ino()?, u64::from(geometry.inode_size));
+        let base = origin + geometry.byte_of_inode(ag, AgInode(0));
+        for index in (range.start - base) / size..(range.end - base).div_ceil(size) {
+            let inode = AgInode(index as u32);
+            let Some(chunk) = tree.lookup(inode, Seek::LessOrEqual)? else { continue };
+            let slot = inode - chunk.start;
+            if slot < INODES_PER_CHUNK && chunk.in_use() >> slot & 1 != 0 {
+                let start = base + index * size;
+                let bytes = range.start.max(start)..range.end.min(start + size);
+                self.add(Owner::Inode(geometry.ino(ag, inode)), HitKind::Inode, bytes);
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, owner: Owner, kind: HitKind, bytes: Range<u64>) {
+        if !bytes.is_empty() {
+            self.hits.push(Hit::new(Some(owner), kind, bytes));
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! From an image of any kind to the filesystem in it.
+
+use std::sync::Arc;
+
+use super::origin::Origin;
+use super::superblocks::{find_secondary, read_superblock};
+use crate::addr::AgNumber;
+use crate::answer::{Warning, WarningKind};
+use crate::device::{
+    ByteRanges, Choice, Content, Device, Masked, Metadump, Region, Window, identify_by_end, size_of_device,
+};
+use crate::error::{ErrorKind, Result};
+use crate::format::geometry::Geometry;
+
+/// A filesystem as it was found. Its devices start where it does.
+pub(super) struct Located {
+    pub geometry: Geometry,
+    pub origin: Origin,
+    /// For structures that are verified when read.
+    pub metadata: Arc<dyn Device>,
+    /// For file contents and the log, where zeros would pass.
+    pub contents: Arc<dyn Device>,
+    pub external_log: Option<Arc<dyn Device>>,
+    pub warnings: Vec<Warning>,
+}
+
+pub(super) fn locate(
+    image: Arc<dyn Device>,
+    choice: Choice,
+    unreadable: &Arc<ByteRanges>,
+) -> Result<Located> {
+    let masked = |verified| -> Arc<dyn Device> {
+        match unreadable.as_slice() {
+            [] => image.clone(),
+            _ => Arc::new(Masked { device: image.clone(), unreadable: unreadable.clone(), verified }),
+        }
+    };
+    let (tried, mut warnings) = (masked(true), Vec::new());
+    let has_secondary = |device: &dyn Device| find_secondary(device, device.size().unwrap_or(0)).is_some();
+    let warn = |damage| warnings.push(Warning::new(WarningKind::PartitionTable, damage));
+    let region = Region::choose(&*tried, choice, has_secondary, warn)?;
+    let cut = |device: Arc<dyn Device>| -> Arc<dyn Device> {
+        if region.bytes == (0..u64::MAX) {
+            device
+        } else {
+            Arc::new(Window::new(device, region.bytes.clone()))
+        }
+    };
+    let device = cut(tried.clone());
+    match region.content {
+        Some(Content::Foreign(_)) => return Err(region.not_xfs(&*tried)),
+        // Unreadable ranges are places on the disk, not in the file that the dump is.
+        Some(Content::Metadump) => return in_metadump(Metadump::open(cut(image))?),
+        _ => {}
+    }
+
+    let size = size_of_device(&*device)?;
+    let (superblock_ag, geometry) = match any_superblock(&*device, size, &mut warnings) {
+        // A device that cannot be read may well hold XFS.
+        Err(error) if region.content.is_none() && (error.kind() != ErrorKind::Io || size < 512) => {
+            return Err(region.not_xfs(&*tried));
+        }
+        found => found?,
+    };
+    if size < geometry.bytes() {
+        // One stripe of an array starts like the whole, and would give wrong answers further on.
+        if let content @ Some(_) = identify_by_end(&*device) {
+            return Err(Region { content, ..region }.not_xfs(&*tried));
+        }
+        let whole = geometry.bytes();
+        let message =
+            format_args!("the image is truncated: it holds {size} of the filesystem's {whole} bytes");
+        warnings.push(Warning::new(WarningKind::Truncated, message));
+    }
+    let origin = Origin {
+        offset: region.bytes.start,
+        partition: region.partition,
+        image_size: size_of_device(&*image)?,
+        metadump: false,
+        obfuscated: false,
+        superblock_ag,
+    };
+    // Without checksums, nothing tells a block that is partly zeros from a sound one.
+    let contents = cut(masked(false));
+    let metadata = if geometry.is_v5() { device } else { contents.clone() };
+    Ok(Located { geometry, origin, metadata, contents, external_log: None, warnings })
+}
+
+fn in_metadump(dump: Metadump) -> Result<Located> {
+    let mut warnings = Vec::new();
+    // The dump has a secondary superblock where the AG headers say, or nowhere: there is nothing to search.
+    let (superblock_ag, geometry) = any_superblock(&dump.data, 0, &mut warnings)?;
+    if dump.obfuscated != Some(false) {
+        let verb = if dump.obfuscated.is_some() { "are" } else { "may be" };
+        let message = format_args!("names in this metadump {verb} obfuscated; `xfs_metadump -o` keeps them");
+        warnings.push(Warning::new(WarningKind::Obfuscated, message));
+    }
+    if dump.dirty_log && dump.external_log.is_none() && geometry.internal_log().is_none() {
+        let message = "the log was dirty when this metadump was made: answers may be out of date";
+        warnings.push(Warning::new(WarningKind::DirtyLog, message));
+    }
+    let origin = Origin {
+        offset: 0,
+        partition: None,
+        image_size: geometry.bytes(),
+        metadump: true,
+        obfuscated: dump.obfuscated == Some(true),
+        superblock_ag,
+    };
+    let device: Arc<dyn Device> = Arc::new(dump.data);
+    let external_log = dump.external_log.map(|log| Arc::new(log) as _);
+    Ok(Located { geometry, origin, metadata: device.clone(), contents: device, external_log, warnings })
+}
+
+/// The primary superblock or else a secondary one, looked for in the first `size` bytes.
+fn any_superblock(
+    device: &dyn Device,
+    size: u64,
+    warnings: &mut Vec<Warning>,
+) -> Result<(AgNumber, Geometry)> {
+    let failure = match read_superblock(device, 0) {
+        Ok(geometry) => return Ok((AgNumber(0), geometry)),
+        // A secondary that lacks an unknown feature's bit is stale, not better.
+        Err(error) if error.kind() == ErrorKind::Unsupported => return Err(error),
+        Err(error) => error,
+    };
+    let Some((ag, geometry)) = find_secondary(device, size) else { return Err(failure) };
+    let message =
+        format_args!("{failure}; using the secondary superblock of AG {ag}, which may be out of date");
+    warnings.push(Warning::new(WarningKind::SecondarySuperblock, message));
+    Ok((ag, geometry))
+}
