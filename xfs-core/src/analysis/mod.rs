@@ -5,6 +5,7 @@
 
 mod block_set;
 mod derive;
+mod fork_from_rmap;
 mod hits;
 mod image_bytes;
 mod index;
@@ -14,6 +15,7 @@ mod links;
 mod mapping;
 mod names;
 mod owners;
+mod refcounts;
 mod tree_walk;
 
 pub use block_set::BlockSet;
@@ -24,5 +26,7 @@ pub use mapping::Mapping;
 pub use names::Names;
 
 pub(crate) use derive::visit_ag_mappings;
+pub(crate) use fork_from_rmap::extents_of;
 pub(crate) use inode_scan::{InodeSlot, Slots, inode_chunks, scan_inodes, scan_slots};
+pub(crate) use refcounts::{RefcountSweep, refcounts_of};
 pub(crate) use tree_walk::walk_directories;

@@ -133,7 +133,7 @@ fn query<K: TreeKind<Position = AgBlock>>(
             found.push(mapping.clipped(&mapping.span(geometry), range));
             Ok(())
         };
-        if range.end - range.start == geometry.ag_len(ag).into() {
+        if range.end - range.start == u64::from(geometry.ag_len(ag)) {
             tree.scan().try_for_each(&mut keep)?;
         } else {
             let block = |position: u64| AgBlock((position - base) as u32);
