@@ -1,0 +1,53 @@
+//! FILE: a path inside the filesystem, or an inode number.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+
+use xfs_core::{Filesystem, Ino, Inode};
+
+use super::range;
+use crate::console::Console;
+use crate::failure::Result;
+
+#[derive(Clone, Debug)]
+pub enum FileArg {
+    Path(Vec<u8>),
+    Ino(Ino),
+}
+
+impl From<OsString> for FileArg {
+    fn from(word: OsString) -> Self {
+        match word.to_str().map(range::number) {
+            Some(Ok(number)) => Self::Ino(Ino(number)),
+            _ => Self::Path(word.into_vec()),
+        }
+    }
+}
+
+impl FileArg {
+    pub fn open<'fs>(&self, fs: &'fs Filesystem) -> Result<Inode<'fs>> {
+        Ok(match self {
+            Self::Path(path) => fs.resolve(path)?,
+            Self::Ino(ino) => fs.inode(*ino)?,
+        })
+    }
+
+    /// What to call it in rows: the path with one leading `/` and no empty parts, or an inode's first path.
+    pub fn path(&self, fs: &Filesystem, console: &mut Console) -> Result<Vec<u8>> {
+        match self {
+            Self::Path(path) => {
+                let names: Vec<&[u8]> =
+                    path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).collect();
+                Ok([b"/", &names.join(&b'/')[..]].concat())
+            }
+            Self::Ino(ino) => {
+                let names = console.ask(|monitor| fs.names([*ino], monitor))?;
+                Ok(names
+                    .into_iter()
+                    .flat_map(|names| names.paths)
+                    .next()
+                    .unwrap_or_else(|| ino.to_string().into()))
+            }
+        }
+    }
+}

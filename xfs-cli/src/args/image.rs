@@ -1,0 +1,84 @@
+//! IMAGE, and the options that say how to open it.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use xfs_core::{Filesystem, OpenOptions};
+
+use super::range;
+use crate::console::Console;
+use crate::failure::{Failure, Result};
+
+#[derive(clap::Args)]
+pub struct ImageArgs {
+    /// A filesystem image, a block device, a whole disk or a metadump
+    #[arg(value_name = "IMAGE")]
+    pub path: PathBuf,
+
+    #[command(flatten)]
+    pub options: OpenArgs,
+}
+
+impl ImageArgs {
+    pub fn open(&self, console: &Console) -> Result<Filesystem> {
+        self.options.open(&self.path, console)
+    }
+}
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct OpenArgs {
+    /// The realtime device
+    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    rtdev: Option<PathBuf>,
+
+    /// The external log
+    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    logdev: Option<PathBuf>,
+
+    /// Ignore the rmap tree, and derive owners from the inodes
+    #[arg(long, help_heading = HEADING)]
+    no_rmap: bool,
+
+    /// Threads to use [default: all cores]
+    #[arg(long, value_name = "N", help_heading = HEADING, value_parser = clap::value_parser!(u16).range(1..))]
+    threads: Option<u16>,
+
+    /// Memory for verified tree blocks
+    #[arg(long, value_name = "BYTES", default_value = "256M", help_heading = HEADING, value_parser = range::bytes)]
+    cache: u64,
+}
+
+const HEADING: &str = "Opening the image";
+
+impl OpenArgs {
+    /// The library's options, for a verb that has more to add.
+    pub fn to_options(&self) -> Result<OpenOptions> {
+        let device = |path: &Path| File::open(path).map_err(|cause| Failure::on_file("open", path, cause));
+        let mut options = OpenOptions::new()
+            .no_rmap(self.no_rmap)
+            .threads(self.threads.unwrap_or(0).into())
+            .cache_bytes(self.cache.try_into().unwrap_or(usize::MAX));
+        if let Some(path) = &self.rtdev {
+            options = options.rtdev(device(path)?);
+        }
+        if let Some(path) = &self.logdev {
+            options = options.logdev(device(path)?);
+        }
+        Ok(options)
+    }
+
+    pub fn open(&self, path: &Path, console: &Console) -> Result<Filesystem> {
+        open_with(&self.to_options()?, path, console)
+    }
+}
+
+/// Opens the filesystem, and prints what casts doubt on its answers.
+pub fn open_with(options: &OpenOptions, path: &Path, console: &Console) -> Result<Filesystem> {
+    let fs = options.open(path).map_err(|error| match error.to_string() {
+        named if named.contains(&*path.to_string_lossy()) => Failure::new(named),
+        message => Failure::new(format_args!("{}: {message}", path.display())),
+    })?;
+    fs.warnings().iter().for_each(|warning| console.warn(warning));
+    Ok(fs)
+}

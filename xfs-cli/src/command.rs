@@ -1,0 +1,68 @@
+//! The command line: which verbs there are, and what each runs.
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::console::Console;
+use crate::failure::Result;
+use crate::verbs::{cat, demo, dump, extents, generate, info, ls, owners, stat};
+
+const EXAMPLES: &str = "\
+Examples:
+  xfslens demo                              see it work on a built-in image
+  xfslens owners /dev/sdb --sector 123456   which file is on this sector?
+  xfslens du disk.img /backups --depth 1    what would deleting each backup free?
+  xfslens check disk.img                    does the metadata agree with itself?
+
+IMAGE is a file, a block device, a whole disk or a metadump. It is never written to.
+
+Exit status:
+  0  answered; for check, nothing is damaged
+  1  check found damage
+  2  could not answer, or only in part
+  3  check ran on a dirty log, so its verdict is provisional";
+
+/// Tells who owns a block of an XFS filesystem, what is shared, what deleting would free and
+/// whether the metadata agrees with itself, without mounting it.
+#[derive(Parser)]
+#[command(name = "xfslens", version, after_help = EXAMPLES, max_term_width = 110)]
+#[command(subcommand_value_name = "VERB", subcommand_help_heading = "Verbs")]
+pub struct Command {
+    /// Print one JSON object a line
+    #[arg(long, global = true)]
+    pub json: bool,
+
+    #[command(subcommand)]
+    verb: Verb,
+}
+
+#[derive(Subcommand)]
+enum Verb {
+    Demo(demo::Args),
+    Info(info::Args),
+    Owners(owners::Args),
+    Ls(ls::Args),
+    Stat(stat::Args),
+    Cat(cat::Args),
+    Extents(extents::Args),
+    Dump(dump::Args),
+    #[command(hide = true)]
+    Generate(generate::Args),
+}
+
+impl Command {
+    pub fn run(self, console: &mut Console) -> Result {
+        match self.verb {
+            Verb::Demo(args) => {
+                demo::run(args, console, |words, console| Self::parse_from(words).run(console))
+            }
+            Verb::Info(args) => info::run(args, console),
+            Verb::Owners(args) => owners::run(args, console),
+            Verb::Ls(args) => ls::run(args, console),
+            Verb::Stat(args) => stat::run(args, console),
+            Verb::Cat(args) => cat::run(args, console),
+            Verb::Extents(args) => extents::run(args, console),
+            Verb::Dump(args) => dump::run(args, console),
+            Verb::Generate(args) => generate::run(args, Self::command()),
+        }
+    }
+}

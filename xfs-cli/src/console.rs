@@ -1,0 +1,86 @@
+//! A verb's way to the user: rows on standard output, all else on standard error, and the exit status.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+
+use xfs_core::{Answer, Monitor};
+
+use crate::failure::{Failure, Result, Status};
+use crate::output::{Output, escape, progress};
+
+/// A ruined image fails in thousands of places; this many are printed.
+const MAX_GAPS_SHOWN: u64 = 20;
+
+pub struct Console {
+    pub out: Output,
+    /// What to exit with if the verb runs to its end and nothing was missing.
+    pub status: Status,
+    gaps: u64,
+}
+
+impl Console {
+    pub fn new(json: bool) -> Self {
+        Self { out: Output::new(json), status: Status::Answered, gaps: 0 }
+    }
+
+    pub fn warn(&self, message: impl Display) {
+        tell(format_args!("warning: {message}"));
+    }
+
+    /// Notes that the answer is only partial, and why.
+    pub fn gap(&mut self, cause: impl Display) {
+        self.gaps += 1;
+        if self.gaps <= MAX_GAPS_SHOWN {
+            tell(cause);
+        }
+    }
+
+    /// Turns a failure into a gap, so that the verb can go on.
+    #[inline]
+    pub fn tolerate<T>(&mut self, result: xfs_core::Result<T>) -> Option<T> {
+        result.map_err(|error| self.gap(error)).ok()
+    }
+
+    /// Runs long work behind a progress bar.
+    pub fn watch<T>(&self, work: impl FnOnce(&mut Monitor<'_>) -> xfs_core::Result<T>) -> Result<T> {
+        Ok(progress::with_bar(work)?)
+    }
+
+    /// Runs long work behind a progress bar, and reports its answer's warnings and gaps.
+    pub fn ask<T>(
+        &mut self,
+        work: impl FnOnce(&mut Monitor<'_>) -> xfs_core::Result<Answer<T>>,
+    ) -> Result<T> {
+        let (value, caveats) = self.watch(work)?.into_parts();
+        caveats.warnings().iter().for_each(|warning| self.warn(warning));
+        caveats.gaps().iter().for_each(|gap| self.gap(gap));
+        self.gaps += caveats.gap_count() - caveats.gaps().len() as u64;
+        Ok(value)
+    }
+
+    /// Flushes the output, and says why the answer is missing or partial if it is.
+    pub fn finish(mut self, outcome: Result) -> Status {
+        let flushed = self.out.flush();
+        if let Err(Failure::Message(message)) = outcome.and(flushed) {
+            tell(message);
+            return Status::Unanswered;
+        }
+        match self.gaps {
+            0 => return self.status,
+            1..=MAX_GAPS_SHOWN => tell("the answer is incomplete"),
+            gaps => tell(format_args!(
+                "the answer is incomplete: {} more errors are not shown",
+                gaps - MAX_GAPS_SHOWN
+            )),
+        }
+        Status::Unanswered
+    }
+}
+
+fn tell(message: impl Display) {
+    let mut line = b"xfslens: ".to_vec();
+    escape::message(&mut line, &message.to_string());
+    line.push(b'\n');
+    // With standard error gone there is nobody left to tell.
+    let _ = io::stderr().write_all(&line);
+}

@@ -1,0 +1,96 @@
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use ruzstd::decoding::StreamingDecoder;
+use xfs_core::{FileBlock, Filesystem, Fork};
+
+use crate::console::Console;
+use crate::failure::{Failure, Result};
+
+/// Three backups, each a clone of the last, and a few other files, as the kernel wrote them.
+const PACKED_IMAGE: &[u8] = include_bytes!("../../../testdata/demo.img.zst");
+
+/// Unpack a small built-in image and ask it some questions
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  xfslens demo
+  xfslens demo --keep demo.img")]
+pub struct Args {
+    /// Leave the image here, in a new file, instead of in the folder for temporary files
+    #[arg(long, value_name = "FILE")]
+    keep: Option<PathBuf>,
+}
+
+/// `run_verb` runs a command line, so that what is shown is what the user will get by typing it.
+pub fn run(args: Args, console: &mut Console, run_verb: fn(Vec<OsString>, &mut Console) -> Result) -> Result {
+    let image = match args.keep {
+        Some(path) => {
+            unpack_to_new(&path).map_err(|cause| Failure::on_file("create", &path, cause)).map(|()| path)?
+        }
+        None => unpack_to_temporary()
+            .map_err(|cause| Failure::on_file("write into", &std::env::temp_dir(), cause))?,
+    };
+    let fs = Filesystem::open(&image)?;
+    let first_extent = fs.resolve("/backups/monday.img")?.extents(Fork::Data)?.extent_at(FileBlock(0))?;
+    let block = first_extent.ok_or_else(|| Failure::new("the built-in image is damaged"))?.start;
+
+    let shown =
+        |verb: &str, rest: &str| format!("xfslens {verb} {} {rest}", image.display()).trim_end().to_owned();
+    console.out.line(format_args!(
+        "{} holds three backups. Each began as a clone of the one before.",
+        image.display()
+    ))?;
+    for (question, verb, rest) in [
+        ("Who owns the first block of Monday's backup?", "owners", format!("--block {block}")),
+        ("Which blocks are shared, and by how many?", "dump", "refcount".to_owned()),
+    ] {
+        console.out.line("")?;
+        console.out.line(question)?;
+        console.out.line(format_args!("$ {}", shown(verb, &rest)))?;
+        let words = ["xfslens".into(), verb.into(), image.clone().into()];
+        run_verb(words.into_iter().chain(rest.split(' ').map(OsString::from)).collect(), console)?;
+    }
+
+    console.out.line("")?;
+    console.out.line("Try next:")?;
+    for (verb, rest) in
+        [("ls", "-R"), ("extents", "/backups/wednesday.img"), ("owners", "--sector 33000+8 --json")]
+    {
+        console.out.line(format_args!("  {}", shown(verb, rest)))?;
+    }
+    Ok(())
+}
+
+fn unpack_to_new(path: &Path) -> io::Result<()> {
+    unpack(&File::create_new(path)?)
+}
+
+/// One name for every run, so that images do not pile up. A rename never writes through a planted link.
+fn unpack_to_temporary() -> io::Result<PathBuf> {
+    let file = tempfile::Builder::new().prefix("xfslens-demo-").suffix(".img").tempfile()?;
+    unpack(file.as_file())?;
+    let path = std::env::temp_dir().join("xfslens-demo.img");
+    match file.persist(&path) {
+        Ok(_) => Ok(path),
+        // Another user has the name.
+        Err(taken) => Ok(taken.file.keep()?.1),
+    }
+}
+
+/// Leaves holes for the zeros, which are most of the image.
+fn unpack(file: &File) -> io::Result<()> {
+    const CHUNK: usize = 64 * 1024;
+    let mut decoder = StreamingDecoder::new(PACKED_IMAGE).map_err(io::Error::other)?;
+    let (mut chunk, zeros, mut size) = (Vec::with_capacity(CHUNK), vec![0; CHUNK], 0);
+    while decoder.by_ref().take(CHUNK as u64).read_to_end(&mut chunk)? > 0 {
+        if chunk != zeros {
+            file.write_all_at(&chunk, size)?;
+        }
+        size += chunk.len() as u64;
+        chunk.clear();
+    }
+    file.set_len(size)
+}

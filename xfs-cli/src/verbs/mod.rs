@@ -1,0 +1,11 @@
+//! A file for each verb: its arguments, whose doc comment is its help, and `run`.
+
+pub mod cat;
+pub mod demo;
+pub mod dump;
+pub mod extents;
+pub mod generate;
+pub mod info;
+pub mod ls;
+pub mod owners;
+pub mod stat;
