@@ -11,7 +11,7 @@ from pathlib import Path
 from .writer import Writer
 
 # Only for its own test suite does mkfs.xfs make a filesystem under 300 MB or a log under 64 MiB.
-TEST_SUITE = {"TEST_DIR": "1", "TEST_DEV": "1", "QA_CHECK_FS": "1"}
+TEST_SUITE = ("env", "TEST_DIR=1", "TEST_DEV=1", "QA_CHECK_FS=1")
 
 
 @dataclass(frozen=True)
@@ -37,20 +37,20 @@ class Recipe:
 @dataclass(frozen=True)
 class Devices:
     data: Path
-    realtime: Path
-    log: Path
+    realtime: Path | None = None
+    log: Path | None = None
 
     @classmethod
-    def named(cls, name: str, folder: Path) -> "Devices":
-        return cls(*(folder / f"{name}.{extension}" for extension in ("img", "rt", "log")))
+    def named(cls, name: str, folder: Path, recipe: Recipe) -> "Devices":
+        realtime = folder / f"{name}.rt" if recipe.realtime_mib else None
+        return cls(folder / f"{name}.img", realtime, folder / f"{name}.log" if recipe.log_mib else None)
 
     def tool_arguments(self) -> list[str | Path]:
-        return ["-l", self.log, self.data] if self.log.exists() else [self.data]
+        return ["-l", self.log, self.data] if self.log else [self.data]
 
 
 def run(*command: str | Path, stdin: str = "") -> str:
-    env = os.environ | TEST_SUITE
-    done = subprocess.run(command, input=stdin, env=env, text=True, errors="replace", capture_output=True, check=True)
+    done = subprocess.run(command, input=stdin, text=True, errors="replace", capture_output=True, check=True)
     return done.stdout
 
 
@@ -59,7 +59,7 @@ def mounted(devices: Devices, options: str) -> Iterator[None]:
     """Makes the filesystem's root the current folder."""
     with contextlib.ExitStack() as undo:
         for option, file in (("rtdev", devices.realtime), ("logdev", devices.log)):
-            if file.exists():
+            if file:
                 loop = run("losetup", "--find", "--show", file).strip()
                 undo.callback(run, "losetup", "--detach", loop)
                 options += f",{option}={loop}"
@@ -81,13 +81,14 @@ def blank(path: Path, mib: int, old_data: bool = False) -> None:
 def mkfs(recipe: Recipe, devices: Devices) -> str:
     options = recipe.mkfs.split()
     blank(devices.data, recipe.mib, recipe.old_data)
-    if recipe.realtime_mib:
+    if devices.realtime:
         blank(devices.realtime, recipe.realtime_mib)
         options += ["-r", f"rtdev={devices.realtime}", "-d", "rtinherit=1"]
-    if recipe.log_mib:
+    if devices.log:
         blank(devices.log, recipe.log_mib)
         options += ["-l", f"logdev={devices.log}"]
-    return run("mkfs.xfs", "-K", *options, devices.data)
+    small = recipe.mib < 300 or "-l size=" in recipe.mkfs
+    return run(*(TEST_SUITE if small else ()), "mkfs.xfs", "-K", *options, devices.data)
 
 
 def as_v1_inode(path: str) -> list[str]:

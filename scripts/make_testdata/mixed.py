@@ -93,17 +93,8 @@ def layouts(w: Writer, scale: Scale) -> None:
 
 
 def sharing(w: Writer, scale: Scale) -> None:
-    w.touch("backups/gen000", scale.backup_blocks)
-    for generation in range(1, 8):  # each clones the last and overwrites a little
-        path = f"backups/gen{generation:03}"
-        w.clone(f"backups/gen{generation - 1:03}", path)
-        with w.file(path) as fd:
-            for _ in range(scale.backup_changes):
-                w.write(fd, w.rng.randrange(scale.backup_blocks - 4), w.rng.randint(1, 4))
-            os.fsync(fd)
-    with w.file("shared/hot", 1) as fd:  # one block mapped many times by one file, as deduplication leaves it
-        for block in range(1, scale.hot_references):
-            w.share(fd, 0, fd, block, 1)
+    w.backups(scale.backup_blocks, 8, scale.backup_changes)
+    w.hot_block("shared/hot", scale.hot_references)
     longest = scale.stairs + 125
     with w.file("shared/stairs/base", longest) as base:  # nested intervals with one start
         for i in range(1, scale.stairs):

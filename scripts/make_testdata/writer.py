@@ -21,9 +21,11 @@ class Writer:
 
     def write(self, fd: int, block: int, count: int) -> None:
         """Every block starts with a number of its own, so a misplaced read shows."""
-        data = b"".join((b"%011d\n" % (self.stamp + i)).ljust(self.block_size, b"\0") for i in range(count))
+        for first in range(0, count, 1024):
+            stamps = range(self.stamp + first, self.stamp + min(count, first + 1024))
+            data = b"".join((b"%011d\n" % stamp).ljust(self.block_size, b"\0") for stamp in stamps)
+            os.pwrite(fd, data, (block + first) * self.block_size)
         self.stamp += count
-        os.pwrite(fd, data, block * self.block_size)
 
     @contextlib.contextmanager
     def file(self, path: str, blocks: int = 0) -> Iterator[int]:
@@ -54,6 +56,26 @@ class Writer:
     def share(self, source: int, source_block: int, copy: int, copy_block: int, count: int) -> None:
         in_bytes = (blocks * self.block_size for blocks in (source_block, count, copy_block))
         fcntl.ioctl(copy, FICLONERANGE, struct.pack("qQQQ", source, *in_bytes))
+
+    def backups(self, blocks: int, generations: int, changes: int) -> None:
+        """Each generation clones the last and overwrites a little."""
+        self.touch("backups/gen000", blocks)
+        for generation in range(1, generations):
+            path = f"backups/gen{generation:03}"
+            self.clone(f"backups/gen{generation - 1:03}", path)
+            with self.file(path) as fd:
+                for _ in range(changes):
+                    self.write(fd, self.rng.randrange(blocks - 4), self.rng.randint(1, 4))
+                os.fsync(fd)
+
+    def hot_block(self, path: str, references: int) -> None:
+        """One block mapped many times by one file, as deduplication leaves it."""
+        with self.file(path, 1) as fd:
+            done = 1
+            while done < references:
+                count = min(done, references - done)
+                self.share(fd, 0, fd, done, count)
+                done += count
 
     def punch_runs(self, path: str, length: int, period: int) -> None:
         """Frees each extent of up to `length` blocks, and of longer ones `length` blocks in every `period`."""
