@@ -36,6 +36,10 @@ impl Device for File {
             let _ = rustix::fs::fadvise(self, offset, Some(len), Advice::WillNeed);
         }
     }
+
+    fn as_file(&self) -> Option<&File> {
+        Some(self)
+    }
 }
 
 /// Opens a file or a block device, and refuses what cannot be read at an offset.

@@ -23,6 +23,11 @@ pub(crate) fn read_write_mount(file: &File, start: u64) -> Option<String> {
     Some(directory.replace("\\040", " ").replace(char::is_control, "?"))
 }
 
+/// Whether two files or devices lie in the same place in the end, as an image and its loop device do.
+pub(super) fn same_storage(a: &Metadata, b: &Metadata) -> bool {
+    Storage::of(a).lowest(0).0 == Storage::of(b).lowest(0).0
+}
+
 /// The device number and directory of a line of mountinfo.
 fn read_write_xfs(line: &str) -> Option<(&str, &str)> {
     let (mount, filesystem) = line.split_once(" - ")?;

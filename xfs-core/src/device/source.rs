@@ -1,5 +1,6 @@
 //! The trait behind every input.
 
+use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
@@ -18,6 +19,13 @@ pub trait Device: Send + Sync {
 
     /// A hint that these bytes will be read soon.
     fn prefetch(&self, _offset: u64, _len: u64) {}
+
+    /// The file that holds these same bytes at the same offsets, if there is one.
+    ///
+    /// No output then replaces that file, and a copy of it can skip its holes.
+    fn as_file(&self) -> Option<&File> {
+        None
+    }
 }
 
 impl<D: Device + ?Sized> Device for Arc<D> {
@@ -31,6 +39,10 @@ impl<D: Device + ?Sized> Device for Arc<D> {
 
     fn prefetch(&self, offset: u64, len: u64) {
         (**self).prefetch(offset, len);
+    }
+
+    fn as_file(&self) -> Option<&File> {
+        (**self).as_file()
     }
 }
 

@@ -35,6 +35,8 @@ pub(crate) struct Attachments {
     /// The data device again, for bytes that nothing verifies: it refuses all that are `unreadable`.
     pub contents_device: Arc<dyn Device>,
     pub unreadable: Arc<ByteRanges>,
+    /// The whole input as it was given, of which the data device may be a part.
+    pub image: Arc<dyn Device>,
     pub realtime_device: Option<Arc<dyn Device>>,
     pub log_device: Option<Arc<dyn Device>>,
     pub threads: usize,

@@ -14,6 +14,7 @@ mod lookup;
 mod metadata;
 mod open;
 mod origin;
+mod output;
 mod resolve;
 mod superblocks;
 mod symlink;

@@ -1,6 +1,5 @@
 //! Opening a filesystem.
 
-use std::any::Any;
 use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
@@ -102,21 +101,23 @@ impl OpenOptions {
     pub fn open_device(&self, device: impl Device + 'static) -> Result<Filesystem> {
         let device = Arc::new(device);
         let mut located = locate(device.clone(), self.choice, &self.unreadable)?;
-        let file = (&*device as &dyn Any).downcast_ref();
-        if let Some(directory) = file.and_then(|file| read_write_mount(file, located.origin.offset)) {
+        if let Some(directory) =
+            device.as_file().and_then(|file| read_write_mount(file, located.origin.offset))
+        {
             let message =
                 format_args!("mounted read-write on {directory}: answers may be stale or inconsistent");
             located.warnings.push(Warning::new(WarningKind::Mounted, message));
         }
-        Ok(self.assemble(located))
+        Ok(self.assemble(device, located))
     }
 
-    fn assemble(&self, located: Located) -> Filesystem {
+    fn assemble(&self, image: Arc<dyn Device>, located: Located) -> Filesystem {
         let all_cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let attachments = Attachments {
             origin: located.origin,
             contents_device: located.contents,
             unreadable: self.unreadable.clone(),
+            image,
             realtime_device: self.realtime_device.clone(),
             log_device: self.log_device.clone().or(located.external_log),
             threads: if self.threads == 0 { all_cores() } else { self.threads },
