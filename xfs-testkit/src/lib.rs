@@ -19,7 +19,7 @@ pub use image::{Image, image, images, metadumps};
 pub use mount::{LoopDevice, Mount};
 pub use scratch::{Scratch, crc_offset};
 pub use tempfile::TempDir;
-pub use tools::{Need, mkfs, requires, run, xfs_db, xfs_db_field, xfs_db_write, xfs_repair_n};
+pub use tools::{Need, mkfs, requires, run, sfdisk, tool, xfs_db, xfs_db_field, xfs_db_write, xfs_repair_n};
 pub use truth::{Truth, sha256};
 
 /// A generator that gives the same numbers for the same `label` on every run.

@@ -58,7 +58,8 @@ fn find_tool(name: &str) -> Option<PathBuf> {
     dirs.map(|dir| dir.join(name)).find(|program| program.is_file())
 }
 
-pub(crate) fn tool(name: &str) -> Command {
+/// A command for the program `name`, even if only the administrator has it on `PATH`.
+pub fn tool(name: &str) -> Command {
     Command::new(find_tool(name).unwrap_or_else(|| name.into()))
 }
 
@@ -114,4 +115,14 @@ pub fn mkfs(len: u64, options: &str) -> Scratch {
     let test_suite = ["TEST_DIR", "TEST_DEV", "QA_CHECK_FS"].map(|name| (name, "1"));
     run(tool("mkfs.xfs").envs(test_suite).arg("-q").args(options.split_whitespace()).arg(image.path()));
     image
+}
+
+/// Writes a partition table from the lines of an `sfdisk` script, and returns each partition's first sector.
+pub fn sfdisk(disk: impl AsRef<Path>, script: &[&str]) -> Vec<u64> {
+    let input = Scratch::blank(0);
+    input.write(0, script.join("\n").as_bytes());
+    let stdin = std::fs::File::open(input.path()).expect("opening the script");
+    run(tool("sfdisk").args(["--quiet", "--no-reread", "--no-tell-kernel"]).arg(disk.as_ref()).stdin(stdin));
+    let starts = run(tool("sfdisk").args(["--quiet", "--list", "--output=Start"]).arg(disk.as_ref()));
+    starts.lines().filter_map(|line| line.trim().parse().ok()).collect()
 }

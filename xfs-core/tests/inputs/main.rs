@@ -3,4 +3,12 @@
 // A list of one range is what these tests mean.
 #![allow(clippy::single_range_in_vec_init)]
 
+mod common;
+mod disks;
+mod foreign;
+mod hits;
 mod mapfiles;
+mod metadumps;
+mod mounts;
+mod rescued;
+mod superblocks;
