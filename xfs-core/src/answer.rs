@@ -30,6 +30,10 @@ pub enum WarningKind {
     Obfuscated,
     /// Some of the bytes that were asked about lie outside the filesystem.
     Outside,
+    /// A refcount tree could not be used, and the inodes were read instead.
+    RefcountDamaged,
+    /// Free space could not be trusted, and counts as used.
+    PresumedUsed,
 }
 
 /// A reason for care with an answer that is otherwise whole. Displays as one line for people.

@@ -22,6 +22,8 @@ mod fs;
 
 mod analysis;
 
+mod sharing;
+
 pub use addr::{AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, Ino, RtBlock};
 pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex};
 pub use answer::{Answer, Caveats, Warning, WarningKind};
@@ -38,6 +40,10 @@ pub use fs::{
     WalkTree, Xattr, Xattrs,
 };
 pub use monitor::{Monitor, Progress};
+pub use sharing::{
+    Cell, FreeBucket, Inventory, Layout, RefcountBytes, Run, SharedRange, Sharer, SpaceKind, SpaceMap, Strip,
+    Subject, Usage, UsageOptions, UsageReport, UsageRow, UsedBlocks, UsedExtent,
+};
 pub use trees::extents::{Extent, Extents};
 pub use trees::free_space::{Bno, Cnt, FreeExtent};
 pub use trees::inodes::{Finobt, Inobt, InodeChunk, InodeChunks};

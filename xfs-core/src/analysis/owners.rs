@@ -154,7 +154,11 @@ fn describe(mut ranges: impl Iterator<Item = Range<u64>>, geometry: &Geometry) -
 }
 
 /// Realtime blocks that no file maps are free, but for the superblock's. Tells whether there were any.
-fn add_idle_realtime_space(unowned: &Positions, geometry: &Geometry, found: &mut Vec<Mapping>) -> bool {
+pub(crate) fn add_idle_realtime_space(
+    unowned: &Positions,
+    geometry: &Geometry,
+    found: &mut Vec<Mapping>,
+) -> bool {
     let (section, before) = (&geometry.realtime, found.len());
     if unowned.within(geometry.blocks..u64::MAX).next().is_none() {
         return false;
