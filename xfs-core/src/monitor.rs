@@ -13,7 +13,7 @@ pub struct Progress {
     pub stage: &'static str,
     /// Units of this stage that are finished.
     pub done: u64,
-    /// Units that this stage has.
+    /// Units that this stage has. It grows in a stage that finds its work as it goes.
     pub total: u64,
 }
 
@@ -34,6 +34,14 @@ impl<'a> Monitor<'a> {
     /// When `callback` breaks, the call ends soon after with [`ErrorKind::Cancelled`].
     pub fn new(callback: impl FnMut(Progress) -> ControlFlow<()> + 'a) -> Self {
         Self { callback: Some(Box::new(callback)) }
+    }
+
+    /// Watches a further round of a stage in which `earlier` units are already finished.
+    pub(crate) fn after(&mut self, earlier: u64) -> Monitor<'_> {
+        let Some(callback) = &mut self.callback else { return Monitor::none() };
+        Monitor::new(move |round| {
+            callback(Progress { done: earlier + round.done, total: earlier + round.total, ..round })
+        })
     }
 
     pub(crate) fn report(&mut self, stage: &'static str, done: u64, total: u64) -> Result<()> {

@@ -66,6 +66,7 @@ pub(crate) fn walk_directories<S: Send>(
         Ok(())
     };
 
+    let mut finished = 0;
     while !level.is_empty() {
         // Inode order is disk order.
         level.sort_unstable();
@@ -78,7 +79,9 @@ pub(crate) fn walk_directories<S: Send>(
             }
         };
         let start = || ((new_state(), Vec::new()), Caveats::default());
-        let parts = fs.crew(monitor).fold("reading directories", units.len(), start, work)?;
+        let parts =
+            fs.crew(&mut monitor.after(finished)).fold("reading directories", units.len(), start, work)?;
+        finished += units.len() as u64;
         level = parallel::concat(Caveats::gather(parts).report_to(&mut caveats).into_iter().map(
             |(state, below)| {
                 end_level(state);
