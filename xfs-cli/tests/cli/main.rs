@@ -1,5 +1,6 @@
 //! Runs the built command as a user would.
 
+mod manual;
 mod reading;
 mod support;
 mod usage;
