@@ -16,11 +16,13 @@ pub struct Console {
     /// What to exit with if the verb runs to its end and nothing was missing.
     pub status: Status,
     gaps: u64,
+    /// Several stages of one answer often meet the same obstacle.
+    gaps_shown: Vec<String>,
 }
 
 impl Console {
     pub fn new(json: bool) -> Self {
-        Self { out: Output::new(json), status: Status::Answered, gaps: 0 }
+        Self { out: Output::new(json), status: Status::Answered, gaps: 0, gaps_shown: Vec::new() }
     }
 
     pub fn warn(&self, message: impl Display) {
@@ -29,9 +31,14 @@ impl Console {
 
     /// Notes that the answer is only partial, and why.
     pub fn gap(&mut self, cause: impl Display) {
+        let cause = cause.to_string();
+        if self.gaps_shown.contains(&cause) {
+            return;
+        }
         self.gaps += 1;
         if self.gaps <= MAX_GAPS_SHOWN {
-            tell(cause);
+            tell(&cause);
+            self.gaps_shown.push(cause);
         }
     }
 

@@ -3,8 +3,9 @@
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use xfs_core::{Filesystem, OpenOptions};
+use xfs_core::{Filesystem, OpenOptions, parse_ddrescue};
 
+use super::list_file::read_lists;
 use super::range;
 use crate::console::Console;
 use crate::failure::{Failure, Result};
@@ -28,6 +29,18 @@ impl ImageArgs {
 #[derive(clap::Args)]
 #[group(skip)]
 pub struct OpenArgs {
+    /// The partition that holds the filesystem, if several hold XFS
+    #[arg(long, value_name = "N", help_heading = HEADING, conflicts_with = "offset")]
+    partition: Option<u32>,
+
+    /// The byte of IMAGE at which the filesystem starts
+    #[arg(long, value_name = "BYTES", help_heading = HEADING, value_parser = range::bytes)]
+    offset: Option<u64>,
+
+    /// The map of the rescue that made IMAGE, or `-`: what was not rescued is not taken for data
+    #[arg(long, value_name = "MAPFILE", help_heading = HEADING)]
+    pub ddrescue: Vec<PathBuf>,
+
     /// The realtime device
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
     rtdev: Option<PathBuf>,
@@ -52,13 +65,18 @@ pub struct OpenArgs {
 const HEADING: &str = "Opening the image";
 
 impl OpenArgs {
-    /// The library's options, for a verb that has more to add.
-    pub fn to_options(&self) -> Result<OpenOptions> {
+    fn to_options(&self) -> Result<OpenOptions> {
         let device = |path: &Path| File::open(path).map_err(|cause| Failure::on_file("open", path, cause));
         let mut options = OpenOptions::new()
             .no_rmap(self.no_rmap)
             .threads(self.threads.unwrap_or(0).into())
             .cache_bytes(self.cache.try_into().unwrap_or(usize::MAX));
+        if let Some(number) = self.partition {
+            options = options.partition(number);
+        }
+        if let Some(byte) = self.offset {
+            options = options.offset(byte);
+        }
         if let Some(path) = &self.rtdev {
             options = options.rtdev(device(path)?);
         }
@@ -69,12 +87,13 @@ impl OpenArgs {
     }
 
     pub fn open(&self, path: &Path, console: &Console) -> Result<Filesystem> {
-        open_with(&self.to_options()?, path, console)
+        let unrescued = read_lists(&self.ddrescue, parse_ddrescue)?;
+        open_with(&self.to_options()?.unreadable(unrescued), path, console)
     }
 }
 
 /// Opens the filesystem, and prints what casts doubt on its answers.
-pub fn open_with(options: &OpenOptions, path: &Path, console: &Console) -> Result<Filesystem> {
+fn open_with(options: &OpenOptions, path: &Path, console: &Console) -> Result<Filesystem> {
     let fs = options.open(path).map_err(|error| match error.to_string() {
         named if named.contains(&*path.to_string_lossy()) => Failure::new(named),
         message => Failure::new(format_args!("{}: {message}", path.display())),

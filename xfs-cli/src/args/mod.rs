@@ -2,7 +2,9 @@
 
 mod file;
 mod image;
+mod list_file;
 pub mod range;
 
 pub use file::FileArg;
 pub use image::ImageArgs;
+pub use list_file::read_lists;

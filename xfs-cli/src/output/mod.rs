@@ -4,10 +4,12 @@ pub mod escape;
 mod json;
 pub mod progress;
 mod sink;
+mod summary;
 mod table;
 mod text;
 mod value;
 
 pub use sink::Output;
+pub use summary::summarize;
 pub use text::human_size;
 pub use value::{Field, Value};

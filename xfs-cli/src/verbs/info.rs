@@ -15,7 +15,7 @@ pub struct Args {
 
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open(console)?;
-    let geometry = fs.geometry();
+    let (geometry, origin) = (fs.geometry(), fs.origin());
     console.out.record(&[
         ("version", u32::from(geometry.version).into()),
         ("uuid", Value::Text(&geometry.uuid.to_string())),
@@ -30,5 +30,10 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         ("realtime_blocks", Value::or_absent(Some(geometry.realtime_blocks).filter(|&blocks| blocks > 0))),
         ("features", Value::List(geometry.features.iter().map(|feature| feature.name().into()).collect())),
         ("log", fs.log_state().name().into()),
+        ("partition", Value::or_absent(origin.partition)),
+        ("offset", Value::or_absent(Some(origin.offset).filter(|&byte| byte > 0))),
+        ("metadump", Value::or_absent(origin.metadump.then_some(true))),
+        ("obfuscated", Value::or_absent(origin.metadump.then_some(origin.obfuscated))),
+        ("superblock_ag", Value::or_absent(Some(origin.superblock_ag).filter(|ag| ag.0 > 0))),
     ])
 }

@@ -1,5 +1,6 @@
 //! Runs the built command as a user would.
 
+mod bad_sectors;
 mod manual;
 mod reading;
 mod support;

@@ -23,7 +23,9 @@ fn examples(page: &str) -> Vec<Example> {
         for line in block.lines().take_while(|line| *line != "```") {
             match (line.strip_prefix("$ "), examples.last_mut()) {
                 (Some(command), _) => examples.push(Example { command: command.into(), output: Vec::new() }),
-                (None, Some(example)) if example.command.ends_with('\\') => example.command += &format!("\n{line}"),
+                (None, Some(example)) if example.command.ends_with('\\') => {
+                    example.command += &format!("\n{line}")
+                }
                 (None, Some(example)) => example.output.push(line.trim_end().into()),
                 (None, None) => panic!("output without a command: {line}"),
             }
@@ -35,7 +37,9 @@ fn examples(page: &str) -> Vec<Example> {
 fn matches(shown: &[String], printed: &[&str]) -> bool {
     match shown.split_first() {
         None => printed.is_empty(),
-        Some((line, rest)) if line.trim() == "..." => (0..=printed.len()).any(|skip| matches(rest, &printed[skip..])),
+        Some((line, rest)) if line.trim() == "..." => {
+            (0..=printed.len()).any(|skip| matches(rest, &printed[skip..]))
+        }
         Some((line, rest)) => printed.first() == Some(&line.as_str()) && matches(rest, &printed[1..]),
     }
 }
@@ -43,18 +47,24 @@ fn matches(shown: &[String], printed: &[&str]) -> bool {
 fn pages() -> Vec<PathBuf> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
     let docs = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    docs.filter(|path| path.extension().is_some_and(|extension| extension == "md")).chain([root.join("README.md")]).collect()
+    docs.filter(|path| path.extension().is_some_and(|extension| extension == "md"))
+        .chain([root.join("README.md")])
+        .collect()
 }
 
 #[test]
 fn every_console_example_prints_what_it_shows() {
-    let search_path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let search_path =
+        format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
     let (mut count, mut failures) = (0, Vec::new());
     for page in pages() {
         let folder = temp_dir();
         for Example { command, output } in examples(&fs::read_to_string(&page).unwrap()) {
             let mut shell = Command::new("bash");
-            shell.args(["-c", &format!("exec 2>&1; {command}")]).env("PATH", &search_path).current_dir(folder.path());
+            shell
+                .args(["-c", &format!("exec 2>&1; {command}")])
+                .env("PATH", &search_path)
+                .current_dir(folder.path());
             let ended = shell.output().unwrap();
             let text = String::from_utf8_lossy(&ended.stdout);
             let printed: Vec<&str> = text.lines().map(str::trim_end).collect();
@@ -73,7 +83,9 @@ fn every_link_between_pages_leads_somewhere() {
     for page in pages() {
         let text = fs::read_to_string(&page).unwrap();
         let prose = text.split("```").step_by(2);
-        let targets = prose.flat_map(|prose| prose.split("](").skip(1)).filter_map(|rest| rest.split([')', '#']).next());
+        let targets = prose
+            .flat_map(|prose| prose.split("](").skip(1))
+            .filter_map(|rest| rest.split([')', '#']).next());
         for target in targets.filter(|target| !target.contains("://")) {
             assert!(page.parent().unwrap().join(target).exists(), "{}: {target}", page.display());
         }

@@ -10,7 +10,8 @@ use crate::support::{BINARY, xfslens};
 
 fn verbs() -> Vec<String> {
     let help = xfslens!("--help").exits(0);
-    let listed = help.text().lines().skip_while(|line| *line != "Verbs:").skip(1).take_while(|line| !line.is_empty());
+    let listed =
+        help.text().lines().skip_while(|line| *line != "Verbs:").skip(1).take_while(|line| !line.is_empty());
     let names = listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
     names.filter(|name| !matches!(*name, "" | "help")).map(str::to_owned).collect()
 }

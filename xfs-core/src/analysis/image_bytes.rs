@@ -65,8 +65,7 @@ impl Filesystem {
     fn expect_in_image(&self, bytes: &ByteRanges) -> Result<()> {
         let end = self.sections().map(|section| section.bytes.end).fold(self.origin().image_size, u64::max);
         // A copy is shorter than its disk until the last sector is rescued.
-        let unrescued_tail =
-            self.attachments.unreadable.within(end..u64::MAX).next().filter(|tail| tail.start == end);
+        let unrescued_tail = self.unreadable().within(end..u64::MAX).next().filter(|tail| tail.start == end);
         let end = unrescued_tail.map_or(end, |tail| tail.end);
         let Some(past) = bytes.within(end..u64::MAX).next() else { return Ok(()) };
         let error = Error::new(ErrorKind::OutOfRange, "range past the end of the image");

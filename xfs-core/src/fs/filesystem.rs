@@ -74,6 +74,11 @@ impl Filesystem {
         &self.attachments.origin
     }
 
+    /// The bytes of the image that it was opened with as [`unreadable`](crate::OpenOptions::unreadable).
+    pub fn unreadable(&self) -> &ByteRanges {
+        &self.attachments.unreadable
+    }
+
     /// Whether the log awaits replay. The first call reads a few megabytes of it.
     pub fn log_state(&self) -> LogState {
         self.log_status().state

@@ -1,0 +1,96 @@
+//! What losing some bytes of the image means, for people.
+
+use xfs_core::{ByteRanges, Hit, HitKind, Ino, Names, Owner};
+
+use super::escape;
+use super::sink::Output;
+use super::text::human_size;
+use crate::failure::Result;
+
+/// Prints damaged files, then metadata, then the bytes that hurt nobody or whose owner is unknown.
+pub fn summarize<'a>(
+    out: &mut Output,
+    lost: &ByteRanges,
+    hits: &[Hit],
+    names_of: impl Fn(Ino) -> Option<&'a Names>,
+) -> Result {
+    let in_files: Vec<Hit> = hits.iter().copied().filter(is_damage_to_file).collect();
+    let files: Vec<&[Hit]> = in_files.chunk_by(|a, b| a.owner == b.owner).collect();
+    let title = |owner: Option<Owner>| match owner.and_then(Owner::ino) {
+        Some(ino) => file_title(ino, names_of(ino)),
+        None => owner.map_or("", structure_name).to_owned(),
+    };
+    out.line(format_args!("Summary of the {} asked about by byte, sector or list", amount(lost.bytes())))?;
+
+    out.line("")?;
+    out.line(format_args!("Damaged files: {}", files.len()))?;
+    for file in files {
+        out.line(format_args!("  {}", title(file[0].owner)))?;
+        for hit in file {
+            let place = if hit.kind == HitKind::Data { "file" } else { "image" };
+            out.line(format_args!("    {}: {} of the {place}", hit.kind.name(), bytes(hit)))?;
+        }
+    }
+
+    let of_kind = |kind: HitKind| hits.iter().filter(move |hit| hit.kind == kind);
+    // Files can share unused bytes, which must not count twice.
+    let total =
+        |kind| of_kind(kind).map(|hit| hit.offset..hit.offset + hit.len).collect::<ByteRanges>().bytes();
+    for (kind, heading, always, listed) in [
+        (HitKind::Metadata, "Metadata that was hit", true, true),
+        (HitKind::Free, "Only free space", true, false),
+        (HitKind::Unused, "Held by files but unwritten or past their ends", false, false),
+        (HitKind::Unknown, "Owner unknown", false, true),
+        (HitKind::Outside, "Outside the filesystem", false, true),
+    ] {
+        let total = total(kind);
+        if always || total > 0 {
+            out.line(format_args!("{heading}: {}", amount(total)))?;
+        }
+        for hit in of_kind(kind).filter(|_| listed) {
+            let colon = if hit.owner.is_some() { ": " } else { "" };
+            out.line(format_args!("  {}{colon}{} of the image", title(hit.owner), bytes(hit)))?;
+        }
+    }
+    Ok(())
+}
+
+fn is_damage_to_file(hit: &Hit) -> bool {
+    hit.owner.and_then(Owner::ino).is_some() && !matches!(hit.kind, HitKind::Unused | HitKind::Metadata)
+}
+
+fn file_title(ino: Ino, names: Option<&Names>) -> String {
+    let mut title = Vec::new();
+    for (index, path) in names.iter().flat_map(|names| &names.paths).enumerate() {
+        title.extend(if index > 0 { ", " } else { "" }.bytes());
+        escape::name(&mut title, path);
+    }
+    title.extend(names.and_then(|names| names.label).map_or("", |label| label.name()).bytes());
+    match String::from_utf8_lossy(&title) {
+        title if title.is_empty() => format!("inode {ino}"),
+        title => format!("{title} (inode {ino})"),
+    }
+}
+
+fn structure_name(owner: Owner) -> &'static str {
+    match owner {
+        Owner::Fs => "superblock and AG headers",
+        Owner::Ag => "free-space and rmap trees",
+        Owner::Inobt => "inode trees",
+        Owner::Refc => "refcount tree",
+        Owner::Cow => "unfinished copy on write",
+        other => other.name().unwrap_or("inode"),
+    }
+}
+
+fn bytes(hit: &Hit) -> String {
+    format!("bytes {}-{}", hit.offset, hit.offset + hit.len - 1)
+}
+
+fn amount(bytes: u64) -> String {
+    match bytes {
+        1 => "1 byte".into(),
+        0..1024 => format!("{bytes} bytes"),
+        _ => format!("{bytes} bytes ({})", human_size(bytes)),
+    }
+}
