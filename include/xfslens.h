@@ -1,0 +1,1624 @@
+/* SPDX-License-Identifier: MIT OR Apache-2.0 */
+/*
+ * libxfslens reads XFS without mounting it: who owns a block, what is shared, and whether the
+ * metadata agrees with itself. Build with `pkg-config --cflags --libs xfslens`.
+ *
+ * ERRORS
+ * A call returns 0, or a count, on success. On failure it returns a negative errno and leaves its
+ * outputs alone, and `xfslens_last_error()` tells what went wrong and where.
+ *
+ *     -EUCLEAN          metadata is damaged
+ *     -EBADMSG          metadata does not match its checksum
+ *     -EMEDIUMTYPE      the input holds no XFS
+ *     -EOPNOTSUPP       an unknown feature, or a tree that this filesystem lacks
+ *     -ENOENT           no such file, inode or partition
+ *     -ENOTDIR          a directory was needed
+ *     -ERANGE           an address past the end of its AG or device
+ *     -ENODATA          the bytes are not in the metadump, or on a device that was not given
+ *     -ECANCELED        the progress callback asked to stop
+ *     -ENOSPC, -EEXIST  no room for an edit; the output exists
+ *     -EINVAL           an argument makes no sense, or is NULL where that is not allowed
+ *     -E2BIG            options that only a later release understands
+ *     -ENOTRECOVERABLE  a bug in the library
+ *     any other         what the system or the read callback reported; -EIO if it gave no number
+ *
+ * OWNERSHIP
+ * Each handle has one function that frees it, which also takes NULL. A handle keeps alive what it
+ * was made from, so handles can be freed in any order. Arguments are not used after the call
+ * returns, unless the function says so. Strings from the library end in a NUL, belong to the
+ * library, and may hold any other byte: escape them before they reach a terminal.
+ *
+ * THREADS
+ * Any number of threads may use a handle at once in calls that take it as const. A call that takes
+ * it without const needs it to itself. Handles may move between threads. Callbacks must return
+ * normally, without longjmp() or an exception.
+ *
+ * ITERATORS
+ * A call with many results gives an iterator, and names the `xfslens_next_` function that reads it.
+ * That function fills up to `capacity` records and returns how many. Call it until it returns 0 or
+ * less: an iterator first gives all that could be read, then ends with 0 if that was everything,
+ * or else with the first obstacle, which it repeats from then on. `xfslens_iter_gaps()` lists all the
+ * obstacles. Pointers in records last until the iterator is next read or freed.
+ *
+ * COMPATIBILITY
+ * Later releases only add: functions, constants, flags, and meanings for reserved fields, which
+ * until then read as zero and must be given as zero. A struct that starts with `size` can grow at
+ * its end: zero it, and set `size` to its sizeof. Zero is the default of every option.
+ *
+ * Positions and lengths count filesystem blocks, and `start` counts from the start of its AG,
+ * unless they are said to be bytes.
+ */
+
+#ifndef XFSLENS_H
+#define XFSLENS_H
+
+/* Generated from xfs-capi by cbindgen. After a change there, run scripts/update-header. */
+
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+/**
+ * In place of an AG or a block that does not apply.
+ */
+#define XFSLENS_NONE UINT32_MAX
+
+/**
+ * Seek the last record whose key is less or equal.
+ */
+#define XFSLENS_SEEK_LE 1
+
+/**
+ * Seek the record with that key.
+ */
+#define XFSLENS_SEEK_EQ 2
+
+/**
+ * Seek the first record whose key is greater or equal.
+ */
+#define XFSLENS_SEEK_GE 3
+
+/**
+ * The log has not been replayed, so metadata may be behind or inconsistent.
+ */
+#define XFSLENS_WARNING_DIRTY_LOG 1
+
+/**
+ * The log could not be read, so it may be dirty.
+ */
+#define XFSLENS_WARNING_UNREADABLE_LOG 2
+
+/**
+ * A repair or an upgrade was interrupted.
+ */
+#define XFSLENS_WARNING_NEEDS_REPAIR 3
+
+/**
+ * An rmap tree could not be used, and owners were derived instead.
+ */
+#define XFSLENS_WARNING_RMAP_DAMAGED 4
+
+/**
+ * Some blocks are neither free nor owned.
+ */
+#define XFSLENS_WARNING_UNOWNED 5
+
+/**
+ * Derive owners from the inodes and AG structures, even where there is an rmap tree.
+ */
+#define XFSLENS_OPEN_NO_RMAP (1 << 0)
+
+/**
+ * Metadata carries checksums and describes itself: the v5 format.
+ */
+#define XFSLENS_FEATURE_CRC (1 << 0)
+
+/**
+ * Extended attributes have been used.
+ */
+#define XFSLENS_FEATURE_ATTR (1 << 1)
+
+/**
+ * The boundary between an inode's forks can move.
+ */
+#define XFSLENS_FEATURE_ATTR2 (1 << 2)
+
+/**
+ * Quotas have been used.
+ */
+#define XFSLENS_FEATURE_QUOTA (1 << 3)
+
+/**
+ * Version 2 of the log.
+ */
+#define XFSLENS_FEATURE_LOG_V2 (1 << 4)
+
+/**
+ * Names are looked up without regard to case.
+ */
+#define XFSLENS_FEATURE_ASCII_CI (1 << 5)
+
+/**
+ * The superblock's counters are exact only after a clean unmount.
+ */
+#define XFSLENS_FEATURE_LAZY_COUNT (1 << 6)
+
+/**
+ * Project IDs have 32 bits.
+ */
+#define XFSLENS_FEATURE_PROJ_ID32 (1 << 7)
+
+/**
+ * Each AG has a tree of the inode chunks that hold free inodes.
+ */
+#define XFSLENS_FEATURE_FINOBT (1 << 8)
+
+/**
+ * Each AG has a reverse-mapping tree.
+ */
+#define XFSLENS_FEATURE_RMAP (1 << 9)
+
+/**
+ * Files can share blocks, and each AG has a refcount tree.
+ */
+#define XFSLENS_FEATURE_REFLINK (1 << 10)
+
+/**
+ * Each AGI counts the blocks of its trees.
+ */
+#define XFSLENS_FEATURE_INOBT_COUNT (1 << 11)
+
+/**
+ * Directory entries record the file's type.
+ */
+#define XFSLENS_FEATURE_FTYPE (1 << 12)
+
+/**
+ * Inode chunks can have holes.
+ */
+#define XFSLENS_FEATURE_SPARSE_INODES (1 << 13)
+
+/**
+ * The UUID was changed, and metadata still carries the old one.
+ */
+#define XFSLENS_FEATURE_META_UUID (1 << 14)
+
+/**
+ * Timestamps reach beyond 2038.
+ */
+#define XFSLENS_FEATURE_BIGTIME (1 << 15)
+
+/**
+ * A repair or an upgrade was interrupted.
+ */
+#define XFSLENS_FEATURE_NEEDS_REPAIR (1 << 16)
+
+/**
+ * Inodes have large extent counters.
+ */
+#define XFSLENS_FEATURE_NREXT64 (1 << 17)
+
+/**
+ * The log can record exchanges of file ranges.
+ */
+#define XFSLENS_FEATURE_EXCHANGE (1 << 18)
+
+/**
+ * Inodes point back to their directory entries.
+ */
+#define XFSLENS_FEATURE_PARENT (1 << 19)
+
+/**
+ * Metadata files live in a directory tree of their own, and realtime space in groups.
+ */
+#define XFSLENS_FEATURE_METADIR (1 << 20)
+
+/**
+ * The realtime section is zoned.
+ */
+#define XFSLENS_FEATURE_ZONED (1 << 21)
+
+/**
+ * Realtime zones start at powers of two, with gaps between them.
+ */
+#define XFSLENS_FEATURE_ZONE_GAPS (1 << 22)
+
+/**
+ * The log is on a device that was not given, or cannot be understood.
+ */
+#define XFSLENS_LOG_UNKNOWN 0
+
+/**
+ * The filesystem was unmounted cleanly.
+ */
+#define XFSLENS_LOG_CLEAN 1
+
+/**
+ * The log holds changes that have not all reached their places.
+ */
+#define XFSLENS_LOG_DIRTY 2
+
+/**
+ * In place of an AG: `start` counts from the start of the realtime section.
+ */
+#define XFSLENS_AG_REALTIME (UINT32_MAX - 1)
+
+/**
+ * Blocks within the AG `ag`, which may be `XFSLENS_AG_REALTIME`.
+ */
+#define XFSLENS_RANGE_BLOCKS 0
+
+/**
+ * Packed block numbers, as xfs_db prints an "fsblock". They may run from one AG into another.
+ */
+#define XFSLENS_RANGE_FSBLOCKS 1
+
+/**
+ * Bytes from the start of the filesystem.
+ */
+#define XFSLENS_RANGE_BYTES 2
+
+/**
+ * The whole data device.
+ */
+#define XFSLENS_RANGE_DATA_DEVICE 3
+
+/**
+ * The whole realtime section, if there is one.
+ */
+#define XFSLENS_RANGE_REALTIME_SECTION 4
+
+/**
+ * A directory entry that does not record the type.
+ */
+#define XFSLENS_TYPE_UNKNOWN 0
+
+/**
+ * A regular file.
+ */
+#define XFSLENS_TYPE_FILE 1
+
+/**
+ * A directory.
+ */
+#define XFSLENS_TYPE_DIR 2
+
+/**
+ * A character device.
+ */
+#define XFSLENS_TYPE_CHAR 3
+
+/**
+ * A block device.
+ */
+#define XFSLENS_TYPE_BLOCK 4
+
+/**
+ * A named pipe.
+ */
+#define XFSLENS_TYPE_FIFO 5
+
+/**
+ * A socket.
+ */
+#define XFSLENS_TYPE_SOCKET 6
+
+/**
+ * A symbolic link.
+ */
+#define XFSLENS_TYPE_SYMLINK 7
+
+/**
+ * The inode's data lies in the realtime section.
+ */
+#define XFSLENS_STAT_REALTIME (1 << 0)
+
+/**
+ * The inode may share blocks. The flag can outlast the sharing.
+ */
+#define XFSLENS_STAT_REFLINK (1 << 1)
+
+/**
+ * `crtime` is known, which it is not on v4.
+ */
+#define XFSLENS_STAT_CRTIME (1 << 2)
+
+/**
+ * The fork that holds an inode's contents.
+ */
+#define XFSLENS_FORK_DATA 0
+
+/**
+ * The fork that holds an inode's extended attributes.
+ */
+#define XFSLENS_FORK_ATTR 1
+
+/**
+ * Nobody. The rmap tree has no records of free space; `xfslens_owners()` does.
+ */
+#define XFSLENS_OWNER_FREE -1
+
+/**
+ * The headers at the start of an AG or of the realtime device.
+ */
+#define XFSLENS_OWNER_FS -3
+
+/**
+ * The log.
+ */
+#define XFSLENS_OWNER_LOG -4
+
+/**
+ * The free-space and rmap trees, and the free list.
+ */
+#define XFSLENS_OWNER_AG -5
+
+/**
+ * The inode trees.
+ */
+#define XFSLENS_OWNER_INOBT -6
+
+/**
+ * Chunks of inodes.
+ */
+#define XFSLENS_OWNER_INODES -7
+
+/**
+ * The refcount tree.
+ */
+#define XFSLENS_OWNER_REFC -8
+
+/**
+ * Space set aside for a copy on write that has not finished.
+ */
+#define XFSLENS_OWNER_COW -9
+
+/**
+ * The blocks are allocated, and read as zeros.
+ */
+#define XFSLENS_FLAG_UNWRITTEN (1 << 0)
+
+/**
+ * The blocks belong to the attribute fork.
+ */
+#define XFSLENS_FLAG_ATTR (1 << 1)
+
+/**
+ * The blocks hold the fork's extent tree, and have no file offset.
+ */
+#define XFSLENS_FLAG_BMBT (1 << 2)
+
+/**
+ * The blocks of a refcount record are staged for a copy on write, not shared.
+ */
+#define XFSLENS_FLAG_COW (1 << 3)
+
+/**
+ * Free space by block, for `xfslens_next_free_extents()`.
+ */
+#define XFSLENS_TREE_BNO 1
+
+/**
+ * Free space by size, for `xfslens_next_free_extents()`.
+ */
+#define XFSLENS_TREE_CNT 2
+
+/**
+ * Inode chunks, for `xfslens_next_inode_chunks()`.
+ */
+#define XFSLENS_TREE_INO 3
+
+/**
+ * Inode chunks with a free inode, for `xfslens_next_inode_chunks()`.
+ */
+#define XFSLENS_TREE_FINO 4
+
+/**
+ * Reverse mappings, for `xfslens_next_mappings()`.
+ */
+#define XFSLENS_TREE_RMAP 5
+
+/**
+ * Reference counts, for `xfslens_next_refcounts()`.
+ */
+#define XFSLENS_TREE_REFCOUNT 6
+
+/**
+ * Step towards greater keys.
+ */
+#define XFSLENS_STEP_FORWARD 0
+
+/**
+ * Step towards lesser keys.
+ */
+#define XFSLENS_STEP_BACKWARD 1
+
+/**
+ * The file of user quotas.
+ */
+#define XFSLENS_LABEL_USER_QUOTA 1
+
+/**
+ * The file of group quotas.
+ */
+#define XFSLENS_LABEL_GROUP_QUOTA 2
+
+/**
+ * The file of project quotas.
+ */
+#define XFSLENS_LABEL_PROJECT_QUOTA 3
+
+/**
+ * The bitmap of free realtime space.
+ */
+#define XFSLENS_LABEL_REALTIME_BITMAP 4
+
+/**
+ * The summary of the realtime bitmap.
+ */
+#define XFSLENS_LABEL_REALTIME_SUMMARY 5
+
+/**
+ * The rmap tree of a realtime group.
+ */
+#define XFSLENS_LABEL_REALTIME_RMAP 6
+
+/**
+ * The refcount tree of a realtime group.
+ */
+#define XFSLENS_LABEL_REALTIME_REFCOUNT 7
+
+/**
+ * A directory in the hidden tree of metadata files.
+ */
+#define XFSLENS_LABEL_METADATA_DIRECTORY 8
+
+/**
+ * A metadata file of another type.
+ */
+#define XFSLENS_LABEL_METADATA_FILE 9
+
+/**
+ * The inode was deleted while open. The next mount frees it.
+ */
+#define XFSLENS_LABEL_UNLINKED 10
+
+/**
+ * The inode should have a name, and none was found.
+ */
+#define XFSLENS_LABEL_UNREACHABLE 11
+
+/**
+ * An open filesystem.
+ */
+struct xfslens_fs;
+
+/**
+ * A file, a directory or any other object that is in use.
+ */
+struct xfslens_inode;
+
+/**
+ * A sequence of records of one type.
+ */
+struct xfslens_iter;
+
+/**
+ * The owners of every block, in memory.
+ */
+struct xfslens_owner_index;
+
+/**
+ * Where something is wrong.
+ */
+struct xfslens_place {
+    /**
+     * What was being read, such as "rmap tree", or NULL.
+     */
+    const char *structure;
+    /**
+     * The inode that it belongs to, or 0.
+     */
+    uint64_t ino;
+    /**
+     * The AG that holds it, or `XFSLENS_NONE`.
+     */
+    uint32_t ag;
+    /**
+     * The block within that AG, or `XFSLENS_NONE`.
+     */
+    uint32_t block;
+};
+
+/**
+ * A failure with its cause and place.
+ */
+struct xfslens_error {
+    /**
+     * One line for people, which includes the place. It holds no control characters from the image.
+     */
+    const char *message;
+    /**
+     * The place, for programs.
+     */
+    struct xfslens_place place;
+    /**
+     * The negative errno.
+     */
+    int32_t code;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[7];
+};
+
+/**
+ * A reason for care with an answer that is otherwise whole.
+ */
+struct xfslens_warning {
+    /**
+     * One line for people.
+     */
+    const char *message;
+    /**
+     * An `XFSLENS_WARNING_` constant.
+     */
+    uint32_t kind;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[5];
+};
+
+/**
+ * A device that you read yourself. Its contents must not change while it is in use.
+ */
+struct xfslens_reader {
+    /**
+     * The size of this struct.
+     */
+    size_t size;
+    /**
+     * Fills all `len` bytes of `buffer` from byte `offset` and returns 0, or returns a negative errno.
+     * It is never asked for bytes past `device_len`. Several threads may call it at once.
+     */
+    int (*read)(void *context, void *buffer, size_t len, uint64_t offset);
+    /**
+     * If not NULL, called once when the last handle that could read is freed. Not called if opening fails.
+     */
+    void (*release)(void *context);
+    /**
+     * Passed to both.
+     */
+    void *context;
+    /**
+     * The length of the device in bytes.
+     */
+    uint64_t device_len;
+};
+
+/**
+ * How to open a filesystem.
+ */
+struct xfslens_open_options {
+    /**
+     * The size of this struct.
+     */
+    size_t size;
+    /**
+     * Bounds the memory that verified tree blocks may keep. 0 means 256 MiB; 1 keeps none.
+     * Answers never depend on it.
+     */
+    size_t cache_bytes;
+    /**
+     * `XFSLENS_OPEN_` flags.
+     */
+    uint32_t flags;
+    /**
+     * The most threads that one call may use. 0 means one for each core.
+     */
+    uint32_t threads;
+    /**
+     * The path of the realtime device, which only reading a realtime file's contents needs.
+     */
+    const char *rtdev;
+    /**
+     * The path of the external log, without which the log's state is unknown.
+     */
+    const char *logdev;
+    /**
+     * In place of `rtdev`.
+     */
+    const struct xfslens_reader *rtdev_reader;
+    /**
+     * In place of `logdev`.
+     */
+    const struct xfslens_reader *logdev_reader;
+};
+
+/**
+ * A filesystem's sizes, identity and features.
+ */
+struct xfslens_info {
+    /**
+     * The format version: 4 or 5.
+     */
+    uint32_t version;
+    /**
+     * Bytes in a filesystem block.
+     */
+    uint32_t block_size;
+    /**
+     * Bytes in a sector.
+     */
+    uint32_t sector_size;
+    /**
+     * Bytes in an inode.
+     */
+    uint32_t inode_size;
+    /**
+     * The number of allocation groups.
+     */
+    uint32_t ag_count;
+    /**
+     * Blocks in each AG but the last, which may be shorter.
+     */
+    uint32_t ag_blocks;
+    /**
+     * Blocks on the data device.
+     */
+    uint64_t blocks;
+    /**
+     * Blocks in the realtime section; 0 without one.
+     */
+    uint64_t realtime_blocks;
+    /**
+     * `XFSLENS_FEATURE_` flags.
+     */
+    uint64_t features;
+    /**
+     * The UUID that blkid shows.
+     */
+    uint8_t uuid[16];
+    /**
+     * The label, which ends in a NUL.
+     */
+    char label[16];
+    /**
+     * Zero.
+     */
+    uint64_t reserved[16];
+};
+
+/**
+ * Some blocks of a filesystem. Fields that `kind` does not need are ignored.
+ */
+struct xfslens_range {
+    /**
+     * An `XFSLENS_RANGE_` constant.
+     */
+    uint32_t kind;
+    /**
+     * The AG.
+     */
+    uint32_t ag;
+    /**
+     * The first block or byte.
+     */
+    uint64_t start;
+    /**
+     * The number of blocks or bytes.
+     */
+    uint64_t len;
+};
+
+/**
+ * One block of the data device, by all its names.
+ */
+struct xfslens_address {
+    /**
+     * Its AG.
+     */
+    uint32_t ag;
+    /**
+     * Its number within the AG.
+     */
+    uint32_t block;
+    /**
+     * The two packed into one, as xfs_db prints an "fsblock".
+     */
+    uint64_t fsblock;
+    /**
+     * The offset of its first byte from the start of the filesystem.
+     */
+    uint64_t byte;
+    /**
+     * Zero.
+     */
+    uint64_t reserved;
+};
+
+/**
+ * A moment, relative to the start of 1970 in UTC.
+ */
+struct xfslens_timestamp {
+    /**
+     * Whole seconds, rounded towards the past.
+     */
+    int64_t seconds;
+    /**
+     * Nanoseconds after that second.
+     */
+    uint32_t nanoseconds;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+};
+
+/**
+ * The fixed fields of an inode.
+ */
+struct xfslens_stat {
+    /**
+     * Its number.
+     */
+    uint64_t ino;
+    /**
+     * Its length in bytes.
+     */
+    uint64_t size;
+    /**
+     * Filesystem blocks that it holds: both forks and their trees, shared or not.
+     */
+    uint64_t blocks;
+    /**
+     * An `XFSLENS_TYPE_` constant.
+     */
+    uint32_t type;
+    /**
+     * Type and permissions, as in `st_mode`.
+     */
+    uint32_t mode;
+    /**
+     * The owning user.
+     */
+    uint32_t uid;
+    /**
+     * The owning group.
+     */
+    uint32_t gid;
+    /**
+     * The project, for quotas.
+     */
+    uint32_t project;
+    /**
+     * The number of names that it has.
+     */
+    uint32_t nlink;
+    /**
+     * Tells it from earlier inodes with the same number.
+     */
+    uint32_t generation;
+    /**
+     * `XFSLENS_STAT_` flags.
+     */
+    uint32_t flags;
+    /**
+     * The major number of a device, or 0.
+     */
+    uint32_t device_major;
+    /**
+     * The minor number of a device, or 0.
+     */
+    uint32_t device_minor;
+    /**
+     * The last access.
+     */
+    struct xfslens_timestamp atime;
+    /**
+     * The last change of its contents.
+     */
+    struct xfslens_timestamp mtime;
+    /**
+     * The last change of the inode.
+     */
+    struct xfslens_timestamp ctime;
+    /**
+     * Its creation, with `XFSLENS_STAT_CRTIME`.
+     */
+    struct xfslens_timestamp crtime;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[7];
+};
+
+/**
+ * A run of blocks, and one of their owners.
+ */
+struct xfslens_mapping {
+    /**
+     * The AG, or `XFSLENS_AG_REALTIME`.
+     */
+    uint32_t ag;
+    /**
+     * `XFSLENS_FLAG_UNWRITTEN`, `XFSLENS_FLAG_ATTR` and `XFSLENS_FLAG_BMBT`.
+     */
+    uint32_t flags;
+    /**
+     * The first block.
+     */
+    uint64_t start;
+    /**
+     * The number of blocks.
+     */
+    uint64_t len;
+    /**
+     * An inode number, or if negative an `XFSLENS_OWNER_` constant.
+     */
+    int64_t owner;
+    /**
+     * Where the first block lies in the owner's fork; 0 for an extent tree and for an owner that is no inode.
+     */
+    uint64_t offset;
+    /**
+     * Zero.
+     */
+    uint64_t reserved;
+};
+
+/**
+ * A run of free blocks.
+ */
+struct xfslens_free_extent {
+    /**
+     * The AG.
+     */
+    uint32_t ag;
+    /**
+     * The first block.
+     */
+    uint32_t start;
+    /**
+     * The number of blocks.
+     */
+    uint32_t len;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+};
+
+/**
+ * 64 consecutive inode numbers. In the masks, bit 0 is the first of them.
+ */
+struct xfslens_inode_chunk {
+    /**
+     * The AG.
+     */
+    uint32_t ag;
+    /**
+     * The first inode, within the AG.
+     */
+    uint32_t start_ino;
+    /**
+     * The inodes that exist on disk: all of them, unless the chunk is sparse.
+     */
+    uint64_t present;
+    /**
+     * The inodes that exist and are free.
+     */
+    uint64_t free;
+    /**
+     * The number of bits in `free`.
+     */
+    uint32_t free_count;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+};
+
+/**
+ * A run of blocks that are shared, or staged for a copy on write.
+ */
+struct xfslens_refcount {
+    /**
+     * The AG.
+     */
+    uint32_t ag;
+    /**
+     * `XFSLENS_FLAG_COW`.
+     */
+    uint32_t flags;
+    /**
+     * The first block.
+     */
+    uint32_t start;
+    /**
+     * The number of blocks.
+     */
+    uint32_t len;
+    /**
+     * The mappings of each block: at least 2, or 1 if staged. One file can have several of them.
+     */
+    uint32_t refcount;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+};
+
+/**
+ * A run of a fork's blocks that lie next to each other on disk.
+ */
+struct xfslens_extent {
+    /**
+     * The AG, or `XFSLENS_AG_REALTIME`.
+     */
+    uint32_t ag;
+    /**
+     * `XFSLENS_FLAG_UNWRITTEN`.
+     */
+    uint32_t flags;
+    /**
+     * Where it starts on disk.
+     */
+    uint64_t start;
+    /**
+     * Where it starts in the fork.
+     */
+    uint64_t offset;
+    /**
+     * The number of blocks.
+     */
+    uint32_t len;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+};
+
+/**
+ * What a tree's records are ordered by. A tree ignores the fields that are not listed for it.
+ *
+ *     bno        start
+ *     cnt        len, start
+ *     ino, fino  start, an inode within the AG
+ *     rmap       start, owner (as unsigned), flags (attr, bmbt), offset
+ *     refcount   flags (cow), start
+ *     a fork     offset
+ */
+struct xfslens_key {
+    /**
+     * A block or an inode within the AG.
+     */
+    uint64_t start;
+    /**
+     * A number of blocks.
+     */
+    uint64_t len;
+    /**
+     * As in `struct xfslens_mapping`.
+     */
+    int64_t owner;
+    /**
+     * A block within a fork.
+     */
+    uint64_t offset;
+    /**
+     * As in the tree's records.
+     */
+    uint32_t flags;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
+};
+
+/**
+ * A run of blocks that are all shared equally, or not at all.
+ */
+struct xfslens_piece {
+    /**
+     * The AG.
+     */
+    uint32_t ag;
+    /**
+     * The first block.
+     */
+    uint32_t start;
+    /**
+     * The number of blocks.
+     */
+    uint32_t len;
+    /**
+     * The mappings of each block, or 0 if it has at most one.
+     */
+    uint32_t refcount;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[2];
+};
+
+/**
+ * How far one stage of a long call has come.
+ */
+struct xfslens_progress {
+    /**
+     * What is being done, for people: "reading inodes". A call may have several stages.
+     */
+    const char *stage;
+    /**
+     * Units of this stage that are finished.
+     */
+    uint64_t done;
+    /**
+     * Units that this stage has.
+     */
+    uint64_t total;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[2];
+};
+
+/**
+ * Every call that can take long takes one of these, or NULL.
+ */
+struct xfslens_monitor {
+    /**
+     * The size of this struct.
+     */
+    size_t size;
+    /**
+     * Called now and then, on the calling thread only. What it is shown lasts until it returns.
+     * If it returns anything but 0, the call ends soon after with -ECANCELED.
+     */
+    int (*progress)(void *context, const struct xfslens_progress *progress);
+    /**
+     * Passed to `progress`.
+     */
+    void *context;
+};
+
+/**
+ * A name in a directory.
+ */
+struct xfslens_dir_entry {
+    /**
+     * The name.
+     */
+    const char *name;
+    /**
+     * The inode that it names.
+     */
+    uint64_t ino;
+    /**
+     * An `XFSLENS_TYPE_` constant.
+     */
+    uint32_t type;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[3];
+};
+
+/**
+ * A name below a directory.
+ */
+struct xfslens_walk_entry {
+    /**
+     * The path from the directory where the walk began, without a leading slash.
+     */
+    const char *path;
+    /**
+     * What it names.
+     */
+    struct xfslens_stat stat;
+    /**
+     * Zero.
+     */
+    uint64_t reserved;
+};
+
+/**
+ * An extended attribute.
+ */
+struct xfslens_xattr {
+    /**
+     * The name with its namespace, such as "user.comment".
+     */
+    const char *name;
+    /**
+     * The value, which may hold NULs. One more follows it.
+     */
+    const char *value;
+    /**
+     * Bytes in `name`.
+     */
+    uint32_t name_len;
+    /**
+     * Bytes in `value`.
+     */
+    uint32_t value_len;
+    /**
+     * Zero.
+     */
+    uint64_t reserved;
+};
+
+/**
+ * All that an inode is called.
+ */
+struct xfslens_inode_names {
+    /**
+     * The inode.
+     */
+    uint64_t ino;
+    /**
+     * Its paths from the root, in byte order, one for each hard link, and then NULL. Where damage
+     * cuts a path off, it starts with the number of the highest known directory instead of a slash.
+     */
+    const char *const *paths;
+    /**
+     * The number of paths.
+     */
+    uint32_t path_count;
+    /**
+     * If it has no path, an `XFSLENS_LABEL_` constant that tells why. Otherwise 0.
+     */
+    uint32_t label;
+    /**
+     * Zero.
+     */
+    uint64_t reserved;
+};
+
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+/**
+ * The latest failure of a call on this thread. Success does not clear it.
+ *
+ * The result is never NULL, and lasts until this thread's next failure or its end.
+ */
+const struct xfslens_error *xfslens_last_error(void);
+
+/**
+ * Frees an iterator.
+ */
+void xfslens_iter_free(struct xfslens_iter *iter);
+
+/**
+ * How many things `iter` could not read so far. With any, its answer is partial.
+ */
+int64_t xfslens_iter_gap_count(const struct xfslens_iter *iter);
+
+/**
+ * Lists the first thousand things that `iter` could not read so far, for `xfslens_next_errors()`.
+ */
+int xfslens_iter_gaps(const struct xfslens_iter *iter, struct xfslens_iter **gaps);
+
+/**
+ * Lists the reasons for care with the answer in `iter`, for `xfslens_next_warnings()`.
+ *
+ * Those that concern every answer come from `xfslens_warnings()`.
+ */
+int xfslens_iter_warnings(const struct xfslens_iter *iter, struct xfslens_iter **warnings);
+
+/**
+ * Reads errors.
+ */
+int xfslens_next_errors(struct xfslens_iter *iter, struct xfslens_error *records, size_t capacity);
+
+/**
+ * Reads warnings.
+ */
+int xfslens_next_warnings(struct xfslens_iter *iter, struct xfslens_warning *records, size_t capacity);
+
+/**
+ * Opens an image file or a block device, read-only. `options` may be NULL.
+ *
+ * This reads the superblock. Everything else is read, and verified, when it is first needed.
+ */
+int xfslens_open(const char *path, const struct xfslens_open_options *options, struct xfslens_fs **fs);
+
+/**
+ * Opens through a duplicate of `fd`, which stays yours to close and keeps its position.
+ */
+int xfslens_open_fd(int fd, const struct xfslens_open_options *options, struct xfslens_fs **fs);
+
+/**
+ * Opens `len` bytes in place. They must stay as they are until `fs` and all that was made from it are freed.
+ */
+int xfslens_open_memory(const void *bytes,
+                        size_t len,
+                        const struct xfslens_open_options *options,
+                        struct xfslens_fs **fs);
+
+/**
+ * Opens through a read callback. `*reader` is copied.
+ */
+int xfslens_open_reader(const struct xfslens_reader *reader,
+                        const struct xfslens_open_options *options,
+                        struct xfslens_fs **fs);
+
+/**
+ * Frees a filesystem's handle. The device is closed once nothing that was made from it is left.
+ */
+void xfslens_close(struct xfslens_fs *fs);
+
+/**
+ * What `xfslens info` calls one `XFSLENS_FEATURE_` flag, such as "reflink". NULL for any other value.
+ */
+const char *xfslens_feature_name(uint64_t feature);
+
+/**
+ * The release of the library that is running, such as "1.0.0".
+ */
+const char *xfslens_version(void);
+
+/**
+ * Describes a filesystem. Reads nothing.
+ */
+int xfslens_get_info(const struct xfslens_fs *fs, struct xfslens_info *info);
+
+/**
+ * Returns an `XFSLENS_LOG_` constant. The first call reads a few megabytes of the log.
+ */
+int xfslens_log_state(const struct xfslens_fs *fs);
+
+/**
+ * What `xfslens info` calls an `XFSLENS_LOG_` constant, such as "clean". NULL for any other value.
+ */
+const char *xfslens_log_state_name(int state);
+
+/**
+ * Lists what casts doubt on every answer from `fs`, such as a dirty log, for `xfslens_next_warnings()`.
+ */
+int xfslens_warnings(const struct xfslens_fs *fs, struct xfslens_iter **iter);
+
+/**
+ * Converts the start of a range of blocks, fsblocks or bytes on the data device. `len` is ignored.
+ */
+int xfslens_locate(const struct xfslens_fs *fs,
+                   const struct xfslens_range *range,
+                   struct xfslens_address *address);
+
+/**
+ * Gives the number of the inode that is `ag_inode` within `ag`, whether or not it is in use.
+ */
+int xfslens_join_ino(const struct xfslens_fs *fs, uint32_t ag, uint32_t ag_inode, uint64_t *ino);
+
+/**
+ * The reverse of `xfslens_join_ino()`.
+ */
+int xfslens_split_ino(const struct xfslens_fs *fs, uint64_t ino, uint32_t *ag, uint32_t *ag_inode);
+
+/**
+ * What `xfslens ls` calls an `XFSLENS_TYPE_` constant, such as "dir". NULL if the type is unknown.
+ */
+const char *xfslens_type_name(uint32_t type);
+
+/**
+ * Opens the inode with the number `ino`. -ENOENT if none is in use there.
+ */
+int xfslens_inode_open(const struct xfslens_fs *fs, uint64_t ino, struct xfslens_inode **inode);
+
+/**
+ * Opens the inode at `path`, which starts at the filesystem's root with or without a leading slash.
+ *
+ * Symlinks on the way are followed within this filesystem. A final one is not, unless a slash follows it.
+ */
+int xfslens_inode_resolve(const struct xfslens_fs *fs, const char *path, struct xfslens_inode **inode);
+
+/**
+ * Frees an inode's handle.
+ */
+void xfslens_inode_close(struct xfslens_inode *inode);
+
+/**
+ * Gives the fixed fields of an inode. Reads nothing.
+ */
+int xfslens_inode_stat(const struct xfslens_inode *inode, struct xfslens_stat *stat);
+
+/**
+ * Finds `name` in a directory. Returns 1 and sets `*ino`, or 0 if there is no such entry.
+ */
+int xfslens_inode_lookup(const struct xfslens_inode *inode, const char *name, uint64_t *ino);
+
+/**
+ * Gives where a symlink points, and returns the length of that. The string lasts as long as `inode`.
+ */
+int xfslens_inode_target(const struct xfslens_inode *inode, const char **target);
+
+/**
+ * Reads a regular file from byte `offset`. Holes and unwritten extents read as zeros.
+ *
+ * Returns the number of bytes read, which is less than `len` only at the end of the file.
+ * Unlike other outputs, `buffer` may have been written to when the call fails.
+ */
+ssize_t xfslens_inode_read(const struct xfslens_inode *inode, void *buffer, size_t len, uint64_t offset);
+
+/**
+ * Reads mappings.
+ */
+int xfslens_next_mappings(struct xfslens_iter *iter, struct xfslens_mapping *records, size_t capacity);
+
+/**
+ * What the command calls an `XFSLENS_OWNER_` constant, such as "log". NULL for an inode.
+ */
+const char *xfslens_owner_name(int64_t owner);
+
+/**
+ * Reads the records of a free-space tree.
+ */
+int xfslens_next_free_extents(struct xfslens_iter *iter,
+                              struct xfslens_free_extent *records,
+                              size_t capacity);
+
+/**
+ * Reads the records of an inode tree.
+ */
+int xfslens_next_inode_chunks(struct xfslens_iter *iter,
+                              struct xfslens_inode_chunk *records,
+                              size_t capacity);
+
+/**
+ * Reads refcount records.
+ */
+int xfslens_next_refcounts(struct xfslens_iter *iter, struct xfslens_refcount *records, size_t capacity);
+
+/**
+ * Reads the extents of a fork.
+ */
+int xfslens_next_extents(struct xfslens_iter *iter, struct xfslens_extent *records, size_t capacity);
+
+/**
+ * Finds the record that `key` and an `XFSLENS_SEEK_` constant stand for in an AG's free space by block.
+ *
+ * Like every `xfslens_lookup_` function, it returns 1 and sets `*record`, or 0 if there is no such
+ * record. Once the blocks on its way are cached, it takes no lock and allocates nothing.
+ */
+int xfslens_lookup_bno(const struct xfslens_fs *fs,
+                       uint32_t ag,
+                       const struct xfslens_key *key,
+                       uint32_t seek,
+                       struct xfslens_free_extent *record);
+
+/**
+ * Finds a record in an AG's free space by size.
+ */
+int xfslens_lookup_cnt(const struct xfslens_fs *fs,
+                       uint32_t ag,
+                       const struct xfslens_key *key,
+                       uint32_t seek,
+                       struct xfslens_free_extent *record);
+
+/**
+ * Finds a record among an AG's inode chunks.
+ */
+int xfslens_lookup_ino(const struct xfslens_fs *fs,
+                       uint32_t ag,
+                       const struct xfslens_key *key,
+                       uint32_t seek,
+                       struct xfslens_inode_chunk *record);
+
+/**
+ * Finds a record among an AG's inode chunks that have a free inode.
+ */
+int xfslens_lookup_fino(const struct xfslens_fs *fs,
+                        uint32_t ag,
+                        const struct xfslens_key *key,
+                        uint32_t seek,
+                        struct xfslens_inode_chunk *record);
+
+/**
+ * Finds a record among an AG's reverse mappings. All owners of a block take `xfslens_iter_overlapping()`.
+ */
+int xfslens_lookup_rmap(const struct xfslens_fs *fs,
+                        uint32_t ag,
+                        const struct xfslens_key *key,
+                        uint32_t seek,
+                        struct xfslens_mapping *record);
+
+/**
+ * Finds a record among an AG's reference counts, where all shared records come before all staged ones.
+ */
+int xfslens_lookup_refcount(const struct xfslens_fs *fs,
+                            uint32_t ag,
+                            const struct xfslens_key *key,
+                            uint32_t seek,
+                            struct xfslens_refcount *record);
+
+/**
+ * Finds a record among the extents of a fork, which is an `XFSLENS_FORK_` constant.
+ */
+int xfslens_lookup_extent(const struct xfslens_inode *inode,
+                          uint32_t fork,
+                          const struct xfslens_key *key,
+                          uint32_t seek,
+                          struct xfslens_extent *record);
+
+/**
+ * Finds the whole extent that maps the block at `offset`. Returns 1 and sets `*record`, or 0 in a hole.
+ */
+int xfslens_extent_at(const struct xfslens_inode *inode,
+                      uint32_t fork,
+                      uint64_t offset,
+                      struct xfslens_extent *record);
+
+/**
+ * Makes an iterator over the trees of one kind, an `XFSLENS_TREE_` constant. Reads nothing.
+ *
+ * As it is, it gives every record, AG after AG. The functions that follow aim it at a part of
+ * one AG's tree, any number of times. Aiming forgets what went wrong before; if the AG or its
+ * tree cannot be had, the iterator keeps that failure instead.
+ */
+int xfslens_tree(const struct xfslens_fs *fs, uint32_t tree, struct xfslens_iter **iter);
+
+/**
+ * Makes an iterator over the extents of a fork, for `xfslens_next_extents()`.
+ *
+ * It is empty if the fork is absent, or holds its contents itself. It can be aimed as one from
+ * `xfslens_tree()` can: `ag` is then ignored, and `start` is a block within the fork.
+ */
+int xfslens_inode_extents(const struct xfslens_inode *inode, uint32_t fork, struct xfslens_iter **iter);
+
+/**
+ * Aims at every record of one AG. This reads many blocks at a time, and leaves the cache as it was.
+ */
+int xfslens_iter_scan(struct xfslens_iter *iter, uint32_t ag);
+
+/**
+ * Aims at the records that cover any of `len` blocks or inodes from `start`. They come whole, in key order.
+ *
+ * On the rmap tree, this tells who owns the blocks. Once the blocks on its way are cached, neither
+ * this nor reading the records takes a lock or allocates. The cnt tree cannot answer it.
+ */
+int xfslens_iter_overlapping(struct xfslens_iter *iter, uint32_t ag, uint64_t start, uint64_t len);
+
+/**
+ * Aims at the records whose keys lie from `first` to `last`, both included.
+ */
+int xfslens_iter_range(struct xfslens_iter *iter,
+                       uint32_t ag,
+                       const struct xfslens_key *first,
+                       const struct xfslens_key *last);
+
+/**
+ * Makes the iterator a cursor that gives the record that `key` stands for, and then steps forward.
+ *
+ * `seek` is an `XFSLENS_SEEK_` constant. If `key` is NULL, `XFSLENS_SEEK_GE` finds the AG's first
+ * record and `XFSLENS_SEEK_LE` its last. Returns 1, or 0 if there is no such record: the cursor
+ * then stands before the first record for `XFSLENS_SEEK_LE`, and after the last one otherwise.
+ */
+int xfslens_iter_seek(struct xfslens_iter *iter, uint32_t ag, const struct xfslens_key *key, uint32_t seek);
+
+/**
+ * Sets the direction of a cursor, an `XFSLENS_STEP_` constant.
+ *
+ * It steps on from the last record that it gave, or from the end that it ran into. Straight after
+ * `xfslens_iter_seek()`, the record that was found still comes first.
+ */
+int xfslens_iter_turn(struct xfslens_iter *iter, uint32_t direction);
+
+/**
+ * Gives how many times a block is held: 0 if it is free, 1 if it has one owner, more if it is shared.
+ */
+int xfslens_refcount_of(const struct xfslens_fs *fs, uint32_t ag, uint32_t block, uint32_t *refcount);
+
+/**
+ * Cuts `len` blocks from `start` into shared and unshared pieces, for `xfslens_next_pieces()`.
+ */
+int xfslens_pieces(const struct xfslens_fs *fs,
+                   uint32_t ag,
+                   uint32_t start,
+                   uint32_t len,
+                   struct xfslens_iter **iter);
+
+/**
+ * Reads pieces.
+ */
+int xfslens_next_pieces(struct xfslens_iter *iter, struct xfslens_piece *records, size_t capacity);
+
+/**
+ * Lists every mapping of the blocks in `count` ranges, for `xfslens_next_mappings()`.
+ *
+ * The ranges may overlap and come in any order. The mappings are clipped to them, come in disk
+ * order, and include free space. The rmap trees answer where they exist and are sound. Elsewhere,
+ * and for realtime blocks, one pass over all inodes does: so ask about many blocks at once, or
+ * build an index.
+ */
+int xfslens_owners(const struct xfslens_fs *fs,
+                   const struct xfslens_range *ranges,
+                   size_t count,
+                   const struct xfslens_monitor *monitor,
+                   struct xfslens_iter **iter);
+
+/**
+ * Collects the owners of all blocks, to answer many questions without reading again.
+ *
+ * It takes about 60 bytes a mapping. Every answer from it has the gaps and warnings of this pass.
+ */
+int xfslens_owner_index_new(const struct xfslens_fs *fs,
+                            const struct xfslens_monitor *monitor,
+                            struct xfslens_owner_index **index);
+
+/**
+ * Answers as `xfslens_owners()` would.
+ */
+int xfslens_owner_index_owners(const struct xfslens_owner_index *index,
+                               const struct xfslens_range *ranges,
+                               size_t count,
+                               struct xfslens_iter **iter);
+
+/**
+ * Frees an index.
+ */
+void xfslens_owner_index_free(struct xfslens_owner_index *index);
+
+/**
+ * Lists a directory as it is stored, without "." and "..", for `xfslens_next_dir_entries()`.
+ */
+int xfslens_inode_entries(const struct xfslens_inode *inode, struct xfslens_iter **iter);
+
+/**
+ * Reads the entries of a directory.
+ */
+int xfslens_next_dir_entries(struct xfslens_iter *iter, struct xfslens_dir_entry *records, size_t capacity);
+
+/**
+ * Lists what lies below a directory, for `xfslens_next_walk_entries()`.
+ *
+ * The walk is depth first, with each directory's names in byte order, and follows no symlink.
+ * A `max_depth` of 1 lists only the directory's own entries; SIZE_MAX sets no limit.
+ */
+int xfslens_inode_walk(const struct xfslens_inode *inode, size_t max_depth, struct xfslens_iter **iter);
+
+/**
+ * Reads the entries of a walk.
+ */
+int xfslens_next_walk_entries(struct xfslens_iter *iter, struct xfslens_walk_entry *records, size_t capacity);
+
+/**
+ * Lists the extended attributes with their values, for `xfslens_next_xattrs()`.
+ */
+int xfslens_inode_xattrs(const struct xfslens_inode *inode, struct xfslens_iter **iter);
+
+/**
+ * Reads extended attributes.
+ */
+int xfslens_next_xattrs(struct xfslens_iter *iter, struct xfslens_xattr *records, size_t capacity);
+
+/**
+ * Finds the names of `count` inodes, for `xfslens_next_inode_names()`.
+ *
+ * There is one record for each distinct inode, in order of their numbers. Parent pointers answer
+ * where they exist. Otherwise the call makes one pass over the directories, so ask about many at once.
+ */
+int xfslens_names(const struct xfslens_fs *fs,
+                  const uint64_t *inos,
+                  size_t count,
+                  const struct xfslens_monitor *monitor,
+                  struct xfslens_iter **iter);
+
+/**
+ * Reads the names of inodes.
+ */
+int xfslens_next_inode_names(struct xfslens_iter *iter, struct xfslens_inode_names *records, size_t capacity);
+
+/**
+ * What the command calls an `XFSLENS_LABEL_` constant, such as "user quota". NULL for any other value.
+ */
+const char *xfslens_label_name(uint32_t label);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
+
+#endif  /* XFSLENS_H */

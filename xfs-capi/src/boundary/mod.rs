@@ -1,0 +1,13 @@
+//! What it takes to cross from C and back: failures, pointers, lifetimes, strings and constants.
+
+mod constants;
+mod failure;
+mod keep;
+mod pointer;
+mod strings;
+
+pub(crate) use constants::{Constants, flag, known_flags};
+pub(crate) use failure::{Failure, Result};
+pub(crate) use keep::Keeping;
+pub(crate) use pointer::{Extensible, Slots, array, array_mut, give, path, required, string};
+pub(crate) use strings::Strings;

@@ -1,0 +1,113 @@
+//! What there is to know about the library, and about a filesystem as a whole.
+
+use std::ffi::{c_char, c_int};
+use std::mem::MaybeUninit;
+
+use xfs_core::{Filesystem, LogState};
+
+use crate::boundary::{Constants, give, required};
+use crate::error::guard;
+use crate::features::FEATURES;
+use crate::iter::{xfslens_iter, xfslens_warning};
+use crate::open::xfslens_fs;
+
+/// The log is on a device that was not given, or cannot be understood.
+pub const XFSLENS_LOG_UNKNOWN: c_int = 0;
+/// The filesystem was unmounted cleanly.
+pub const XFSLENS_LOG_CLEAN: c_int = 1;
+/// The log holds changes that have not all reached their places.
+pub const XFSLENS_LOG_DIRTY: c_int = 2;
+
+static LOG_STATES: Constants<c_int, LogState> = Constants::new(&[
+    (XFSLENS_LOG_UNKNOWN, LogState::Unknown),
+    (XFSLENS_LOG_CLEAN, LogState::Clean),
+    (XFSLENS_LOG_DIRTY, LogState::Dirty),
+]);
+
+/// A filesystem's sizes, identity and features.
+#[repr(C)]
+pub struct xfslens_info {
+    /// The format version: 4 or 5.
+    pub version: u32,
+    /// Bytes in a filesystem block.
+    pub block_size: u32,
+    /// Bytes in a sector.
+    pub sector_size: u32,
+    /// Bytes in an inode.
+    pub inode_size: u32,
+    /// The number of allocation groups.
+    pub ag_count: u32,
+    /// Blocks in each AG but the last, which may be shorter.
+    pub ag_blocks: u32,
+    /// Blocks on the data device.
+    pub blocks: u64,
+    /// Blocks in the realtime section; 0 without one.
+    pub realtime_blocks: u64,
+    /// `XFSLENS_FEATURE_` flags.
+    pub features: u64,
+    /// The UUID that blkid shows.
+    pub uuid: [u8; 16],
+    /// The label, which ends in a NUL.
+    pub label: [c_char; 16],
+    /// Zero.
+    pub reserved: [u64; 16],
+}
+
+impl xfslens_info {
+    fn new(fs: &Filesystem) -> Self {
+        let geometry = fs.geometry();
+        let mut label = [0; 16];
+        label[..15].iter_mut().zip(&geometry.label).for_each(|(to, &from)| *to = from as c_char);
+        Self {
+            version: geometry.version.into(),
+            block_size: geometry.block_size,
+            sector_size: geometry.sector_size,
+            inode_size: geometry.inode_size,
+            ag_count: geometry.ag_count,
+            ag_blocks: geometry.ag_blocks,
+            blocks: geometry.blocks,
+            realtime_blocks: geometry.realtime_blocks,
+            features: geometry.features.iter().map(|feature| FEATURES.number(feature)).sum(),
+            uuid: geometry.uuid.0,
+            label,
+            reserved: [0; 16],
+        }
+    }
+}
+
+/// The release of the library that is running, such as "1.0.0".
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+}
+
+/// Describes a filesystem. Reads nothing.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_get_info(
+    fs: Option<&xfslens_fs>,
+    info: Option<&mut MaybeUninit<xfslens_info>>,
+) -> c_int {
+    guard(|| give(info, "info", || Ok(xfslens_info::new(&required(fs, "fs")?.0))))
+}
+
+/// Returns an `XFSLENS_LOG_` constant. The first call reads a few megabytes of the log.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_log_state(fs: Option<&xfslens_fs>) -> c_int {
+    guard(|| Ok(LOG_STATES.number(required(fs, "fs")?.0.log_state())))
+}
+
+/// What `xfslens info` calls an `XFSLENS_LOG_` constant, such as "clean". NULL for any other value.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_log_state_name(state: c_int) -> *const c_char {
+    LOG_STATES.name(state, LogState::name)
+}
+
+/// Lists what casts doubt on every answer from `fs`, such as a dirty log, for `xfslens_next_warnings()`.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_warnings(
+    fs: Option<&xfslens_fs>,
+    iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    let list = || Ok(xfslens_iter::over(required(fs, "fs")?.0.warnings(), xfslens_warning::new));
+    guard(|| give(iter, "iter", list))
+}

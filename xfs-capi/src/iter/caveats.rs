@@ -1,0 +1,101 @@
+//! What an answer lacks, and reasons for care with it.
+
+use std::ffi::{c_char, c_int};
+use std::mem::MaybeUninit;
+
+use xfs_core::{Warning, WarningKind};
+
+use super::handle::{next, xfslens_iter};
+use crate::boundary::{Constants, Strings, give, required};
+use crate::error::{guard, xfslens_error};
+
+/// The log has not been replayed, so metadata may be behind or inconsistent.
+pub const XFSLENS_WARNING_DIRTY_LOG: u32 = 1;
+/// The log could not be read, so it may be dirty.
+pub const XFSLENS_WARNING_UNREADABLE_LOG: u32 = 2;
+/// A repair or an upgrade was interrupted.
+pub const XFSLENS_WARNING_NEEDS_REPAIR: u32 = 3;
+/// An rmap tree could not be used, and owners were derived instead.
+pub const XFSLENS_WARNING_RMAP_DAMAGED: u32 = 4;
+/// Some blocks are neither free nor owned.
+pub const XFSLENS_WARNING_UNOWNED: u32 = 5;
+
+static KINDS: Constants<u32, WarningKind> = Constants::new(&[
+    (XFSLENS_WARNING_DIRTY_LOG, WarningKind::DirtyLog),
+    (XFSLENS_WARNING_UNREADABLE_LOG, WarningKind::UnreadableLog),
+    (XFSLENS_WARNING_NEEDS_REPAIR, WarningKind::NeedsRepair),
+    (XFSLENS_WARNING_RMAP_DAMAGED, WarningKind::RmapDamaged),
+    (XFSLENS_WARNING_UNOWNED, WarningKind::Unowned),
+]);
+
+/// A reason for care with an answer that is otherwise whole.
+#[repr(C)]
+pub struct xfslens_warning {
+    /// One line for people.
+    pub message: *const c_char,
+    /// An `XFSLENS_WARNING_` constant.
+    pub kind: u32,
+    /// Zero.
+    pub reserved: [u32; 5],
+}
+
+impl xfslens_warning {
+    pub(crate) fn new(warning: Warning, strings: &mut Strings) -> Self {
+        Self {
+            message: strings.lend(warning.to_string()),
+            kind: KINDS.number(warning.kind()),
+            reserved: [0; 5],
+        }
+    }
+}
+
+/// How many things `iter` could not read so far. With any, its answer is partial.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_iter_gap_count(iter: Option<&xfslens_iter>) -> i64 {
+    guard(|| Ok(required(iter, "iter")?.state.gaps.count as i64))
+}
+
+/// Lists the first thousand things that `iter` could not read so far, for `xfslens_next_errors()`.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_iter_gaps(
+    iter: Option<&xfslens_iter>,
+    gaps: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    let list =
+        || Ok(xfslens_iter::over(required(iter, "iter")?.state.gaps.first.clone(), xfslens_error::new));
+    guard(|| give(gaps, "gaps", list))
+}
+
+/// Lists the reasons for care with the answer in `iter`, for `xfslens_next_warnings()`.
+///
+/// Those that concern every answer come from `xfslens_warnings()`.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_iter_warnings(
+    iter: Option<&xfslens_iter>,
+    warnings: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    let list = || Ok(xfslens_iter::over(required(iter, "iter")?.warnings.clone(), xfslens_warning::new));
+    guard(|| give(warnings, "warnings", list))
+}
+
+/// Reads errors.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_next_errors(
+    iter: Option<&mut xfslens_iter>,
+    records: *mut xfslens_error,
+    capacity: usize,
+) -> c_int {
+    // SAFETY: the header's contract.
+    unsafe { next(iter, records, capacity) }
+}
+
+/// Reads warnings.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_next_warnings(
+    iter: Option<&mut xfslens_iter>,
+    records: *mut xfslens_warning,
+    capacity: usize,
+) -> c_int {
+    // SAFETY: the header's contract.
+    unsafe { next(iter, records, capacity) }
+}

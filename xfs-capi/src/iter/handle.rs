@@ -1,0 +1,96 @@
+//! The iterator handle.
+
+use std::ffi::c_int;
+use std::sync::Arc;
+
+use xfs_core::{Answer, Caveats, Warning};
+
+use super::aim::Aim;
+use super::source::{Gaps, Source, Yield, listing};
+use crate::boundary::{Keeping, Result, Slots, Strings, required};
+use crate::error::{free, guard};
+
+/// A sequence of records of one type.
+pub struct xfslens_iter {
+    source: Keeping<Box<dyn Source>>,
+    pub(super) state: Yield,
+    pub(super) warnings: Vec<Warning>,
+}
+
+impl xfslens_iter {
+    fn new(source: Keeping<Box<dyn Source>>) -> Box<Self> {
+        Box::new(Self { source, state: Yield::default(), warnings: Vec::new() })
+    }
+
+    /// An iterator that reads from `owner` as it goes.
+    pub(crate) fn borrowing<O: Send + Sync + 'static>(
+        owner: &Arc<O>,
+        make: impl for<'a> FnOnce(&'a O) -> Result<Box<dyn Source + 'a>>,
+    ) -> Result<Box<Self>> {
+        // SAFETY: `make` works for any lifetime, so the reference can go nowhere but into the source,
+        // and a source hands out only copies.
+        unsafe { Keeping::new(owner, |owner| make(owner)) }.map(Self::new)
+    }
+
+    /// An iterator over what is known already.
+    pub(crate) fn over<T, R: 'static>(
+        items: impl IntoIterator<Item = T, IntoIter: Send + 'static>,
+        convert: impl FnMut(T, &mut Strings) -> R + Send + 'static,
+    ) -> Box<Self>
+    where
+        T: 'static,
+    {
+        Self::new(Keeping::nothing(listing(items.into_iter().map(Ok), convert)))
+    }
+
+    /// An iterator over an answer that may be partial.
+    pub(crate) fn answering<T: Send + 'static, R: 'static>(
+        answer: Answer<Vec<T>>,
+        convert: impl FnMut(T, &mut Strings) -> R + Send + 'static,
+    ) -> Box<Self> {
+        let (items, caveats) = answer.into_parts();
+        Self::over(items, convert).with(&caveats)
+    }
+
+    pub(crate) fn with(mut self: Box<Self>, caveats: &Caveats) -> Box<Self> {
+        (self.state.gaps, self.warnings) = (Gaps::of(caveats), caveats.warnings().to_vec());
+        self
+    }
+
+    /// Starts again. If that fails, the iterator keeps the failure.
+    #[inline(always)]
+    pub(crate) fn aim(&mut self, ag: u32, aim: Aim<'_>) -> Result<c_int> {
+        self.source.aim(ag, aim, &mut self.state.gaps).map(c_int::from)
+    }
+
+    pub(crate) fn turn(&mut self, backward: bool) -> Result<()> {
+        self.source.turn(backward, &self.state.gaps)
+    }
+}
+
+/// The body of every `xfslens_next_` function.
+///
+/// # Safety
+/// `records` is NULL, or has room for `capacity` records.
+#[inline(always)]
+pub(crate) unsafe fn next<R: 'static>(
+    iter: Option<&mut xfslens_iter>,
+    records: *mut R,
+    capacity: usize,
+) -> c_int {
+    guard(|| {
+        let iter = required(iter, "iter")?;
+        // SAFETY: the caller vouches for the array.
+        let slots = unsafe { Slots::new(records, capacity) }?;
+        match (iter.source.fill(slots, &mut iter.state)?, iter.state.gaps.first.first()) {
+            (0, Some(obstacle)) => Err(obstacle.clone()),
+            (count, _) => Ok(count as c_int),
+        }
+    })
+}
+
+/// Frees an iterator.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_iter_free(iter: Option<Box<xfslens_iter>>) {
+    free(iter);
+}

@@ -1,0 +1,185 @@
+//! Opening and closing a filesystem.
+
+use std::ffi::{c_char, c_int, c_void};
+use std::fs::File;
+use std::io;
+use std::mem::MaybeUninit;
+use std::os::fd::FromRawFd;
+use std::os::unix::fs::OpenOptionsExt;
+use std::sync::Arc;
+
+use xfs_core::{Device, Filesystem, OpenOptions};
+
+use crate::boundary::{self, Extensible, Failure, Result, array, give, known_flags};
+use crate::error::{free, guard};
+use crate::reader::{Reader, xfslens_reader};
+
+/// Derive owners from the inodes and AG structures, even where there is an rmap tree.
+pub const XFSLENS_OPEN_NO_RMAP: u32 = 1 << 0;
+
+/// An open filesystem.
+pub struct xfslens_fs(pub(crate) Arc<Filesystem>);
+
+/// How to open a filesystem.
+#[repr(C)]
+pub struct xfslens_open_options {
+    /// The size of this struct.
+    pub size: usize,
+    /// Bounds the memory that verified tree blocks may keep. 0 means 256 MiB; 1 keeps none.
+    /// Answers never depend on it.
+    pub cache_bytes: usize,
+    /// `XFSLENS_OPEN_` flags.
+    pub flags: u32,
+    /// The most threads that one call may use. 0 means one for each core.
+    pub threads: u32,
+    /// The path of the realtime device, which only reading a realtime file's contents needs.
+    pub rtdev: *const c_char,
+    /// The path of the external log, without which the log's state is unknown.
+    pub logdev: *const c_char,
+    /// In place of `rtdev`.
+    pub rtdev_reader: *const xfslens_reader,
+    /// In place of `logdev`.
+    pub logdev_reader: *const xfslens_reader,
+}
+
+// SAFETY: the size comes first, every field may be zero, and the narrow ones come in pairs.
+unsafe impl Extensible for xfslens_open_options {}
+
+/// Opens an image file or a block device, read-only. `options` may be NULL.
+///
+/// This reads the superblock. Everything else is read, and verified, when it is first needed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_open(
+    path: *const c_char,
+    options: *const xfslens_open_options,
+    fs: Option<&mut MaybeUninit<Box<xfslens_fs>>>,
+) -> c_int {
+    // SAFETY: the header's contract.
+    unsafe { open(options, fs, |options| Ok(options.open(boundary::path(path, "path")?)?)) }
+}
+
+/// Opens through a duplicate of `fd`, which stays yours to close and keeps its position.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_open_fd(
+    fd: c_int,
+    options: *const xfslens_open_options,
+    fs: Option<&mut MaybeUninit<Box<xfslens_fs>>>,
+) -> c_int {
+    // SAFETY: the header's contract.
+    unsafe { open(options, fs, |options| Ok(options.open_device(duplicate(fd)?)?)) }
+}
+
+/// Opens `len` bytes in place. They must stay as they are until `fs` and all that was made from it are freed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_open_memory(
+    bytes: *const c_void,
+    len: usize,
+    options: *const xfslens_open_options,
+    fs: Option<&mut MaybeUninit<Box<xfslens_fs>>>,
+) -> c_int {
+    // SAFETY: the header's contract, which makes the bytes outlive the filesystem.
+    unsafe { open(options, fs, |options| Ok(options.open_bytes(array(bytes.cast::<u8>(), len, "bytes")?)?)) }
+}
+
+/// Opens through a read callback. `*reader` is copied.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_open_reader(
+    reader: *const xfslens_reader,
+    options: *const xfslens_open_options,
+    fs: Option<&mut MaybeUninit<Box<xfslens_fs>>>,
+) -> c_int {
+    let open_with = |options: &OpenOptions| {
+        // SAFETY: the header's contract.
+        let reader = unsafe { Reader::new(reader, "reader") }?;
+        let fs = options.open_device(Arc::clone(&reader))?;
+        reader.adopt();
+        Ok(fs)
+    };
+    // SAFETY: the header's contract.
+    unsafe { open(options, fs, open_with) }
+}
+
+/// Frees a filesystem's handle. The device is closed once nothing that was made from it is left.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_close(fs: Option<Box<xfslens_fs>>) {
+    free(fs);
+}
+
+/// # Safety
+/// `options` is NULL or as the header describes it.
+unsafe fn open(
+    options: *const xfslens_open_options,
+    fs: Option<&mut MaybeUninit<Box<xfslens_fs>>>,
+    open_with: impl FnOnce(&OpenOptions) -> Result<Filesystem>,
+) -> c_int {
+    let open = || {
+        let mut readers = Vec::new();
+        // SAFETY: the caller vouches for it.
+        let options = unsafe { xfslens_open_options::read(options, "options")?.translate(&mut readers) }?;
+        let fs = open_with(&options)?;
+        readers.iter().for_each(|reader| reader.adopt());
+        Ok(Box::new(xfslens_fs(Arc::new(fs))))
+    };
+    guard(|| give(fs, "fs", open))
+}
+
+impl xfslens_open_options {
+    /// # Safety
+    /// Its pointers are NULL or as the header describes them.
+    unsafe fn translate(&self, readers: &mut Vec<Arc<Reader>>) -> Result<OpenOptions> {
+        let has = known_flags(self.flags, XFSLENS_OPEN_NO_RMAP)?;
+        let mut options =
+            OpenOptions::new().threads(self.threads as usize).no_rmap(has(XFSLENS_OPEN_NO_RMAP));
+        if self.cache_bytes > 0 {
+            options = options.cache_bytes(self.cache_bytes);
+        }
+        // SAFETY: the caller vouches for them.
+        if let Some(device) = unsafe { side_device("rtdev", self.rtdev, self.rtdev_reader, readers) }? {
+            options = options.rtdev(device);
+        }
+        // SAFETY: the caller vouches for them.
+        if let Some(device) = unsafe { side_device("logdev", self.logdev, self.logdev_reader, readers) }? {
+            options = options.logdev(device);
+        }
+        Ok(options)
+    }
+}
+
+/// # Safety
+/// `path` and `reader` are NULL or as the header describes them.
+unsafe fn side_device(
+    name: &str,
+    path: *const c_char,
+    reader: *const xfslens_reader,
+    readers: &mut Vec<Arc<Reader>>,
+) -> Result<Option<Arc<dyn Device>>> {
+    match (path.is_null(), reader.is_null()) {
+        (true, true) => Ok(None),
+        (false, false) => Err(Failure::invalid(format_args!("both `{name}` and `{name}_reader` are given"))),
+        (true, false) => {
+            // SAFETY: the caller vouches for it.
+            let reader = unsafe { Reader::new(reader, &format!("{name}_reader")) }?;
+            readers.push(Arc::clone(&reader));
+            Ok(Some(reader))
+        }
+        (false, true) => {
+            // SAFETY: the caller vouches for it.
+            let path = unsafe { boundary::path(path, name) }?;
+            // Without O_NONBLOCK, opening a FIFO would wait for a writer.
+            match File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path) {
+                Ok(file) => Ok(Some(Arc::new(file))),
+                Err(error) => Err(Failure::io(format_args!("cannot open {}", path.display()), &error)),
+            }
+        }
+    }
+}
+
+/// A descriptor of our own for the caller's file.
+pub(crate) fn duplicate(fd: c_int) -> Result<File> {
+    // SAFETY: fcntl() checks the number itself.
+    match unsafe { libc::fcntl(fd, libc::F_DUPFD_CLOEXEC, 0) } {
+        -1 => Err(Failure::io(format_args!("cannot use descriptor {fd}"), &io::Error::last_os_error())),
+        // SAFETY: it is new, so nothing else owns it.
+        duplicate => Ok(unsafe { File::from_raw_fd(duplicate) }),
+    }
+}

@@ -1,0 +1,3 @@
+//! The header, and the C programs that use it.
+
+mod header;
