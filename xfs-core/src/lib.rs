@@ -24,6 +24,9 @@ mod analysis;
 
 mod sharing;
 
+#[cfg(test)]
+mod tests;
+
 pub use addr::{AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, Ino, RtBlock};
 pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex};
 pub use answer::{Answer, Caveats, Warning, WarningKind};

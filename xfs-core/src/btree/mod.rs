@@ -21,6 +21,8 @@ mod walk;
 pub(crate) use batch::Batch;
 pub use cursor::{Cursor, KeyRange, Seek};
 pub use kind::TreeKind;
+#[cfg(test)]
+pub(crate) use kind::capacity;
 pub(crate) use kind::{Home, Scope, Shape};
 pub use overlap::Overlapping;
 pub use scan::Scan;

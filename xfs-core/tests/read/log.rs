@@ -55,6 +55,18 @@ fn an_external_log_without_its_unmount_record_is_dirty() {
     assert_eq!(with_external_log(&log), dirty, "the record is missing");
 }
 
+/// Only the records before the first gap count, wherever a search for the head happens to look.
+#[test]
+fn a_write_that_landed_ahead_of_a_gap_is_not_the_head() {
+    let (mut log, unmount) = external_log();
+    let record = log[unmount..][..2 * SECTOR].to_vec();
+    log[unmount..].fill(0);
+    for copy in log[unmount + SECTOR..].chunks_mut(record.len()).take(1500) {
+        copy.copy_from_slice(&record);
+    }
+    assert_eq!(with_external_log(&log).0, LogState::Dirty);
+}
+
 #[test]
 fn a_zeroed_log_is_clean() {
     assert_eq!(with_external_log(&vec![0; external_log().0.len()]), (LogState::Clean, vec![]));

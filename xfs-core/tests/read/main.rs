@@ -10,4 +10,5 @@ mod owners;
 mod queries;
 mod support;
 mod trees;
+mod variants;
 mod verification;

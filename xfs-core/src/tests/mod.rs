@@ -1,0 +1,4 @@
+//! Tests of private layouts and decoders, which span the `format` and `trees` layers.
+
+mod layouts;
+mod worked_examples;
