@@ -4,13 +4,13 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::console::Console;
 use crate::failure::Result;
-use crate::verbs::{cat, demo, dump, extents, generate, info, ls, owners, stat};
+use crate::verbs::{cat, demo, diff, du, dump, extents, generate, info, ls, map, owners, shared, stat, used};
 
 const EXAMPLES: &str = "\
 Examples:
   xfslens demo                              see it work on a built-in image
   xfslens owners /dev/sdb --sector 123456   which file is on this sector?
-  xfslens du disk.img /backups --depth 1    what would deleting each backup free?
+  xfslens du disk.img /backups --all        what would deleting each backup free?
   xfslens check disk.img                    does the metadata agree with itself?
 
 IMAGE is a file, a block device, a whole disk or a metadump. It is never written to.
@@ -40,6 +40,11 @@ enum Verb {
     Demo(demo::Args),
     Info(info::Args),
     Owners(owners::Args),
+    Du(du::Args),
+    Shared(shared::Args),
+    Diff(diff::Args),
+    Map(map::Args),
+    Used(used::Args),
     Ls(ls::Args),
     Stat(stat::Args),
     Cat(cat::Args),
@@ -57,6 +62,11 @@ impl Command {
             }
             Verb::Info(args) => info::run(args, console),
             Verb::Owners(args) => owners::run(args, console),
+            Verb::Du(args) => du::run(args, console),
+            Verb::Shared(args) => shared::run(args, console),
+            Verb::Diff(args) => diff::run(args, console),
+            Verb::Map(args) => map::run(args, console),
+            Verb::Used(args) => used::run(args, console),
             Verb::Ls(args) => ls::run(args, console),
             Verb::Stat(args) => stat::run(args, console),
             Verb::Cat(args) => cat::run(args, console),

@@ -65,6 +65,15 @@ impl Console {
         Ok(value)
     }
 
+    /// Like [`ask`](Self::ask), and also tells whether the answer has gaps.
+    pub fn ask_partial<T>(
+        &mut self,
+        work: impl FnOnce(&mut Monitor<'_>) -> xfs_core::Result<Answer<T>>,
+    ) -> Result<(T, bool)> {
+        let before = self.gaps;
+        Ok((self.ask(work)?, self.gaps > before))
+    }
+
     /// Flushes the output, and says why the answer is missing or partial if it is.
     pub fn finish(mut self, outcome: Result) -> Status {
         let flushed = self.out.flush();

@@ -6,6 +6,9 @@ mod args;
 mod command;
 mod console;
 mod failure;
+mod live;
+mod map;
+mod measured;
 mod output;
 mod verbs;
 

@@ -34,20 +34,25 @@ impl FileArg {
 
     /// What to call it in rows: the path with one leading `/` and no empty parts, or an inode's first path.
     pub fn path(&self, fs: &Filesystem, console: &mut Console) -> Result<Vec<u8>> {
-        match self {
+        Ok(Self::paths(&[self], fs, console)?.remove(0))
+    }
+
+    /// The [`path`](Self::path) of each, with one search for the names of all inodes.
+    pub fn paths(files: &[&Self], fs: &Filesystem, console: &mut Console) -> Result<Vec<Vec<u8>>> {
+        let inodes =
+            files.iter().filter_map(|file| if let Self::Ino(ino) = file { Some(*ino) } else { None });
+        let names = console.ask(|monitor| fs.names(inodes, monitor))?;
+        let path = |file: &&Self| match file {
             Self::Path(path) => {
                 let names: Vec<&[u8]> =
                     path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).collect();
-                Ok([b"/", &names.join(&b'/')[..]].concat())
+                [b"/", &names.join(&b'/')[..]].concat()
             }
             Self::Ino(ino) => {
-                let names = console.ask(|monitor| fs.names([*ino], monitor))?;
-                Ok(names
-                    .into_iter()
-                    .flat_map(|names| names.paths)
-                    .next()
-                    .unwrap_or_else(|| ino.to_string().into()))
+                let own = &names[names.partition_point(|names| names.ino < *ino)];
+                own.paths.first().cloned().unwrap_or_else(|| ino.to_string().into())
             }
-        }
+        };
+        Ok(files.iter().map(path).collect())
     }
 }

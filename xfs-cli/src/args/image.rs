@@ -51,11 +51,11 @@ pub struct OpenArgs {
 
     /// Ignore the rmap tree, and derive owners from the inodes
     #[arg(long, help_heading = HEADING)]
-    no_rmap: bool,
+    pub no_rmap: bool,
 
     /// Threads to use [default: all cores]
     #[arg(long, value_name = "N", help_heading = HEADING, value_parser = clap::value_parser!(u16).range(1..))]
-    threads: Option<u16>,
+    pub threads: Option<u16>,
 
     /// Memory for verified tree blocks
     #[arg(long, value_name = "BYTES", default_value = "256M", help_heading = HEADING, value_parser = range::bytes)]

@@ -4,7 +4,9 @@ mod file;
 mod image;
 mod list_file;
 pub mod range;
+mod source;
 
 pub use file::FileArg;
 pub use image::ImageArgs;
 pub use list_file::read_lists;
+pub use source::{Source, SourceArgs};

@@ -1,7 +1,7 @@
 //! Turning rows into JSON lines or readable tables.
 
 pub mod escape;
-mod json;
+pub mod json;
 pub mod progress;
 mod sink;
 mod summary;

@@ -2,10 +2,15 @@
 
 pub mod cat;
 pub mod demo;
+pub mod diff;
+pub mod du;
 pub mod dump;
 pub mod extents;
 pub mod generate;
 pub mod info;
 pub mod ls;
+pub mod map;
 pub mod owners;
+pub mod shared;
 pub mod stat;
+pub mod used;

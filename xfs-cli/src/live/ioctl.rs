@@ -1,0 +1,150 @@
+//! The three ioctls that `--live` needs. This is the command's only unsafe code.
+
+#![allow(unsafe_code)]
+
+use std::os::fd::BorrowedFd;
+
+use rustix::io::{Result, retry_on_intr};
+use rustix::ioctl::{Opcode, Updater, ioctl, opcode};
+
+/// Records that one call returns.
+const PAGE: usize = 512;
+
+const FS_IOC_FIEMAP: Opcode = opcode::read_write::<FiemapHead>(b'f', 11);
+const FS_IOC_FSGETXATTR: Opcode = opcode::read::<Fsxattr>(b'X', 31);
+const FS_IOC_GETFSMAP: Opcode = opcode::read_write::<FsmapHead>(b'X', 59);
+
+const FIEMAP_FLAG_SYNC: u32 = 0x1;
+const FS_XFLAG_REALTIME: u32 = 0x1;
+
+/// The kernel's `struct fsxattr`, of which only the first field matters here.
+type Fsxattr = [u32; 7];
+
+#[repr(C)]
+#[derive(Default)]
+struct FiemapHead {
+    start: u64,
+    length: u64,
+    flags: u32,
+    mapped_extents: u32,
+    extent_count: u32,
+    reserved: u32,
+}
+
+/// The kernel's `struct fiemap_extent`, in bytes.
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+pub struct FileExtent {
+    pub logical: u64,
+    pub physical: u64,
+    pub length: u64,
+    reserved64: [u64; 2],
+    pub flags: u32,
+    reserved: [u32; 3],
+}
+
+impl FileExtent {
+    pub const LAST: u32 = 0x1;
+    /// It has no place on disk yet.
+    pub const UNKNOWN: u32 = 0x2;
+    pub const UNWRITTEN: u32 = 0x800;
+    pub const SHARED: u32 = 0x2000;
+}
+
+/// The kernel's `struct fsmap`, in bytes: a reverse mapping, or a key for finding them.
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+pub struct Fsmap {
+    pub device: u32,
+    pub flags: u32,
+    pub physical: u64,
+    pub owner: u64,
+    pub offset: u64,
+    pub length: u64,
+    reserved: [u64; 3],
+}
+
+impl Fsmap {
+    pub const SHARED: u32 = 0x8;
+    pub const SPECIAL_OWNER: u32 = 0x10;
+    pub const LAST: u32 = 0x20;
+
+    /// Below every mapping of this byte.
+    pub fn lowest(device: u32, physical: u64) -> Self {
+        Self { device, physical, ..Self::default() }
+    }
+
+    /// Above every mapping that starts at this byte.
+    pub fn highest(device: u32, physical: u64) -> Self {
+        Self { flags: u32::MAX, owner: u64::MAX, offset: u64::MAX, ..Self::lowest(device, physical) }
+    }
+}
+
+#[repr(C)]
+#[derive(Default)]
+struct FsmapHead {
+    in_flags: u32,
+    out_flags: u32,
+    count: u32,
+    entries: u32,
+    reserved: [u64; 6],
+    keys: [Fsmap; 2],
+}
+
+const _: () = assert!(size_of::<FiemapHead>() == 32 && size_of::<FileExtent>() == 56);
+const _: () = assert!(size_of::<FsmapHead>() == 192 && size_of::<Fsmap>() == 64);
+
+/// A request, followed by room for its answer.
+#[repr(C)]
+struct Page<Head, Record> {
+    head: Head,
+    records: [Record; PAGE],
+}
+
+impl<Head: Default, Record: Copy + Default> Default for Page<Head, Record> {
+    fn default() -> Self {
+        Self { head: Head::default(), records: [Record::default(); PAGE] }
+    }
+}
+
+#[derive(Default)]
+pub struct FiemapBuffer(Page<FiemapHead, FileExtent>);
+
+impl FiemapBuffer {
+    /// The next extents of `file` from byte `start` on, after its dirty pages have been written.
+    pub fn read(&mut self, file: BorrowedFd<'_>, start: u64) -> Result<&[FileExtent]> {
+        retry_on_intr(|| {
+            let (length, extent_count) = (u64::MAX - start, PAGE as u32);
+            self.0.head =
+                FiemapHead { start, length, flags: FIEMAP_FLAG_SYNC, extent_count, ..Default::default() };
+            // SAFETY: the page is a `struct fiemap` with room for the `extent_count` extents that the
+            // kernel may write, and any bytes are a valid value of it.
+            unsafe { ioctl(file, Updater::<FS_IOC_FIEMAP, _>::new(&mut self.0)) }
+        })?;
+        Ok(&self.0.records[..PAGE.min(self.0.head.mapped_extents as usize)])
+    }
+}
+
+#[derive(Default)]
+pub struct FsmapBuffer(Page<FsmapHead, Fsmap>);
+
+impl FsmapBuffer {
+    /// The next mappings between two keys. A record of an earlier answer is the key that continues after it.
+    pub fn read(&mut self, any_file: BorrowedFd<'_>, low: Fsmap, high: Fsmap) -> Result<&[Fsmap]> {
+        retry_on_intr(|| {
+            self.0.head = FsmapHead { count: PAGE as u32, keys: [low, high], ..Default::default() };
+            // SAFETY: the page is a `struct fsmap_head` with room for the `count` records that the
+            // kernel may write, and any bytes are a valid value of it.
+            unsafe { ioctl(any_file, Updater::<FS_IOC_GETFSMAP, _>::new(&mut self.0)) }
+        })?;
+        Ok(&self.0.records[..PAGE.min(self.0.head.entries as usize)])
+    }
+}
+
+/// Whether the file's extents count from the start of the realtime device.
+pub fn is_realtime(file: BorrowedFd<'_>) -> Result<bool> {
+    let mut attributes = Fsxattr::default();
+    // SAFETY: the kernel writes one `struct fsxattr`, which has this size and holds only integers.
+    unsafe { ioctl(file, Updater::<FS_IOC_FSGETXATTR, _>::new(&mut attributes)) }?;
+    Ok(attributes[0] & FS_XFLAG_REALTIME != 0)
+}

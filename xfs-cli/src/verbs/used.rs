@@ -1,0 +1,108 @@
+use std::fmt::Write as _;
+use std::io::Write as _;
+use std::ops::Range;
+use std::path::PathBuf;
+
+use xfs_core::{ByteRanges, Filesystem, IfExists};
+
+use crate::args::ImageArgs;
+use crate::console::Console;
+use crate::failure::{Failure, Result};
+use crate::output::human_size;
+
+/// Write a ddrescue domain map of all that a faithful copy needs
+#[derive(clap::Args)]
+#[command(
+    after_help = "Positions count bytes from the start of IMAGE. Only what the filesystem surely lists as free is left out, so
+partition tables and other partitions are kept. With --json, the rows are the ranges to copy.
+
+Examples:
+  xfslens used /dev/sdb -o used.map
+  ddrescue --domain-mapfile=used.map /dev/sdb copy.img rescue.map"
+)]
+pub struct Args {
+    #[command(flatten)]
+    image: ImageArgs,
+
+    /// Write the map here instead of to standard output
+    #[arg(short, long, value_name = "MAPFILE")]
+    output: Option<PathBuf>,
+
+    /// Replace MAPFILE if it exists
+    #[arg(short, long, requires = "output")]
+    force: bool,
+
+    /// Leave out free space even if the log is dirty or missing; the last writes before a crash may be lost
+    #[arg(long)]
+    ignore_log: bool,
+}
+
+pub fn run(args: Args, console: &mut Console) -> Result {
+    let fs = args.image.open(console)?;
+    let if_exists = if args.force { IfExists::Replace } else { IfExists::Fail };
+    let output =
+        args.output.map(|path| fs.create_output(&path, if_exists).map(|file| (file, path))).transpose()?;
+    let (used, end) = bytes_to_copy(&fs, args.ignore_log, console);
+    if fs.geometry().realtime_blocks > 0 {
+        console.warn("the map is of IMAGE alone: copy a separate realtime device whole");
+    }
+
+    if let Some((file, path)) = output {
+        file.file()
+            .write_all(domain_map(&used, end).as_bytes())
+            .map_err(|cause| Failure::on_file("write", &path, cause))?;
+        file.finish()?;
+        console.out.line(format_args!(
+            "{} of {} have to be copied.",
+            human_size(used.bytes()),
+            human_size(end)
+        ))?;
+    } else if !console.out.is_json() {
+        console.out.bytes(domain_map(&used, end).as_bytes())?;
+    }
+    if console.out.is_json() {
+        for range in used.as_slice() {
+            console.out.row(&[("offset", range.start.into()), ("len", (range.end - range.start).into())])?;
+        }
+    }
+    Ok(())
+}
+
+/// The bytes of the image that are not free space of this filesystem, and where the image should end.
+fn bytes_to_copy(fs: &Filesystem, ignore_log: bool, console: &Console) -> (ByteRanges, u64) {
+    let (geometry, origin) = (fs.geometry(), fs.origin());
+    let in_image = |byte: u64| origin.offset.saturating_add(byte);
+    let fs_end = in_image(geometry.blocks * u64::from(geometry.block_size));
+    let mut blocks = fs.used_blocks(ignore_log);
+    let inside = blocks.by_ref().map(|used| {
+        in_image(geometry.byte_of(used.ag, used.start))
+            ..in_image(geometry.byte_of(used.ag, used.start + used.len))
+    });
+    let used = inside.chain([0..origin.offset, fs_end..origin.image_size]).collect();
+    blocks.caveats().warnings().iter().for_each(|warning| console.warn(warning));
+    (used, fs_end.max(origin.image_size))
+}
+
+/// ddrescue's domain is what a map marks as finished, with `+`. Its lines leave no gaps.
+fn domain_map(used: &ByteRanges, end: u64) -> String {
+    let mut map = String::from(
+        "# Domain mapfile. Created by xfslens\n\
+         # current_pos  current_status  current_pass\n\
+         0x00000000     ?               1\n\
+         #      pos        size  status\n",
+    );
+    let mut line = |range: Range<u64>, status: char| {
+        if !range.is_empty() {
+            writeln!(map, "0x{:08X}  0x{:08X}  {status}", range.start, range.end - range.start)
+                .expect("a string grows");
+        }
+    };
+    let mut position = 0;
+    for range in used.as_slice() {
+        line(position..range.start, '?');
+        line(range.clone(), '+');
+        position = range.end;
+    }
+    line(position..end, '?');
+    map
+}
