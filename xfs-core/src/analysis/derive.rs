@@ -115,7 +115,7 @@ impl<V: FnMut(Result<Mapping>)> Survey<'_, V> {
     /// below a bad node go unnamed, and are reported as unowned if they are asked about.
     fn rmap_blocks(&mut self) {
         if let Ok(walk) = self.ag.walk::<Rmap>() {
-            walk.visit_addresses(|block| self.own(block, 1, Owner::Ag));
+            let _ = walk.visit_addresses(|block| self.own(block, 1, Owner::Ag));
         }
     }
 }

@@ -68,18 +68,20 @@ impl<'a, K: TreeKind> Walk<'a, K> {
         }))
     }
 
-    /// Visits every block that a sound node points at, and reads no leaf.
-    pub fn visit_addresses(mut self, mut visit: impl FnMut(AgBlock)) {
+    /// Visits every block that a sound node points at, and reads no leaf. Goes on after the error that it returns.
+    pub fn visit_addresses(mut self, mut visit: impl FnMut(AgBlock)) -> Result<()> {
+        let mut outcome = Ok(());
         while let Some(link) = self.stack.pop() {
             visit(link.block);
-            if link.level > 0
-                && let Ok(block) =
-                    self.volume.read(link.bytes(self.scope).start, self.scope.geometry.block_size)
-                && self.entries.load(&block, &link, self.scope).is_ok()
-            {
-                self.stack.append(&mut self.entries.links);
+            if link.level > 0 {
+                let block = self.volume.read(link.bytes(self.scope).start, self.scope.geometry.block_size);
+                match block.and_then(|block| self.entries.load(&block, &link, self.scope)) {
+                    Ok(_) => self.stack.append(&mut self.entries.links),
+                    Err(error) => outcome = Err(error.at(link.place(self.scope))),
+                }
             }
         }
+        outcome
     }
 
     /// The records of the last step, if it succeeded.

@@ -120,16 +120,18 @@ pub(crate) struct FreeList {
     pub blocks: Vec<AgBlock>,
     /// The ring wraps one slot early, as the first 64-bit v5 kernels wrote it.
     pub short_ring: bool,
+    /// 0 on v4.
+    pub lsn: u64,
 }
 
 impl FreeList {
     pub fn decode(sector: &[u8], agf: &Agf, ag: AgNumber, geometry: &Geometry) -> Result<Self> {
-        let mut start = 0;
+        let (mut start, mut lsn) = (0, 0);
         if geometry.is_v5() {
             let header: &AgflHeader = view(sector, 0)?;
             expect_magic(magic(b"XAFL"), header.magicnum.get())?;
             verify_identity(sector, offset_of!(AgflHeader, crc), (header.uuid, header.seqno), ag, geometry)?;
-            start = size_of::<AgflHeader>();
+            (start, lsn) = (size_of::<AgflHeader>(), header.lsn.get());
         }
         let slots: &[Be32] = array(sector, start, (sector.len() - start) / size_of::<Be32>())?;
         let [first, last, count] = [agf.flfirst, agf.fllast, agf.flcount].map(|field| field.get() as usize);
@@ -146,6 +148,6 @@ impl FreeList {
             let block = AgBlock(ring[(first + index) % ring.len()].get());
             geometry.expect_in_ag("block on the free list", ag, block, 1).map(|()| block)
         };
-        Ok(Self { blocks: (0..count).map(block).collect::<Result<_>>()?, short_ring })
+        Ok(Self { blocks: (0..count).map(block).collect::<Result<_>>()?, short_ring, lsn })
     }
 }

@@ -124,7 +124,7 @@ impl<'a> DataBlock<'a> {
         let magics = if alone { (magic(b"XD2B"), magic(b"XDB3")) } else { (magic(b"XD2D"), magic(b"XDD3")) };
         let header_end = DirHeader::verify(block, magics, origin, geometry)?;
         let best_free: &[BestFree; 3] = view(block, header_end)?;
-        let entries_at = (header_end + size_of_val(best_free)).next_multiple_of(ALIGNMENT);
+        let entries_at = entries_at(geometry);
         if !alone {
             return Ok(Self { geometry, bytes: block, entries_at, best_free, index: None });
         }
@@ -177,6 +177,12 @@ impl<'a> DataBlock<'a> {
         expect_eq("own offset of an entry", offset, own_offset.into())?;
         Ok((slot, len))
     }
+}
+
+/// Where the entries of a block start: after its header and its three longest unused runs.
+pub(crate) fn entries_at(geometry: &Geometry) -> usize {
+    let header = if geometry.is_v5() { size_of::<DirHeader>() } else { offset_of!(DirHeader, crc) };
+    (header + size_of::<[BestFree; 3]>()).next_multiple_of(ALIGNMENT)
 }
 
 /// The bytes that an entry takes in a block: inode, name length, name, type and own offset.

@@ -10,7 +10,7 @@ use crate::format::inode::Fork;
 use crate::format::short_dir::ShortDir;
 
 /// After this many bad blocks the rest is given up: the extents are then likelier wrong than the blocks.
-const MAX_BAD_BLOCKS: u32 = 256;
+pub(crate) const MAX_BAD_BLOCKS: u32 = 256;
 
 /// Visits a directory's entries a block at a time, in the order that they are stored.
 ///

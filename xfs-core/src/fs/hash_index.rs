@@ -5,16 +5,17 @@ use std::collections::HashSet;
 use super::fork::Source;
 use super::inode::Inode;
 use crate::addr::FileBlock;
-use crate::error::{Error, Result, Structure, expect_eq};
+use crate::error::{Error, Place, Result, Structure, expect_eq};
 use crate::format::dir::SECTION_BYTES;
 use crate::format::hash_tree::{IndexBlock, Role};
 use crate::format::inode::Fork;
 
-/// A block that is still to be read, and the level that its parent promises.
+/// A block that is still to be read, and what its parent promises.
 #[derive(Clone, Copy)]
-struct Child {
-    offset: FileBlock,
+pub(crate) struct Child {
+    pub offset: FileBlock,
     level: Option<u16>,
+    pub greatest_hash: Option<u32>,
 }
 
 /// Visits an index's leaves in order: all of them, or those that can hold one hash.
@@ -38,7 +39,7 @@ impl<'a> HashIndex<'a> {
             inode,
             fork,
             hash,
-            stack: vec![Child { offset, level: None }],
+            stack: vec![Child { offset, level: None, greatest_hash: None }],
             seen: HashSet::new(),
             buffer: Vec::new(),
         }
@@ -47,18 +48,28 @@ impl<'a> HashIndex<'a> {
     /// Calls `read` on the next leaf. A block that fails is skipped, with all below it.
     pub fn next_leaf<T>(&mut self, mut read: impl FnMut(&IndexBlock<'_>) -> Result<T>) -> Option<Result<T>> {
         loop {
-            let child = self.stack.pop()?;
-            if let Some(outcome) = self.visit(child, &mut read).transpose() {
+            let if_leaf =
+                |block: &IndexBlock<'_>, _, _| (block.level() == 0).then(|| read(block)).transpose();
+            if let Some(outcome) = self.next_block(if_leaf)?.transpose() {
                 return Some(outcome);
             }
         }
     }
 
+    /// The same for nodes too, each before its children.
+    pub fn next_block<T>(
+        &mut self,
+        read: impl FnOnce(&IndexBlock<'_>, Child, Place) -> Result<T>,
+    ) -> Option<Result<T>> {
+        let child = self.stack.pop()?;
+        Some(self.visit(child, read))
+    }
+
     fn visit<T>(
         &mut self,
         child: Child,
-        read: impl FnOnce(&IndexBlock<'_>) -> Result<T>,
-    ) -> Result<Option<T>> {
+        read: impl FnOnce(&IndexBlock<'_>, Child, Place) -> Result<T>,
+    ) -> Result<T> {
         let geometry = self.inode.geometry();
         let (structure, blocks, roles): (_, _, &[Role]) = match self.fork {
             Fork::Data => {
@@ -74,7 +85,7 @@ impl<'a> HashIndex<'a> {
             }
             let block = IndexBlock::decode(&self.buffer, roles, origin, geometry)?;
             expect_eq("level", child.level.unwrap_or(block.level()), block.level())?;
-            let Some(level) = block.level().checked_sub(1) else { return read(&block).map(Some) };
+            let Some(level) = block.level().checked_sub(1) else { return read(&block, child, place) };
 
             let mut entries = block.entries()?;
             if let Some(hash) = self.hash {
@@ -83,9 +94,12 @@ impl<'a> HashIndex<'a> {
                 let last = entries.partition_point(|entry| entry.hash.get() <= hash);
                 entries = &entries[first..entries.len().min(last + 1)];
             }
-            let offsets = entries.iter().rev().map(|entry| FileBlock(entry.target.get().into()));
-            self.stack.extend(offsets.map(|offset| Child { offset, level: Some(level) }));
-            Ok(None)
+            self.stack.extend(entries.iter().rev().map(|entry| Child {
+                offset: FileBlock(entry.target.get().into()),
+                level: Some(level),
+                greatest_hash: Some(entry.hash.get()),
+            }));
+            read(&block, child, place)
         };
         decode().map_err(|error| error.at(place))
     }

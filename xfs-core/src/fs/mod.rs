@@ -33,4 +33,8 @@ pub use origin::Origin;
 pub use walk::{WalkEntry, WalkTree};
 pub use xattr::{Xattr, Xattrs};
 
+pub(crate) use directory::MAX_BAD_BLOCKS;
 pub(crate) use fork::Holding;
+pub(crate) use hash_index::HashIndex;
+pub(crate) use inode::place_of;
+pub(crate) use resolve::printable;
