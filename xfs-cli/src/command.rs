@@ -4,7 +4,9 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::console::Console;
 use crate::failure::Result;
-use crate::verbs::{cat, demo, diff, du, dump, extents, generate, info, ls, map, owners, shared, stat, used};
+use crate::verbs::{
+    cat, check, demo, diff, du, dump, extents, generate, info, ls, map, owners, shared, stat, used,
+};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,6 +47,7 @@ enum Verb {
     Diff(diff::Args),
     Map(map::Args),
     Used(used::Args),
+    Check(check::Args),
     Ls(ls::Args),
     Stat(stat::Args),
     Cat(cat::Args),
@@ -67,6 +70,7 @@ impl Command {
             Verb::Diff(args) => diff::run(args, console),
             Verb::Map(args) => map::run(args, console),
             Verb::Used(args) => used::run(args, console),
+            Verb::Check(args) => check::run(args, console),
             Verb::Ls(args) => ls::run(args, console),
             Verb::Stat(args) => stat::run(args, console),
             Verb::Cat(args) => cat::run(args, console),

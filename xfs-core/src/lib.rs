@@ -24,6 +24,8 @@ mod analysis;
 
 mod sharing;
 
+mod check;
+
 #[cfg(test)]
 mod tests;
 
@@ -31,6 +33,7 @@ pub use addr::{AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, Ino, R
 pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex};
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
+pub use check::{Code, Finding, Report, Severity, Verdict};
 pub use device::{ByteRanges, Device, IfExists, OutputFile, parse_badblocks, parse_ddrescue};
 pub use error::{Error, ErrorKind, Place, Result, Structure};
 pub use format::features::{Feature, Features};

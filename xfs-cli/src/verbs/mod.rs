@@ -1,6 +1,7 @@
 //! A file for each verb: its arguments, whose doc comment is its help, and `run`.
 
 pub mod cat;
+pub mod check;
 pub mod demo;
 pub mod diff;
 pub mod du;

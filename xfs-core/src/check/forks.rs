@@ -1,0 +1,94 @@
+//! Walking an inode's forks, and keeping their mappings for the cross-reference.
+
+use super::code::Code;
+use super::findings::Findings;
+use super::tree_shape::TreeShape;
+use crate::addr::AgNumber;
+use crate::analysis::Mapping;
+use crate::error::Structure;
+use crate::format::inode::Fork;
+use crate::fs::{Holding, Inode};
+use crate::trees::rmap::RmapRecord;
+
+/// The mappings of the inodes that one thread has seen.
+pub(super) struct Mappings {
+    /// A list for each AG that was surveyed, in no order.
+    pub by_ag: Vec<Vec<RmapRecord>>,
+    pub realtime: Vec<Mapping>,
+}
+
+/// The blocks that an inode holds on each device.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Held {
+    pub data_device: u64,
+    pub realtime: u64,
+}
+
+impl Mappings {
+    pub fn new(ags: usize) -> Self {
+        Self { by_ag: vec![Vec::new(); ags], realtime: Vec::new() }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, mapping: Mapping, held: &mut Held) {
+        let Some((ag, record)) = mapping.to_record() else {
+            held.realtime += mapping.len;
+            return self.realtime.push(mapping);
+        };
+        held.data_device += mapping.len;
+        if let Some(list) = self.by_ag.get_mut(ag.0 as usize)
+            && !list.last_mut().is_some_and(|last| absorb(last, &record))
+        {
+            list.push(record);
+        }
+    }
+
+    /// Checks and keeps what `fork` holds, and tells whether all of it could be read.
+    #[inline]
+    pub fn add_fork(
+        &mut self,
+        inode: &Inode<'_>,
+        fork: Fork,
+        held: &mut Held,
+        findings: &mut Findings,
+    ) -> bool {
+        let mut shape = TreeShape::new(inode.place(Structure::ExtentTree));
+        // These wait, so that they do not come between two extents that make one mapping.
+        let mut tree_blocks = Vec::new();
+        inode.visit_holdings(fork, |holding| match holding {
+            Ok(Holding::Extent(extent)) => self.add(Mapping::of_extent(inode.ino(), fork, &extent), held),
+            Ok(holding @ Holding::TreeBlock(block)) => {
+                shape.add(&block, inode.geometry().fsblock(block.ag, block.block).0, findings);
+                tree_blocks.push(Mapping::of_holding(inode.ino(), fork, &holding));
+            }
+            Err(error) => {
+                findings.refused(error);
+                shape.chains.interrupt();
+            }
+        });
+        tree_blocks.into_iter().for_each(|mapping| self.add(mapping, held));
+        shape.chains.finish(findings)
+    }
+}
+
+impl Held {
+    /// Checks the inode's own count.
+    #[inline]
+    pub fn compare(self, inode: &Inode<'_>, findings: &mut Findings) {
+        let (counted, stored) = (self.data_device + self.realtime, inode.core().nblocks.get());
+        findings.expect_eq(Code::BlockCount, inode.place(Structure::Inode), "blocks", counted, stored);
+    }
+}
+
+/// Grows `record` by `next`, of the same AG, if the rmap tree would hold the two as one.
+#[inline(always)]
+pub(super) fn absorb(record: &mut RmapRecord, next: &RmapRecord) -> bool {
+    let as_mapping = |record: &RmapRecord| Mapping::of_record(AgNumber(0), record);
+    let continues = record.start + record.len == next.start
+        && record.raw_owner == next.raw_owner
+        && as_mapping(record).absorb(&as_mapping(next));
+    if continues {
+        record.len += next.len;
+    }
+    continues
+}

@@ -1,0 +1,157 @@
+//! The rules for an inode's fixed fields that reading does not depend on.
+
+use super::superblock::expect_bits;
+use crate::error::{Error, Result, expect_eq, expect_within};
+use crate::format::features::Feature;
+use crate::format::file_type::FileType;
+use crate::format::geometry::Geometry;
+use crate::format::inode::{
+    EXTENT_SIZE, FLAG_REALTIME, FLAG2_BIGTIME, FLAG2_METADATA, FLAG2_NREXT64, FLAG2_REFLINK, Fork,
+    ForkFormat, InodeCore,
+};
+use crate::fs::Inode;
+use crate::trees::extents::LEN_BITS;
+
+const FLAG_NEW_BITMAP: u16 = 0x4;
+const FLAG_EXTENT_HINT: u16 = 0x800;
+const FLAG_PASS_ON_HINT: u16 = 0x1000;
+/// Realtime, project and extent size hint are passed on, and symlinks are forbidden.
+const FLAGS_OF_DIRECTORIES: u16 = 0x100 | 0x200 | FLAG_PASS_ON_HINT | 0x400;
+const FLAG_UNKNOWN: u16 = 0x8000;
+/// Immutable, synchronous, without access times, and neither dumped nor defragmented.
+const FLAGS_OF_METADATA: u16 = 0x20e8;
+
+const FLAG2_DAX: u64 = 0x1;
+const FLAG2_COW_HINT: u64 = 0x4;
+const FLAGS2_OF_ANY_INODE: u64 = FLAG2_BIGTIME | FLAG2_NREXT64 | FLAG2_METADATA;
+
+const LAST_METATYPE: u16 = 8;
+
+/// The first rule that an inode in use breaks.
+#[inline]
+pub(super) fn check(inode: &Inode<'_>) -> Result<()> {
+    let core = inode.core();
+    flags(inode)?;
+    hints(inode)?;
+    forks(inode)?;
+    times(core)?;
+    if core.has_flag2(FLAG2_METADATA) {
+        return metadata_file(inode);
+    }
+    if core.version > 1 {
+        expect_eq("old link count", 0, core.onlink.get())?;
+    }
+    Ok(())
+}
+
+/// The first rule that a free inode breaks. Most of its fields are left over from its last use.
+pub(super) fn check_free(core: &InodeCore) -> Result<()> {
+    expect_within("size", 0, i64::MAX as u64, core.size.get())?;
+    expect_bits("flags", FLAG_UNKNOWN, 0, core.flags.get())
+}
+
+#[inline]
+fn flags(inode: &Inode<'_>) -> Result<()> {
+    let (core, geometry) = (inode.core(), inode.geometry());
+    let only_if = |allowed: bool, flags: u64| if allowed { flags } else { 0 };
+    let (is_file, is_dir) = (inode.file_type() == FileType::File, inode.file_type() == FileType::Dir);
+    let is_bitmap = inode.ino().0 == geometry.superblock.rbmino.get() || core.has_flag2(FLAG2_METADATA);
+    let forbidden = u64::from(FLAG_UNKNOWN)
+        | only_if(!is_dir, FLAGS_OF_DIRECTORIES.into())
+        | only_if(!is_file, FLAG_EXTENT_HINT.into())
+        | only_if(!is_file || geometry.realtime_blocks == 0, FLAG_REALTIME.into())
+        | only_if(!is_bitmap, FLAG_NEW_BITMAP.into());
+    expect_bits("flags", forbidden, 0, core.flags.get().into())?;
+    if core.version < 3 {
+        return Ok(());
+    }
+    let reflink = geometry.has(Feature::Reflink);
+    let can_share = reflink && is_file && (!inode.is_realtime() || geometry.has(Feature::Metadir));
+    let allowed = FLAGS2_OF_ANY_INODE
+        | only_if(is_file || is_dir, FLAG2_DAX | only_if(reflink, FLAG2_COW_HINT))
+        | only_if(can_share, FLAG2_REFLINK);
+    expect_bits("second flags", !allowed, 0, core.flags2.get())
+}
+
+/// A hint for the size of allocations is there exactly when its flag is.
+#[inline]
+fn hints(inode: &Inode<'_>) -> Result<()> {
+    let (core, geometry) = (inode.core(), inode.geometry());
+    let check = |what: &str, flagged: bool, hint: u32| {
+        if flagged {
+            plausible_hint(what, hint, inode.is_realtime(), geometry)
+        } else {
+            expect_eq(what, 0, hint)
+        }
+    };
+    let flagged = core.flags.get() & (FLAG_EXTENT_HINT | FLAG_PASS_ON_HINT) != 0;
+    check("extent size hint", flagged, core.extsize.get())?;
+    // A zoned group's rmap inode keeps a counter in this field.
+    if core.version >= 3 && !core.has_flag2(FLAG2_METADATA) {
+        check("copy-on-write size hint", core.has_flag2(FLAG2_COW_HINT), core.cowextsize.get())?;
+    }
+    Ok(())
+}
+
+fn plausible_hint(what: &str, hint: u32, realtime: bool, geometry: &Geometry) -> Result<()> {
+    let longest_extent = (1 << LEN_BITS) - 1;
+    if !realtime {
+        return expect_within(what, 1, longest_extent.min(geometry.ag_blocks / 2), hint);
+    }
+    expect_within(what, 1, longest_extent, hint)?;
+    expect_eq(what, hint.next_multiple_of(geometry.realtime.extent_blocks.max(1)), hint)
+}
+
+#[inline]
+fn forks(inode: &Inode<'_>) -> Result<()> {
+    let core = inode.core();
+    if inode.format(Fork::Data) == ForkFormat::Device {
+        expect_eq("size of a special file", 0, inode.size())?;
+        expect_within("offset of a special file's attribute fork", 0, 8, u32::from(core.forkoff) * 8)?;
+    }
+    if core.forkoff == 0 {
+        expect_eq("format of an absent attribute fork", ForkFormat::ExtentList as u8, core.aformat)?;
+    }
+    if core.has_flag2(FLAG2_NREXT64) {
+        expect_eq("padding after the extent counts", 0, core.anextents.get())?;
+    }
+    for fork in
+        [Fork::Data, Fork::Attr].into_iter().filter(|&fork| inode.format(fork) == ForkFormat::ExtentTree)
+    {
+        let (room, count) = ((inode.fork_bytes(fork).len() / EXTENT_SIZE) as u64, core.extent_count(fork));
+        if count <= room {
+            return Err(Error::damaged(
+                "extents of a fork with a tree",
+                format_args!("more than {room}"),
+                count,
+            ));
+        }
+    }
+    Ok(())
+}
+
+#[inline]
+fn times(core: &InodeCore) -> Result<()> {
+    if core.has_flag2(FLAG2_BIGTIME) {
+        return Ok(());
+    }
+    let fields =
+        [core.atime, core.mtime, core.ctime].into_iter().chain((core.version >= 3).then_some(core.crtime));
+    fields
+        .map(|field| core.timestamp(field).nanoseconds)
+        .try_for_each(|nanoseconds| expect_within("nanoseconds of a time", 0, 999_999_999, nanoseconds))
+}
+
+#[cold]
+fn metadata_file(inode: &Inode<'_>) -> Result<()> {
+    let core = inode.core();
+    if inode.file_type() != FileType::Dir {
+        expect_eq("type of a metadata file", FileType::File.name(), inode.file_type().name())?;
+    }
+    expect_within("kind of metadata", 0, LAST_METATYPE, core.onlink.get())?;
+    expect_bits("mode of a metadata file", 0o777, 0, core.mode.get())?;
+    expect_eq("user of a metadata file", 0, core.uid.get())?;
+    expect_eq("group of a metadata file", 0, core.gid.get())?;
+    expect_bits("flags of a metadata file", FLAGS_OF_METADATA, FLAGS_OF_METADATA, core.flags.get())?;
+    expect_bits("second flags of a metadata file", FLAG2_DAX, 0, core.flags2.get())
+}

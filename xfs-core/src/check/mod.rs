@@ -1,0 +1,38 @@
+//! Checking a filesystem against itself.
+//!
+//! The readers verify each block alone and against its parent. This layer adds what takes more than
+//! one block to see. `run` orders the work: the AGs' structures, then the inodes, then the directories,
+//! and last the cross-references between all that these have said.
+//!
+//! One cause must not be buried under its consequences, so every stage tells the next what it could
+//! not learn, and no conclusion is drawn from the absence of something that may only be unreadable.
+
+mod ag_survey;
+mod attributes;
+mod census;
+mod code;
+mod counters;
+mod differences;
+mod dir_free_space;
+mod directory;
+mod entries;
+mod findings;
+mod forks;
+mod hash_index;
+mod inode_fields;
+mod inode_pass;
+mod links;
+mod overlaps;
+mod quota;
+mod realtime;
+mod refcounts;
+mod report;
+mod rmap;
+mod run;
+mod space;
+mod superblock;
+mod tree_shape;
+mod unlinked;
+
+pub use code::{Code, Severity};
+pub use report::{Finding, Report, Verdict};

@@ -1,0 +1,179 @@
+//! The stages of a check, in order.
+
+use std::sync::Mutex;
+
+use super::ag_survey::AgSurvey;
+use super::census::{Census, State};
+use super::code::Code;
+use super::findings::Findings;
+use super::forks::Mappings;
+use super::inode_pass::{Notes, read_inodes};
+use super::report::{Finding, Report};
+use super::space::{self, Owners};
+use super::{counters, links, quota, realtime, superblock, unlinked};
+use crate::addr::{AgBlock, Ino};
+use crate::analysis::Label;
+use crate::device::size_of_device;
+use crate::error::{Error, Place, Result, Structure};
+use crate::format::file_type::FileType;
+use crate::fs::{Ag, Filesystem, LogState};
+use crate::monitor::Monitor;
+use crate::parallel;
+
+/// After this many AGs in a row without an AGF or AGI, the superblock is likelier wrong than all of them.
+const MAX_RUINED_AGS: usize = 1024;
+/// How many of an inode's hard links a finding lists.
+const MAX_PATHS: usize = 100;
+
+impl Filesystem {
+    /// Reads all metadata, and checks it against the format and against itself.
+    ///
+    /// Damage and failed reads are findings, and the check goes on after them. The only error is
+    /// [`Cancelled`](crate::ErrorKind::Cancelled).
+    pub fn check(&self, monitor: &mut Monitor<'_>) -> Result<Report> {
+        let (geometry, mut findings) = (self.geometry(), Findings::default());
+        superblock::check_fields(self, &mut findings);
+        let surveys = self.survey_ags(monitor, &mut findings)?;
+        let census = Census::new(geometry, &surveys);
+        let (notes, mut mappings) = read_inodes(self, (&census, surveys.len()), monitor, &mut findings)?;
+        let complete = census.lists_every_chunk()
+            && notes.partly_mapped.is_empty()
+            && census.names_of_lost().next().is_none();
+
+        let files = self.sound_metadata_files(&census, &notes);
+        let realtime = parallel::concat(mappings.iter_mut().map(|part| std::mem::take(&mut part.realtime)));
+        realtime::Section { fs: self, files: &files, mappings: realtime, complete }.check(&mut findings);
+        let labelled = files.iter().map(|&(ino, label, _)| (ino, label));
+        quota::check(self, labelled, complete.then_some(&notes.usage), &mut findings);
+        links::check(self, &census, &notes, &mut findings);
+        unlinked::check(geometry, &surveys, &census, &notes, &mut findings);
+        let owners = Owners { geometry, census: &census, partly_mapped: &notes.partly_mapped, complete };
+        self.cross_reference(&surveys, mappings, &owners, monitor, &mut findings)?;
+        self.check_log(&mut findings);
+
+        let mut findings = findings.into_list();
+        self.add_paths(&mut findings, monitor)?;
+        Ok(Report { findings })
+    }
+
+    /// Surveys the AGs from the first, as far as the image has any.
+    fn survey_ags(&self, monitor: &mut Monitor<'_>, findings: &mut Findings) -> Result<Vec<AgSurvey<'_>>> {
+        let (geometry, place) = (self.geometry(), Place::of(Structure::Superblock));
+        let needed = geometry.blocks << geometry.block_log;
+        let size = size_of_device(&*self.volume.device).map_err(|error| error.at(place));
+        let size = findings.tolerate(size).unwrap_or(needed);
+        if size < needed {
+            let error = Error::damaged("bytes in the image", format_args!("at least {needed}"), size);
+            findings.add(Code::Truncated, error.at(place));
+        }
+
+        let mut ags = self.ags().take_while(|ag| geometry.byte_of(ag.number(), AgBlock(0)) < size);
+        let mut surveys: Vec<AgSurvey<'_>> = Vec::new();
+        loop {
+            let wave: Vec<Ag<'_>> = ags.by_ref().take(MAX_RUINED_AGS).collect();
+            let survey =
+                |unit: usize| with_own_findings(|findings| AgSurvey::new(self, wave[unit], findings));
+            let wave = gather(self.crew(monitor).map("reading AG structures", wave.len(), survey)?, findings);
+            let goes_on =
+                wave.len() == MAX_RUINED_AGS && wave.iter().any(|ag| ag.agf.is_some() || ag.agi.is_some());
+            surveys.extend(wave);
+            if !goes_on {
+                break;
+            }
+        }
+        if surveys.len() < geometry.ag_count as usize {
+            let message =
+                format_args!("AGs {} to {} are not in the image", surveys.len(), geometry.ag_count - 1);
+            findings.say(Code::NotChecked, place, message);
+        }
+        Ok(surveys)
+    }
+
+    /// The quota and realtime files whose inodes and extents could be read, each with its realtime group.
+    fn sound_metadata_files(&self, census: &Census<'_>, notes: &Notes) -> Vec<(Ino, Label, u32)> {
+        let is_sound = |ino: Ino| {
+            matches!(census.reader().state(ino), State::Live(facts) if facts.file_type == FileType::File)
+                && notes.partly_mapped.binary_search(&ino).is_err()
+        };
+        let in_superblock = self.superblock_inodes().map(|(ino, label)| (ino, label, 0));
+        in_superblock.chain(notes.metadata_files.iter().copied()).filter(|&(ino, ..)| is_sound(ino)).collect()
+    }
+
+    fn cross_reference(
+        &self,
+        surveys: &[AgSurvey<'_>],
+        mut mappings: Vec<Mappings>,
+        owners: &Owners<'_>,
+        monitor: &mut Monitor<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let total: usize = mappings.iter().flat_map(|part| &part.by_ag).map(Vec::len).sum();
+        let mut lists_of =
+            |ag: usize| mappings.iter_mut().map(|part| std::mem::take(&mut part.by_ag[ag])).collect();
+        let lists: Vec<Mutex<Vec<_>>> = (0..surveys.len()).map(|ag| Mutex::new(lists_of(ag))).collect();
+        let work = |unit: usize| {
+            let lists = lists[unit].lock().map(|mut lists| std::mem::take(&mut *lists)).unwrap_or_default();
+            let mappings = parallel::concat(lists.into_iter().chain([surveys[unit].mappings.clone()]));
+            // A crowded AG gets the threads that the others leave idle.
+            let threads =
+                (self.attachments.threads * mappings.len()).div_ceil(total.max(mappings.len()).max(1));
+            with_own_findings(|findings| {
+                space::cross_reference(&surveys[unit], mappings, owners, threads, findings)
+            })
+        };
+        let totals = gather(self.crew(monitor).map("cross-referencing", surveys.len(), work)?, findings);
+        counters::check_superblock(self, &totals, findings);
+        Ok(())
+    }
+
+    fn check_log(&self, findings: &mut Findings) {
+        let (status, place) = (self.log_status(), Place::of(Structure::Log));
+        match (status.state, &status.failure) {
+            (LogState::Unknown, Some(error)) => return findings.refused(error.clone()),
+            (LogState::Unknown, None) => {
+                let message = "it is on a device that was not given (logdev), and may be dirty";
+                return findings.say(Code::NotChecked, place, message);
+            }
+            (LogState::Dirty, _) => {
+                findings.say(
+                    Code::DirtyLog,
+                    place,
+                    "it is dirty, so all findings are provisional until a mount replays it",
+                );
+            }
+            (LogState::Clean, _) => {}
+        }
+        let head = status.head_lsn.unwrap_or(0);
+        if let Some((lsn, place)) = findings.latest_write().filter(|&(lsn, _)| lsn > head) {
+            let [head, lsn] = [head, lsn].map(|lsn| format!("{}:{}", lsn >> 32, lsn as u32));
+            let error = Error::damaged("log sequence number", format_args!("at most {head}"), lsn);
+            findings.add(Code::FutureLsn, error.at(place));
+        }
+    }
+
+    /// What stands in the way of a path is a finding already.
+    fn add_paths(&self, findings: &mut [Finding], monitor: &mut Monitor<'_>) -> Result<()> {
+        let inodes = findings.iter().flat_map(|finding| finding.inodes.iter().copied());
+        let (names, _) = self.names(inodes, monitor)?.into_parts();
+        for finding in findings {
+            let known = finding
+                .inodes
+                .iter()
+                .filter_map(|ino| names.binary_search_by_key(ino, |names| names.ino).ok());
+            finding.paths =
+                known.flat_map(|index| names[index].paths.iter().take(MAX_PATHS).cloned()).collect();
+        }
+        Ok(())
+    }
+}
+
+fn with_own_findings<T>(work: impl FnOnce(&mut Findings) -> T) -> (T, Findings) {
+    let mut findings = Findings::default();
+    (work(&mut findings), findings)
+}
+
+fn gather<T>(parts: Vec<(T, Findings)>, findings: &mut Findings) -> Vec<T> {
+    let (values, own): (Vec<T>, Vec<Findings>) = parts.into_iter().unzip();
+    own.into_iter().for_each(|own| findings.absorb(own));
+    values
+}

@@ -1,0 +1,131 @@
+//! What holds between the blocks of a tree: sibling pointers and fill.
+
+use super::code::Code;
+use super::differences::or_none;
+use super::findings::Findings;
+use crate::btree::{BlockInfo, TreeKind};
+use crate::error::{Error, Place, expect_within};
+use crate::fs::Ag;
+
+/// A block as its siblings see it. Addresses are on-disk pointers.
+#[derive(Clone, Copy)]
+pub(super) struct Sibling {
+    pub address: u64,
+    pub left: Option<u64>,
+    pub right: Option<u64>,
+    pub place: Place,
+}
+
+/// Follows the chain of each level while a tree is walked from left to right.
+#[derive(Default)]
+pub(super) struct Chains {
+    /// The latest block of each level.
+    latest: Vec<Option<Sibling>>,
+    /// Whether a block was lost, so that a level's first block to be seen need not be its first.
+    interrupted: bool,
+}
+
+impl Chains {
+    pub fn add(&mut self, level: u16, block: Sibling, findings: &mut Findings) {
+        let level = usize::from(level);
+        self.latest.resize(self.latest.len().max(level + 1), None);
+        match self.latest[level].replace(block) {
+            Some(previous) => {
+                expect_sibling("right", previous.place, Some(block.address), previous.right, findings);
+                expect_sibling("left", block.place, Some(previous.address), block.left, findings);
+            }
+            None if self.interrupted => {}
+            None => expect_sibling("left", block.place, None, block.left, findings),
+        }
+    }
+
+    /// Notes that a block could not be read. Nothing is asked of those around the gap.
+    pub fn interrupt(&mut self) {
+        *self = Self { latest: Vec::new(), interrupted: true };
+    }
+
+    /// Ends the walk, and tells whether it saw every block.
+    pub fn finish(self, findings: &mut Findings) -> bool {
+        for last in self.latest.into_iter().flatten() {
+            expect_sibling("right", last.place, None, last.right, findings);
+        }
+        !self.interrupted
+    }
+}
+
+fn expect_sibling(
+    side: &str,
+    place: Place,
+    expected: Option<u64>,
+    found: Option<u64>,
+    findings: &mut Findings,
+) {
+    if expected != found {
+        let [expected, found] = [expected, found].map(|pointer| or_none(pointer, |to| to.to_string()));
+        findings
+            .add(Code::Sibling, Error::damaged(format_args!("{side} sibling"), expected, found).at(place));
+    }
+}
+
+/// Checks the blocks of one B+tree, in the order of a walk.
+pub(super) struct TreeShape {
+    place: Place,
+    pub chains: Chains,
+    /// The level of the root, or of the children of a root that is in an inode.
+    top_level: Option<u16>,
+}
+
+impl TreeShape {
+    pub fn new(place: Place) -> Self {
+        Self { place, chains: Chains::default(), top_level: None }
+    }
+
+    /// `address` is what this tree's pointers call the block.
+    pub fn add(&mut self, block: &BlockInfo, address: u64, findings: &mut Findings) {
+        let place = self.place.in_block(block.ag, block.block);
+        findings.written_at(block.lsn, place);
+        self.chains.add(
+            block.level,
+            Sibling { address, left: block.left, right: block.right, place },
+            findings,
+        );
+        let fewest = if block.level < *self.top_level.get_or_insert(block.level) {
+            block.capacity / 2
+        } else if block.level > 0 && self.place.ino.is_none() {
+            2
+        } else {
+            0
+        };
+        let fill = expect_within("number of entries", fewest, block.capacity, block.count);
+        findings.expect(Code::Underfull, place, fill);
+    }
+}
+
+/// Checks one of an AG's trees and visits each block with its records; `None` stands for a lost block.
+///
+/// Returns the number of blocks, if all could be read.
+pub(super) fn walk_tree<K: TreeKind>(
+    ag: Ag<'_>,
+    findings: &mut Findings,
+    mut visit: impl FnMut(Option<(&BlockInfo, &[K::Record])>),
+) -> Option<u32> {
+    let Some(mut walk) = findings.tolerate(ag.walk::<K>()) else {
+        visit(None);
+        return None;
+    };
+    let (mut shape, mut blocks) = (TreeShape::new(Place::of(K::SHAPE.structure).in_ag(ag.number())), 0);
+    while let Some(step) = walk.next_step() {
+        match findings.tolerate(step).and_then(|step| Some((step.block?, step.records))) {
+            Some((block, records)) => {
+                blocks += 1;
+                shape.add(&block, block.block.0.into(), findings);
+                visit(Some((&block, records)));
+            }
+            None => {
+                shape.chains.interrupt();
+                visit(None);
+            }
+        }
+    }
+    shape.chains.finish(findings).then_some(blocks)
+}

@@ -1,0 +1,87 @@
+//! The records of a quota file: one for each ID, in order, with holes where no ID is in use.
+
+use std::mem::offset_of;
+
+use super::bytes::{Be16, Be32, Be64, Le32, expect_magic, layout, view};
+use super::checksum;
+use super::features::Feature;
+use super::geometry::Geometry;
+use super::uuid::Uuid;
+use crate::error::{Result, expect_eq};
+
+/// The bits of the superblock's `qflags` that have a meaning.
+pub(crate) const KNOWN_QUOTA_FLAGS: u16 = 0x7ff;
+const MAGIC: u16 = u16::from_be_bytes(*b"DQ");
+const TYPE_BIGTIME: u8 = 0x80;
+
+layout! {
+    /// The fields from `crc` on are v5's.
+    struct QuotaRecord: 136 {
+        magic: Be16,
+        version: u8,
+        kind: u8,
+        id: Be32,
+        limits: [Be64; 4],
+        bcount: Be64,
+        icount: Be64,
+        timers_and_warnings: [u8; 16],
+        realtime_limits: [Be64; 2],
+        rtbcount: Be64,
+        realtime_timer_and_warnings: [u8; 12],
+        crc: Le32,
+        lsn: Be64,
+        uuid: [u8; 16],
+    }
+}
+
+/// Whose usage a file counts. The values are those in its records.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum QuotaKind {
+    User = 1,
+    Project = 2,
+    Group = 4,
+}
+
+impl QuotaKind {
+    pub const ALL: [Self; 3] = [Self::User, Self::Group, Self::Project];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::User => "user",
+            Self::Project => "project",
+            Self::Group => "group",
+        }
+    }
+
+    /// Whether the superblock says that this kind is accounted for, and that its counts are up to date.
+    pub fn is_counted(self, geometry: &Geometry) -> bool {
+        // v4 has one bit for the state of group or project counts.
+        let (accounted, checked) = match (self, geometry.is_v5()) {
+            (Self::User, _) => (0x1, 0x4),
+            (Self::Project, v5) => (0x8, if v5 { 0x400 } else { 0x20 }),
+            (Self::Group, v5) => (0x40, if v5 { 0x100 } else { 0x20 }),
+        };
+        geometry.superblock.qflags.get() & (accounted | checked) == accounted | checked
+    }
+}
+
+impl QuotaRecord {
+    pub fn decode<'a>(bytes: &'a [u8], kind: QuotaKind, id: u32, geometry: &Geometry) -> Result<&'a Self> {
+        let record: &Self = view(bytes, 0)?;
+        expect_magic(MAGIC, record.magic.get())?;
+        if geometry.is_v5() {
+            checksum::verify(bytes, offset_of!(Self, crc))?;
+            expect_eq("UUID", geometry.meta_uuid, Uuid(record.uuid))?;
+        }
+        expect_eq("version", 1, record.version)?;
+        expect_eq("ID of a record", id, record.id.get())?;
+        let found =
+            if geometry.has(Feature::Bigtime) && id != 0 { record.kind & !TYPE_BIGTIME } else { record.kind };
+        // On v4 one file serves groups or projects, and nothing says which once it is out of use.
+        let is_either = !geometry.is_v5() && kind != QuotaKind::User && !kind.is_counted(geometry);
+        if !(is_either && [QuotaKind::Group as u8, QuotaKind::Project as u8].contains(&found)) {
+            expect_eq("type of a record", kind as u8, found)?;
+        }
+        Ok(record)
+    }
+}
