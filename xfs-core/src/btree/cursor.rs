@@ -101,7 +101,7 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
 
     /// A child starts with its link's key, so only the root can have no entry at or below `key`.
     fn descend_to(&mut self, key: K::Key) -> Result<Option<K::Record>> {
-        self.path.restart(self.path.tree());
+        self.path.restart();
         loop {
             let (node, state) = self.path.top();
             let Some(index) = node.rank(key).checked_sub(1) else { return Ok(None) };
@@ -115,7 +115,7 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
 
     fn enter(&mut self, direction: Direction) -> Result<Option<K::Record>> {
         self.fall_off(direction);
-        self.path.restart(self.path.tree());
+        self.path.restart();
         self.descend_along_edge(direction)
     }
 

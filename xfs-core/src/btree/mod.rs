@@ -8,6 +8,7 @@ mod batch;
 mod budget;
 mod cursor;
 mod kind;
+mod lanes;
 mod node;
 mod overlap;
 mod path;

@@ -1,48 +1,119 @@
 //! The interval query: every record that meets a range.
 
 use std::iter::FusedIterator;
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use super::kind::TreeKind;
-use super::node::{Node, Span};
+use super::lanes::Span;
+use super::node::Node;
 use super::path::Path;
 use super::tree::Tree;
 use crate::error::Result;
 
+const WINDOW: usize = u64::BITS as usize;
+
 /// The entries of one node that are still to be visited.
 #[derive(Clone, Copy, Default)]
 struct Pending {
-    /// Matches among the entries from `window` on, a bit each.
+    /// Matches among the 64 entries from `window` on, a bit each.
     matches: u64,
     window: u16,
-    /// Entries of the current group that lie beyond the window.
+    /// Entries right after the window that have not been looked at.
     beyond: u16,
-    /// Groups that have not been looked at, a bit each.
-    groups: u32,
+    /// Parts after those that have not been looked at.
+    parts: Bits,
 }
 
 impl Pending {
     #[inline(always)]
-    fn next<K: TreeKind>(&mut self, node: &Node<K>, wanted: Span<K::Position>) -> Option<usize> {
-        const WINDOW: usize = u64::BITS as usize;
-        while self.matches == 0 {
-            let entries = if self.beyond > 0 {
-                let start = usize::from(self.window) + WINDOW;
-                start..start + usize::from(self.beyond)
-            } else if self.groups != 0 {
-                let group = self.groups.trailing_zeros() as usize;
-                self.groups &= self.groups - 1;
-                node.group(group)
-            } else {
-                return None;
-            };
-            let window = entries.start..entries.end.min(entries.start + WINDOW);
-            (self.window, self.beyond) = (window.start as u16, (entries.end - window.end) as u16);
-            self.matches = node.entries_meeting(window, node.candidates(wanted));
+    fn new<K: TreeKind>(node: &Node<K>, wanted: Span<K::Position>) -> Self {
+        let mut pending = Self::default();
+        if !node.is_disjoint() {
+            pending.parts = Bits(node.parts_meeting(wanted));
+        } else if let candidates = node.candidates(wanted)
+            && !candidates.is_empty()
+        {
+            let first = candidates.start;
+            pending.open_window(node, candidates, wanted);
+            if node.ends_before(first, wanted.first) {
+                pending.matches &= !1;
+            }
         }
-        let index = usize::from(self.window) + self.matches.trailing_zeros() as usize;
+        pending
+    }
+
+    /// Looks at as many of `entries` as a window holds, and at any further parts that fit in it.
+    #[inline(always)]
+    fn open_window<K: TreeKind>(&mut self, node: &Node<K>, entries: Range<usize>, wanted: Span<K::Position>) {
+        let (start, limit) = (entries.start, entries.start + WINDOW);
+        let end = entries.end.min(limit);
+        (self.window, self.beyond) = (start as u16, (entries.end - end) as u16);
+        if node.is_disjoint() {
+            self.matches = u64::MAX >> (limit - end);
+            return;
+        }
+        self.matches = node.entries_meeting(start..end, wanted);
+        while let Some(part) =
+            { self.parts }.next().map(|part| node.entries_of_part(part)).filter(|part| part.end <= limit)
+        {
+            self.parts.next();
+            self.matches |= node.entries_meeting(part.clone(), wanted) << (part.start - start);
+        }
+        if node.branch.is_some() && self.matches.count_ones() > 1 {
+            self.warm_children(node, wanted);
+        }
+    }
+
+    /// Touches what the matching children will be searched for, so that their cache misses overlap.
+    #[inline(always)]
+    fn warm_children<K: TreeKind>(self, node: &Node<K>, wanted: Span<K::Position>) {
+        let children = || {
+            let mut rest = self;
+            std::iter::from_fn(move || rest.take_match()).filter_map(|index| node.kept_child(index))
+        };
+        children().for_each(Node::touch_summary);
+        children()
+            .for_each(|child| Bits(child.parts_meeting(wanted)).for_each(|part| child.touch_part(part)));
+    }
+
+    #[inline(always)]
+    fn take_match(&mut self) -> Option<usize> {
+        let bit = (self.matches != 0).then(|| self.matches.trailing_zeros() as usize)?;
         self.matches &= self.matches - 1;
-        Some(index)
+        Some(usize::from(self.window) + bit)
+    }
+
+    #[inline(always)]
+    fn has_more_windows(&self) -> bool {
+        self.beyond != 0 || self.parts.0 != 0
+    }
+
+    #[inline(always)]
+    fn next<K: TreeKind>(&mut self, node: &Node<K>, wanted: Span<K::Position>) -> Option<usize> {
+        while self.matches == 0 {
+            let after_window = usize::from(self.window) + WINDOW;
+            let entries = match self.beyond {
+                0 => node.entries_of_part(self.parts.next()?),
+                beyond => after_window..after_window + usize::from(beyond),
+            };
+            self.open_window(node, entries, wanted);
+        }
+        self.take_match()
+    }
+}
+
+/// The bits that are set, from the lowest up.
+#[derive(Clone, Copy, Default)]
+struct Bits(u32);
+
+impl Iterator for Bits {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let lowest = (self.0 != 0).then(|| self.0.trailing_zeros() as usize)?;
+        self.0 &= self.0 - 1;
+        Some(lowest)
     }
 }
 
@@ -66,33 +137,31 @@ impl<'a, K: TreeKind> Overlapping<'a, K> {
     /// Starts again with another range, in this tree or another of its kind.
     #[inline]
     pub fn aim(&mut self, tree: &'a Tree<K>, range: RangeInclusive<K::Position>) {
-        self.wanted = Span { first: *range.start(), last: *range.end() };
-        self.path.restart(tree);
-        self.begin_node();
-        if range.is_empty() {
-            self.finish();
+        let wanted = Span { first: *range.start(), last: *range.end() };
+        // While only one child can match, there is nothing to come back to, and no path to keep.
+        let mut node = &tree.root;
+        while node.branch.is_some()
+            && node.is_disjoint()
+            && let candidates = node.candidates(wanted)
+            && candidates.len() == 1
+            && let Some(child) = node.kept_child(candidates.start)
+        {
+            node = child;
         }
-    }
-
-    #[inline(always)]
-    fn begin_node(&mut self) {
-        let (node, pending) = self.path.top();
-        *pending =
-            Pending { groups: node.groups_meeting(node.candidates(self.wanted)), ..Pending::default() };
+        self.wanted = wanted;
+        self.path.restart_below(tree, node);
+        *self.path.top().1 = if range.is_empty() { Pending::default() } else { Pending::new(node, wanted) };
     }
 
     #[cold]
     fn finish(&mut self) {
-        self.path.restart(self.path.tree());
+        self.path.restart();
         *self.path.top().1 = Pending::default();
     }
-}
 
-impl<K: TreeKind> Iterator for Overlapping<'_, K> {
-    type Item = Result<K::Record>;
-
-    #[inline]
-    fn next(&mut self) -> Option<Self::Item> {
+    /// Finds the next match once those of the current window are used up.
+    #[inline(never)]
+    fn search(&mut self) -> Option<Result<K::Record>> {
         loop {
             let (node, pending) = self.path.top();
             let Some(index) = pending.next(node, self.wanted) else {
@@ -108,8 +177,28 @@ impl<K: TreeKind> Iterator for Overlapping<'_, K> {
                 self.finish();
                 return Some(Err(error));
             }
-            self.begin_node();
+            let (child, pending) = self.path.top();
+            *pending = Pending::new(child, self.wanted);
         }
+    }
+}
+
+impl<K: TreeKind> Iterator for Overlapping<'_, K> {
+    type Item = Result<K::Record>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let at_start = self.path.is_at_start();
+        let (node, pending) = self.path.top();
+        if node.branch.is_none() {
+            if let Some(index) = pending.take_match() {
+                return Some(Ok(node.records[index]));
+            }
+            if at_start && !pending.has_more_windows() {
+                return None;
+            }
+        }
+        self.search()
     }
 }
 

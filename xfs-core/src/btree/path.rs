@@ -6,7 +6,7 @@ use super::tree::{Loaded, Tree};
 use super::verify::MAX_HEIGHT;
 use crate::error::Result;
 
-/// A stack of nodes, each with the query's state `S` in it. It always holds the root.
+/// A stack of nodes, each with the query's state `S` in it. It is never empty.
 pub(super) struct Path<'a, K: TreeKind, S> {
     tree: &'a Tree<K>,
     /// `None` stands for a node in `passing`.
@@ -24,29 +24,37 @@ impl<'a, K: TreeKind, S: Copy + Default> Path<'a, K, S> {
         Self { tree, nodes, states: [S::default(); MAX_HEIGHT], top: 0, passing: Vec::new() }
     }
 
+    /// Goes back to the root.
     #[inline]
-    pub fn tree(&self) -> &'a Tree<K> {
-        self.tree
+    pub fn restart(&mut self) {
+        self.restart_below(self.tree, &self.tree.root);
     }
 
-    /// Goes back to the root, of this tree or of another.
+    /// Starts at a kept node of `tree`, and will never rise above it.
     #[inline]
-    pub fn restart(&mut self, tree: &'a Tree<K>) {
-        (self.tree, self.nodes[0], self.top) = (tree, Some(&tree.root), 0);
-        self.passing.clear();
+    pub fn restart_below(&mut self, tree: &'a Tree<K>, node: &'a Node<K>) {
+        (self.tree, self.nodes[0], self.top) = (tree, Some(node), 0);
+        if !self.passing.is_empty() {
+            self.passing.clear();
+        }
+    }
+
+    #[inline(always)]
+    pub fn is_at_start(&self) -> bool {
+        self.top == 0
     }
 
     /// The deepest node, and the state in it.
     #[inline(always)]
     pub fn top(&mut self) -> (&Node<K>, &mut S) {
-        let node = self.nodes[self.top].or(self.passing.last()).unwrap_or(&self.tree.root);
+        let node = self.nodes[self.top].unwrap_or_else(|| &self.passing[self.passing.len() - 1]);
         (node, &mut self.states[self.top])
     }
 
     /// Steps down to a child of the deepest node, which is not a leaf. Its state is left to the caller.
     #[inline(always)]
     pub fn descend(&mut self, index: usize) -> Result<()> {
-        let kept = self.nodes[self.top].and_then(|node| node.branch.as_ref()?.children[index].get());
+        let kept = self.nodes[self.top].and_then(|node| node.kept_child(index));
         self.nodes[self.top + 1] = match kept {
             Some(child) => Some(child),
             None => self.read_child(index)?,
@@ -74,10 +82,10 @@ impl<'a, K: TreeKind, S: Copy + Default> Path<'a, K, S> {
         })
     }
 
-    /// Steps up, unless at the root.
+    /// Steps up, unless at the start.
     #[inline(always)]
     pub fn ascend(&mut self) -> bool {
-        if self.top == 0 {
+        if self.is_at_start() {
             return false;
         }
         if self.nodes[self.top].is_none() {

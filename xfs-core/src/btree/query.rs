@@ -25,8 +25,8 @@ impl<K: TreeKind> Tree<K> {
     #[inline(always)]
     fn lookup_in_kept_nodes(&self, key: K::Key, seek: Seek) -> Option<Option<&K::Record>> {
         let mut node = &self.root;
-        while let Some(branch) = &node.branch {
-            node = branch.children[node.rank(key).saturating_sub(1)].get()?;
+        while node.branch.is_some() {
+            node = node.kept_child(node.rank(key).saturating_sub(1))?;
         }
         let rank = node.rank(key);
         let at_or_below = node.records.get(rank.wrapping_sub(1));

@@ -1,5 +1,6 @@
 //! The reverse-mapping tree: from blocks to their owners. Shared blocks make its records overlap.
 
+use std::cmp::Ordering;
 use std::fmt;
 
 use super::owner::{MappingFlags, Owner};
@@ -88,8 +89,16 @@ impl RmapRecord {
     }
 
     /// Checks that owner, flags and offset make sense together.
-    #[inline]
+    #[inline(always)]
     pub(super) fn verify_holder(&self, scope: Scope<'_>) -> Result<()> {
+        let is_plain_data = self.raw_offset < OFFSET - u64::from(u32::MAX);
+        if is_plain_data && scope.geometry.split_ino(Ino(self.raw_owner)).is_some() {
+            return Ok(());
+        }
+        self.verify_unusual_holder(scope)
+    }
+
+    fn verify_unusual_holder(&self, scope: Scope<'_>) -> Result<()> {
         if self.raw_owner as i64 >= 0 {
             scope.geometry.expect_ino("owner of a mapping", Ino(self.raw_owner))?;
         } else if self.owner() == Owner::Free {
@@ -132,7 +141,7 @@ impl fmt::Debug for RmapRecord {
 }
 
 /// Orders reverse mappings: by block, owner, fork, and file offset.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct RmapKey {
     pub(crate) block: AgBlock,
     pub(crate) raw_owner: u64,
@@ -154,6 +163,22 @@ impl RmapKey {
     /// Above every mapping that starts at `block`.
     pub fn highest(block: AgBlock) -> Self {
         Self { block, raw_owner: u64::MAX, raw_offset: u64::MAX }
+    }
+}
+
+impl Ord for RmapKey {
+    /// One long subtraction: with shared blocks, a comparison field by field is a guess at every step.
+    #[inline(always)]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let upper = |key: &Self| i128::from(key.block.0) << 64 | i128::from(key.raw_owner);
+        (2 * (upper(self) - upper(other)) + self.raw_offset.cmp(&other.raw_offset) as i128).cmp(&0)
+    }
+}
+
+impl PartialOrd for RmapKey {
+    #[inline(always)]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 
