@@ -42,6 +42,10 @@ impl Console {
         }
     }
 
+    pub fn is_partial(&self) -> bool {
+        self.gaps > 0
+    }
+
     /// Turns a failure into a gap, so that the verb can go on.
     #[inline]
     pub fn tolerate<T>(&mut self, result: xfs_core::Result<T>) -> Option<T> {

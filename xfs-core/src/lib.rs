@@ -9,6 +9,7 @@ mod answer;
 mod error;
 mod monitor;
 mod parallel;
+mod range_set;
 
 mod device;
 

@@ -145,6 +145,11 @@ pub fn run(args: Args, console: &mut Console) -> Result {
             console.out.line("")?;
         }
         summarize(&mut console.out, &bytes, &hits, names_of)?;
+        if console.is_partial() {
+            console
+                .out
+                .line("Some metadata could not be read, so this summary may lack files or their names.")?;
+        }
     }
     Ok(())
 }

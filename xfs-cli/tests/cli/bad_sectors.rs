@@ -142,7 +142,9 @@ fn a_disk_that_ddrescue_copied_in_part() {
         ],
     );
     assert!(ran.exits(0).stderr.contains("secondary superblock"));
-    xfslens!("owners", copy, "--ddrescue", map, "--no-rmap").fails_with(&["inode", "incomplete"]);
+    let derived =
+        xfslens!("owners", copy, "--ddrescue", map, "--no-rmap").fails_with(&["inode", "incomplete"]);
+    assert_says(&derived, &[&title("/copies/photo.raw"), "could not be read"]);
     xfslens!("cat", copy, "/copies/photo.raw", "--ddrescue", map).fails_with(&["not rescued"]);
 
     let info = &xfslens!("info", copy, "--json", "--partition", "2").exits(0).rows()[0];

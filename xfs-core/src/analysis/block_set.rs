@@ -7,6 +7,7 @@ use crate::addr::{AgBlock, AgNumber, BlockAddr, FsBlock};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::geometry::Geometry;
 use crate::fs::Filesystem;
+use crate::range_set::RangeSet;
 
 /// Blocks of one filesystem. Ranges may be added in any order, and may overlap.
 ///
@@ -97,36 +98,10 @@ fn within(device: &str, unit: &str, start: u64, len: u64, end: u64) -> Result<()
     Err(error.comparing(format_args!("{unit} below {end}"), format_args!("{start}+{len}")))
 }
 
-/// Ranges of positions: in order, none empty, none touching another.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Positions(Vec<Range<u64>>);
+/// Blocks, by their places on the line that runs through both devices.
+pub(crate) type Positions = RangeSet;
 
 impl Positions {
-    pub fn new(mut ranges: Vec<Range<u64>>) -> Self {
-        ranges.retain(|range| !range.is_empty());
-        ranges.sort_unstable_by_key(|range| range.start);
-        ranges.dedup_by(|next, kept| {
-            let touches = next.start <= kept.end;
-            if touches {
-                kept.end = kept.end.max(next.end);
-            }
-            touches
-        });
-        Self(ranges)
-    }
-
-    pub fn ranges(&self) -> &[Range<u64>] {
-        &self.0
-    }
-
-    /// The parts of the set that lie in `span`.
-    #[inline]
-    pub fn within(&self, span: Range<u64>) -> impl Iterator<Item = Range<u64>> {
-        let first = self.0.partition_point(|range| range.end <= span.start);
-        let meeting = self.0[first..].iter().take_while(move |range| range.start < span.end);
-        meeting.map(move |range| range.start.max(span.start)..range.end.min(span.end))
-    }
-
     /// Adds the parts of `mapping` that lie in the set to `found`.
     #[inline]
     pub fn clip(&self, mapping: Mapping, geometry: &Geometry, found: &mut Vec<Mapping>) {
@@ -134,25 +109,12 @@ impl Positions {
         self.within(span.clone()).for_each(|range| found.push(mapping.clipped(&span, &range)));
     }
 
-    /// The parts of the set that none of `covered`, which is sorted by start, reaches.
-    pub fn without(&self, covered: impl IntoIterator<Item = Range<u64>>) -> Self {
-        let (mut left, mut reached) = (Vec::new(), 0);
-        for span in covered {
-            if span.start > reached {
-                left.extend(self.within(reached..span.start));
-            }
-            reached = reached.max(span.end);
-        }
-        left.extend(self.within(reached..u64::MAX));
-        Self(left)
-    }
-
     /// The set's share of each AG that it touches.
     pub fn by_ag(&self, geometry: &Geometry) -> Vec<(AgNumber, Self)> {
         let share = |ag: AgNumber| {
             let start = geometry.linear(ag, AgBlock(0));
-            (ag, Self(self.within(start..start + u64::from(geometry.ag_len(ag))).collect()))
+            (ag, Self::new(self.within(start..start + u64::from(geometry.ag_len(ag))).collect()))
         };
-        geometry.ag_numbers().map(share).filter(|(_, share)| !share.0.is_empty()).collect()
+        geometry.ag_numbers().map(share).filter(|(_, share)| !share.ranges().is_empty()).collect()
     }
 }

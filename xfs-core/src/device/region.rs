@@ -134,7 +134,7 @@ impl Region {
             Some(Content::Metadump) => "a metadump".into(),
             Some(Content::Foreign(foreign)) => foreign.to_string(),
             None if window.size().is_ok_and(|size| size == 0) => "beyond the end of the image".into(),
-            None => "of no known kind".into(),
+            None => "of no known kind (no magic number XFSB)".into(),
         }
     }
 }

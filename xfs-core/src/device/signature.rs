@@ -26,7 +26,12 @@ pub(crate) struct Foreign {
 impl fmt::Display for Foreign {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name)?;
-        self.advice.map_or(Ok(()), |advice| write!(f, ": {advice}"))
+        let Some(advice) = self.advice else { return Ok(()) };
+        write!(f, ": {advice}")?;
+        if advice.contains("DEVICE") {
+            f.write_str(" (`losetup --find --show --read-only --partscan IMAGE` makes a device of a file)")?;
+        }
+        Ok(())
     }
 }
 

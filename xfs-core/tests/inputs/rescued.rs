@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use xfs_core::{ErrorKind, Filesystem, HitKind, Ino, LogState, OpenOptions, Owner, WarningKind};
-use xfs_testkit::{Image, Scratch, image};
+use xfs_core::{ErrorKind, Filesystem, Hit, HitKind, Ino, LogState, OpenOptions, Owner, WarningKind};
+use xfs_testkit::{Image, Scratch, image, rng};
 
 use crate::common::{assert_is, assert_refused, first_byte, hits, warnings};
 
@@ -78,4 +78,44 @@ fn a_lost_first_sector_gives_way_to_a_secondary_superblock() {
     let (fs, _copy) = rescued(image("demo"), &[0..4096], 0);
     assert!(fs.warnings()[0].to_string().contains("not rescued"));
     assert_is(&fs, image("demo"));
+}
+
+#[test]
+fn random_losses_in_metadata_leave_the_answer_right_or_say_that_it_is_partial() {
+    let (mut rng, mut whole, mut partial) = (rng("rescued"), 0, 0);
+    for image in ["demo", "v1-inodes", "ordinary"].map(image) {
+        let (sound, copy) = (Filesystem::open(image.path()).unwrap(), image.scratch());
+        let everything = [0..sound.origin().image_size];
+        let (all, _) = hits(&sound, everything.clone());
+        let matters = |hit: &&Hit| {
+            matches!(hit.kind, HitKind::Metadata | HitKind::ExtentTree | HitKind::Inode)
+                && hit.owner != Some(Owner::Log)
+        };
+        let targets: Vec<_> = all.iter().filter(matters).collect();
+        for _ in 0..20 {
+            let target = targets[rng.usize(..targets.len())];
+            let start = (target.offset + rng.u64(..target.len)) / 512 * 512;
+            let lost = start..start + 512 * rng.u64(1..9);
+            let saved = copy.read(start, (lost.end - start) as usize);
+            copy.write(start, &vec![if rng.bool() { 0 } else { rng.u8(..) }; saved.len()]);
+            let fs = OpenOptions::new().unreadable([lost.clone()].into_iter().collect()).open(&copy).unwrap();
+            let (found, gaps) = hits(&fs, everything.clone());
+            copy.write(start, &saved);
+
+            // Without its inode, a block's owner is known and its meaning is not.
+            let is_sure =
+                |hit: &&Hit| gaps.is_empty() || !matches!(hit.kind, HitKind::Data | HitKind::Unknown);
+            for hit in found.iter().filter(is_sure) {
+                let before = &all[all.partition_point(|it| {
+                    (it.owner, it.kind, it.offset) <= (hit.owner, hit.kind, hit.offset)
+                }) - 1];
+                let is_within = (before.owner, before.kind) == (hit.owner, hit.kind)
+                    && hit.offset + hit.len <= before.offset + before.len;
+                assert!(is_within, "{image}, {lost:?}: {hit:?}");
+            }
+            assert!(found == all || !gaps.is_empty(), "{image}, {lost:?}");
+            *(if gaps.is_empty() { &mut whole } else { &mut partial }) += 1;
+        }
+    }
+    assert!(whole > 0 && partial > 0, "{whole} whole, {partial} partial");
 }

@@ -1,0 +1,47 @@
+//! Sets of bytes or blocks.
+
+use std::ops::Range;
+
+/// Ranges in order, none empty, none touching another.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct RangeSet(Vec<Range<u64>>);
+
+impl RangeSet {
+    pub fn new(mut ranges: Vec<Range<u64>>) -> Self {
+        ranges.retain(|range| !range.is_empty());
+        ranges.sort_unstable_by_key(|range| range.start);
+        ranges.dedup_by(|next, kept| {
+            let touches = next.start <= kept.end;
+            if touches {
+                kept.end = kept.end.max(next.end);
+            }
+            touches
+        });
+        Self(ranges)
+    }
+
+    pub fn ranges(&self) -> &[Range<u64>] {
+        &self.0
+    }
+
+    /// The parts of the set that lie in `span`.
+    #[inline]
+    pub fn within(&self, span: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let first = self.0.partition_point(|range| range.end <= span.start);
+        let meeting = self.0[first..].iter().take_while(move |range| range.start < span.end);
+        meeting.map(move |range| range.start.max(span.start)..range.end.min(span.end))
+    }
+
+    /// The parts of the set that none of `covered`, which is sorted by start, reaches.
+    pub fn without(&self, covered: impl IntoIterator<Item = Range<u64>>) -> Self {
+        let (mut left, mut reached) = (Vec::new(), 0);
+        for span in covered {
+            if span.start > reached {
+                left.extend(self.within(reached..span.start));
+            }
+            reached = reached.max(span.end);
+        }
+        left.extend(self.within(reached..u64::MAX));
+        Self(left)
+    }
+}
