@@ -34,6 +34,7 @@ def parse() -> argparse.Namespace:
 
     quick = comparison("lookups", "the C ABI beside libxfs and GETFSMAP, in one process", 5, lookups.CASES)
     quick.add_argument("--queries", type=positive, default=200_000, help="(default: %(default)s)")
+    quick.add_argument("--no-getfsmap", dest="kernel", action="store_false", help="leave out the slowest peer")
     whole = comparison("jobs", "the command beside xfs_repair, xfs_db and filefrag", 3, JOBS)
     whole.add_argument("--size", nargs="+", choices=jobs.SIZES, default=jobs.SIZES)
     whole.add_argument("--from", dest="places", nargs="+", choices=jobs.PLACES, default=jobs.PLACES)
@@ -67,7 +68,7 @@ def dispatch(args: argparse.Namespace) -> int:
         return 0
     if args.verb == "lookups":
         lookups.program()
-        queries = [partial(lookups.measure, name, args.queries, args.runs) for name in args.only]
+        queries = [partial(lookups.measure, name, args.queries, args.runs, args.kernel) for name in args.only]
         return compare(report.LOOKUPS, queries, args.markdown)
     xfslens = args.xfslens or build_release("xfs-cli", "xfslens")
     if args.verb == "dedupe":

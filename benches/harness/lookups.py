@@ -63,13 +63,13 @@ def program() -> Path:
     return output
 
 
-def measure(name: str, queries: int, runs: int) -> Result:
+def measure(name: str, queries: int, runs: int, kernel: bool) -> Result:
     case = CASES[name]
     image, executable = case.image.in_memory(), program()
     progress(name)
     with contextlib.ExitStack() as stack:
         try:
-            mountpoint = [stack.enter_context(mounted(image))]
+            mountpoint = [stack.enter_context(mounted(image))] if kernel else []
         except Failure as error:
             progress(f"GETFSMAP is left out: {error}")
             mountpoint = []

@@ -1,7 +1,7 @@
 /* The least that a lookup can do: find the last key at or before the block, and fetch no record. */
 #include "workload.h"
 
-void search_flat_keys(void *handle, const struct query *queries, size_t count, struct sink *sink)
+void search_flat_keys(void *handle, const struct query *queries, size_t count, struct sink *restrict sink)
 {
 	for (const struct query *q = queries; q < queries + count; q++) {
 		const struct keys *keys = (const struct keys *)handle + q->ag;

@@ -13,12 +13,23 @@
 #define SAMPLE_NS 2e8
 #define COLD_QUERIES 100
 
-static double now(void)
+static double read_clock(clockid_t clock)
 {
 	struct timespec t;
 
-	clock_gettime(CLOCK_MONOTONIC, &t);
+	clock_gettime(clock, &t);
 	return t.tv_sec * 1e9 + t.tv_nsec;
+}
+
+/* Nothing here waits, so this is the wall clock less the time that other processes took from us. */
+static double cpu_time(void)
+{
+	return read_clock(CLOCK_PROCESS_CPUTIME_ID);
+}
+
+static double wall_time(void)
+{
+	return read_clock(CLOCK_MONOTONIC);
 }
 
 static void show(const char *name, const struct record *r)
@@ -72,10 +83,10 @@ struct scan first_scan(const struct side *side, const struct subject *subject)
 	if (!child) {
 		struct query *queries = each_ag(subject);
 		void *handle = side->open(subject);
-		double start = now();
+		double start = cpu_time();
 
 		side->answer[RMAP_SCAN](handle, queries, subject->ag_count, &scan.answers);
-		scan.ns = now() - start;
+		scan.ns = cpu_time() - start;
 		_exit(write(channel[1], &scan, sizeof(scan)) != sizeof(scan));
 	}
 	close(channel[1]);
@@ -89,10 +100,10 @@ struct scan first_scan(const struct side *side, const struct subject *subject)
 static double time_pass(const struct workload *load, const struct runner *runner)
 {
 	struct sink sink = { 0 };
-	double start = now(), elapsed;
+	double start = cpu_time(), elapsed;
 
 	runner->answer(runner->handle, load->queries, runner->count, &sink);
-	elapsed = now() - start;
+	elapsed = cpu_time() - start;
 	expect_same(runner, &sink);
 	return elapsed;
 }
@@ -136,16 +147,16 @@ double two_thread_gain(const struct workload *load, const struct side *side, con
 	second.runner.handle = side->share(runner->handle);
 	time_pass(&reversed, &second.runner);
 
-	start = now();
+	start = wall_time();
 	work(&first);
-	alone = now() - start;
+	alone = wall_time() - start;
 
-	start = now();
+	start = wall_time();
 	if (pthread_create(&thread, NULL, work, &second))
 		die("cannot start a thread");
 	work(&first);
 	pthread_join(thread, NULL);
-	together = now() - start;
+	together = wall_time() - start;
 
 	side->close(second.runner.handle);
 	free(reversed.queries);

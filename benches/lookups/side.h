@@ -35,9 +35,9 @@ struct sink {
 	size_t room;
 };
 
-static inline void emit(struct sink *sink, struct record r)
+static inline void emit(struct sink *restrict sink, struct record r)
 {
-	if (sink->count < sink->room)
+	if (__builtin_expect(sink->count < sink->room, 0))
 		sink->kept[sink->count] = r;
 	sink->count++;
 	sink->sum += r.owner + r.offset + r.ag + r.start + r.len + r.flags;
@@ -56,7 +56,7 @@ typedef void answer_fn(void *handle, const struct query *queries, size_t count, 
 struct side {
 	const char *name;
 	void *(*open)(const struct subject *subject);
-	/* A handle for another thread onto the same open filesystem. NULL if there is no such thing. */
+	/* A handle for another thread onto what a warm handle has open. NULL if there is no such thing. */
 	void *(*share)(void *handle);
 	void (*close)(void *handle);
 	answer_fn *answer[WORK_KINDS];	/* NULL for work that the side cannot do */
