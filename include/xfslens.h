@@ -10,17 +10,17 @@
  *     -EUCLEAN          metadata is damaged
  *     -EBADMSG          metadata does not match its checksum
  *     -EMEDIUMTYPE      the input holds no XFS
- *     -EOPNOTSUPP       an unknown feature, or a tree that this filesystem lacks
+ *     -EOPNOTSUPP       an unknown feature, or a tree that is absent
  *     -ENOENT           no such file, inode or partition
  *     -ENOTDIR          a directory was needed
  *     -ERANGE           an address past the end of its AG or device
- *     -ENODATA          the bytes are not in the metadump, or on a device that was not given
+ *     -ENODATA          data left out of a metadump, or on a missing device
  *     -ECANCELED        the progress callback asked to stop
  *     -ENOSPC, -EEXIST  no room for an edit; the output exists
- *     -EINVAL           an argument makes no sense, or is NULL where that is not allowed
+ *     -EINVAL           an argument makes no sense, or must not be NULL
  *     -E2BIG            options that only a later release understands
  *     -ENOTRECOVERABLE  a bug in the library
- *     any other         what the system or the read callback reported; -EIO if it gave no number
+ *     any other         from the system or the read callback, such as -EIO
  *
  * OWNERSHIP
  * Each handle has one function that frees it, which also takes NULL. A handle keeps alive what it
@@ -45,6 +45,7 @@
  * until then read as zero and must be given as zero. A struct that starts with `size` can grow at
  * its end: zero it, and set `size` to its sizeof. Zero is the default of every option.
  *
+ * UNITS
  * Positions and lengths count filesystem blocks, and `start` counts from the start of its AG,
  * unless they are said to be bytes.
  */
@@ -59,7 +60,7 @@
 #include <sys/types.h>
 
 /**
- * In place of an AG or a block that does not apply.
+ * In place of a number that does not apply.
  */
 #define XFSLENS_NONE UINT32_MAX
 
@@ -104,9 +105,54 @@
 #define XFSLENS_WARNING_UNOWNED 5
 
 /**
+ * The primary superblock is destroyed, and a secondary one stands in for it.
+ */
+#define XFSLENS_WARNING_SECONDARY_SUPERBLOCK 6
+
+/**
+ * The partition table is damaged: its backup was used, or partitions may be missing.
+ */
+#define XFSLENS_WARNING_PARTITION_TABLE 7
+
+/**
+ * The image ends before the filesystem does.
+ */
+#define XFSLENS_WARNING_TRUNCATED 8
+
+/**
+ * The kernel has the filesystem mounted read-write, and may change it.
+ */
+#define XFSLENS_WARNING_MOUNTED 9
+
+/**
+ * The names in a metadump are not the real ones.
+ */
+#define XFSLENS_WARNING_OBFUSCATED 10
+
+/**
+ * Some of the bytes that were asked about lie outside the filesystem.
+ */
+#define XFSLENS_WARNING_OUTSIDE 11
+
+/**
+ * A refcount tree could not be used, and the inodes were read instead.
+ */
+#define XFSLENS_WARNING_REFCOUNT_DAMAGED 12
+
+/**
+ * Free space could not be trusted, and counts as used.
+ */
+#define XFSLENS_WARNING_PRESUMED_USED 13
+
+/**
  * Derive owners from the inodes and AG structures, even where there is an rmap tree.
  */
 #define XFSLENS_OPEN_NO_RMAP (1 << 0)
+
+/**
+ * The filesystem starts at `offset` even if that is 0, whatever a partition table says.
+ */
+#define XFSLENS_OPEN_AT_OFFSET (1 << 1)
 
 /**
  * Metadata carries checksums and describes itself: the v5 format.
@@ -239,6 +285,16 @@
 #define XFSLENS_LOG_DIRTY 2
 
 /**
+ * The image is a metadump, which holds no file contents.
+ */
+#define XFSLENS_INFO_METADUMP (1 << 0)
+
+/**
+ * The metadump says that its names and attribute values are not the real ones.
+ */
+#define XFSLENS_INFO_OBFUSCATED (1 << 1)
+
+/**
  * In place of an AG: `start` counts from the start of the realtime section.
  */
 #define XFSLENS_AG_REALTIME (UINT32_MAX - 1)
@@ -267,6 +323,11 @@
  * The whole realtime section, if there is one.
  */
 #define XFSLENS_RANGE_REALTIME_SECTION 4
+
+/**
+ * Bytes from the start of the image, as a disk's errors count them. Those outside the filesystem get a warning.
+ */
+#define XFSLENS_RANGE_IMAGE_BYTES 5
 
 /**
  * A directory entry that does not record the type.
@@ -489,6 +550,156 @@
 #define XFSLENS_LABEL_UNREACHABLE 11
 
 /**
+ * The inode itself. Its bytes also count as metadata of `XFSLENS_OWNER_INODES`.
+ */
+#define XFSLENS_HIT_INODE 1
+
+/**
+ * A regular file's contents.
+ */
+#define XFSLENS_HIT_DATA 2
+
+/**
+ * A directory's entries or their index.
+ */
+#define XFSLENS_HIT_DIRECTORY 3
+
+/**
+ * A symlink's target.
+ */
+#define XFSLENS_HIT_SYMLINK 4
+
+/**
+ * Extended attributes.
+ */
+#define XFSLENS_HIT_ATTRIBUTES 5
+
+/**
+ * The tree that lists an inode's extents.
+ */
+#define XFSLENS_HIT_EXTENT_TREE 6
+
+/**
+ * Space that a file holds and never reads: unwritten, or past its end.
+ */
+#define XFSLENS_HIT_UNUSED 7
+
+/**
+ * The filesystem's own structures, or one of its own files, such as a quota file.
+ */
+#define XFSLENS_HIT_METADATA 8
+
+/**
+ * Free space.
+ */
+#define XFSLENS_HIT_FREE 9
+
+/**
+ * Bytes of the filesystem whose owner could not be told.
+ */
+#define XFSLENS_HIT_UNKNOWN 10
+
+/**
+ * Bytes of the image that are not part of the filesystem.
+ */
+#define XFSLENS_HIT_OUTSIDE 11
+
+/**
+ * Add rows for regular files too, down to `depth`.
+ */
+#define XFSLENS_USAGE_ALL (1 << 0)
+
+/**
+ * Add a last row for all subjects as one set.
+ */
+#define XFSLENS_USAGE_TOTAL (1 << 1)
+
+/**
+ * List the shared ranges too.
+ */
+#define XFSLENS_SHARERS_RANGES (1 << 0)
+
+/**
+ * Believe the free-space trees whatever the state of the log. The last writes before a crash may be left out.
+ */
+#define XFSLENS_USED_IGNORE_LOG (1 << 0)
+
+/**
+ * The used extent is a whole AG whose free space cannot be trusted.
+ */
+#define XFSLENS_FLAG_PRESUMED (1 << 4)
+
+/**
+ * Free space.
+ */
+#define XFSLENS_SPACE_FREE 0
+
+/**
+ * A regular file's data, with one mapping.
+ */
+#define XFSLENS_SPACE_DATA 1
+
+/**
+ * Data with several mappings.
+ */
+#define XFSLENS_SPACE_SHARED 2
+
+/**
+ * Space that is set aside: preallocated, or staged for a copy on write.
+ */
+#define XFSLENS_SPACE_UNWRITTEN 3
+
+/**
+ * Directories, symlinks, attributes and extent trees, and the quota and realtime files.
+ */
+#define XFSLENS_SPACE_FILE_METADATA 4
+
+/**
+ * Chunks of inodes.
+ */
+#define XFSLENS_SPACE_INODES 5
+
+/**
+ * The AGs' headers, trees and free lists.
+ */
+#define XFSLENS_SPACE_AG_METADATA 6
+
+/**
+ * The log.
+ */
+#define XFSLENS_SPACE_LOG 7
+
+/**
+ * Nothing is damaged.
+ */
+#define XFSLENS_VERDICT_CLEAN 0
+
+/**
+ * Something is damaged.
+ */
+#define XFSLENS_VERDICT_DAMAGED 1
+
+/**
+ * Some metadata could not be read, and the rest proves no damage.
+ */
+#define XFSLENS_VERDICT_INCOMPLETE 2
+
+/**
+ * The log is dirty. Replaying it may put right any damage that was found, or bring more.
+ */
+#define XFSLENS_VERDICT_PROVISIONAL 3
+
+/**
+ * The metadata contradicts the format or itself.
+ */
+#define XFSLENS_SEVERITY_DAMAGE 1
+
+/**
+ * The finding is worth knowing, and says nothing against the filesystem.
+ */
+#define XFSLENS_SEVERITY_NOTICE 2
+
+/**
  * An open filesystem.
  */
 struct xfslens_fs;
@@ -571,6 +782,20 @@ struct xfslens_warning {
 };
 
 /**
+ * A run of bytes.
+ */
+struct xfslens_byte_range {
+    /**
+     * The first byte.
+     */
+    uint64_t offset;
+    /**
+     * The number of bytes.
+     */
+    uint64_t len;
+};
+
+/**
  * A device that you read yourself. Its contents must not change while it is in use.
  */
 struct xfslens_reader {
@@ -634,10 +859,31 @@ struct xfslens_open_options {
      * In place of `logdev`.
      */
     const struct xfslens_reader *logdev_reader;
+    /**
+     * The bytes of the image that a rescue could not copy, so that what fills them is not taken for
+     * data. Reading them fails with -EIO, except within metadata that its checksum shows to be whole.
+     */
+    const struct xfslens_byte_range *unreadable;
+    /**
+     * The number of ranges in `unreadable`.
+     */
+    size_t unreadable_count;
+    /**
+     * The byte of the image at which the filesystem starts.
+     */
+    uint64_t offset;
+    /**
+     * In place of `offset`: its partition, as Linux numbers them. Not needed if only one holds XFS.
+     */
+    uint32_t partition;
+    /**
+     * Zero.
+     */
+    uint32_t reserved;
 };
 
 /**
- * A filesystem's sizes, identity and features.
+ * A filesystem's sizes, identity and features, and where it was found.
  */
 struct xfslens_info {
     /**
@@ -685,9 +931,29 @@ struct xfslens_info {
      */
     char label[16];
     /**
+     * The byte of the image at which the filesystem starts.
+     */
+    uint64_t offset;
+    /**
+     * The length of the image in bytes. For a metadump, that of the filesystem which it stands for.
+     */
+    uint64_t image_size;
+    /**
+     * The partition that holds the filesystem, or 0 if it was not found through a table.
+     */
+    uint32_t partition;
+    /**
+     * The AG whose superblock is in use: 0, unless that one is destroyed.
+     */
+    uint32_t superblock_ag;
+    /**
+     * `XFSLENS_INFO_` flags.
+     */
+    uint32_t flags;
+    /**
      * Zero.
      */
-    uint64_t reserved[16];
+    uint32_t reserved[25];
 };
 
 /**
@@ -1177,6 +1443,313 @@ struct xfslens_inode_names {
     uint64_t reserved;
 };
 
+/**
+ * A run of bytes, and what losing it means to one owner.
+ */
+struct xfslens_hit {
+    /**
+     * As in `struct xfslens_mapping`; 0 for `XFSLENS_HIT_UNKNOWN` and `XFSLENS_HIT_OUTSIDE`.
+     */
+    int64_t owner;
+    /**
+     * The first byte: in the file for `XFSLENS_HIT_DATA`, and otherwise in the image.
+     */
+    uint64_t offset;
+    /**
+     * The number of bytes.
+     */
+    uint64_t len;
+    /**
+     * An `XFSLENS_HIT_` constant.
+     */
+    uint32_t kind;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[3];
+};
+
+/**
+ * Something that could be deleted. A directory stands for all below it.
+ */
+struct xfslens_subject {
+    /**
+     * A path, as `xfslens_inode_resolve()` reads it. A file's other hard links keep it alive.
+     */
+    const char *path;
+    /**
+     * If `path` is NULL, an inode under all of its names.
+     */
+    uint64_t ino;
+};
+
+/**
+ * Which rows `xfslens_usage()` gives beyond one for each subject.
+ */
+struct xfslens_usage_options {
+    /**
+     * The size of this struct.
+     */
+    size_t size;
+    /**
+     * `XFSLENS_USAGE_` flags.
+     */
+    uint32_t flags;
+    /**
+     * Add a row for each directory down to this many levels below a subject.
+     */
+    uint32_t depth;
+};
+
+/**
+ * The space that a set of regular files uses, in bytes of their data forks.
+ */
+struct xfslens_usage_row {
+    /**
+     * The path from the subject down, which is empty for the subject itself. NULL in the row of all subjects.
+     */
+    const char *path;
+    /**
+     * The file or directory, or 0 in the row of all subjects.
+     */
+    uint64_t ino;
+    /**
+     * All the mappings added up, a hard-linked file once.
+     */
+    uint64_t total;
+    /**
+     * Each block once.
+     */
+    uint64_t distinct;
+    /**
+     * What deleting the files would free: the blocks that no surviving inode maps.
+     */
+    uint64_t exclusive;
+    /**
+     * The part of `distinct` that has more than one mapping, in the set or outside it.
+     */
+    uint64_t shared;
+    /**
+     * The subject's index in the question, or `XFSLENS_NONE` in the row of all subjects.
+     */
+    uint32_t subject;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[7];
+};
+
+/**
+ * The blocks that have one number of mappings.
+ */
+struct xfslens_refcount_bytes {
+    /**
+     * The mappings of each block, in the whole filesystem.
+     */
+    uint64_t refcount;
+    /**
+     * The bytes of those blocks, each once.
+     */
+    uint64_t bytes;
+    /**
+     * Zero.
+     */
+    uint64_t reserved;
+};
+
+/**
+ * Bytes that two files read from the same place.
+ */
+struct xfslens_shared_range {
+    /**
+     * Where they start in the file that was asked about.
+     */
+    uint64_t offset;
+    /**
+     * Where they start in the other; one of the places, if it has several.
+     */
+    uint64_t other_offset;
+    /**
+     * How many there are.
+     */
+    uint64_t len;
+    /**
+     * Zero.
+     */
+    uint64_t reserved;
+};
+
+/**
+ * Another inode that maps blocks of a file.
+ */
+struct xfslens_sharer {
+    /**
+     * The other inode.
+     */
+    uint64_t ino;
+    /**
+     * The bytes of the blocks that both map, each block once.
+     */
+    uint64_t bytes;
+    /**
+     * With `XFSLENS_SHARERS_RANGES`, every part of the file that the other maps too, in file order.
+     */
+    const struct xfslens_shared_range *ranges;
+    /**
+     * The number of ranges.
+     */
+    uint64_t range_count;
+    /**
+     * Zero.
+     */
+    uint64_t reserved;
+};
+
+/**
+ * A run of blocks that are not known to be free.
+ */
+struct xfslens_used_extent {
+    /**
+     * The AG.
+     */
+    uint32_t ag;
+    /**
+     * `XFSLENS_FLAG_PRESUMED`.
+     */
+    uint32_t flags;
+    /**
+     * The first block.
+     */
+    uint32_t start;
+    /**
+     * The number of blocks.
+     */
+    uint32_t len;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[2];
+};
+
+/**
+ * What a run of blocks holds.
+ */
+struct xfslens_cell {
+    /**
+     * The strip that it belongs to, counted from 0. A strip is one AG, several neighbouring ones on a
+     * filesystem with more than 128, or the realtime section.
+     */
+    uint32_t strip;
+    /**
+     * The AG of its first block, or `XFSLENS_AG_REALTIME`.
+     */
+    uint32_t ag;
+    /**
+     * The first block.
+     */
+    uint64_t start;
+    /**
+     * The number of blocks. They may run on into the strip's next AG.
+     */
+    uint64_t len;
+    /**
+     * The mappings of its shared blocks, added up.
+     */
+    uint64_t shared_mappings;
+    /**
+     * The most mappings that one block of file data has.
+     */
+    uint64_t max_refcount;
+    /**
+     * The regular file with the longest extent here, or 0.
+     */
+    uint64_t longest;
+    /**
+     * Its blocks by `XFSLENS_SPACE_` constant. What they leave of `len` could not be accounted for.
+     */
+    uint64_t blocks[16];
+    /**
+     * Zero.
+     */
+    uint64_t reserved[2];
+};
+
+/**
+ * The free extents of the data device that have from `min_len` blocks to one less than twice that.
+ */
+struct xfslens_free_bucket {
+    /**
+     * A power of two.
+     */
+    uint64_t min_len;
+    /**
+     * How many there are.
+     */
+    uint64_t extents;
+    /**
+     * Their blocks, added up.
+     */
+    uint64_t blocks;
+    /**
+     * Zero.
+     */
+    uint64_t reserved;
+};
+
+/**
+ * One thing that a check has to say.
+ */
+struct xfslens_finding {
+    /**
+     * What it is about, such as "cross-link". A code keeps its meaning and severity for good.
+     */
+    const char *code;
+    /**
+     * One line for people, with the place and both values. Its wording may change.
+     */
+    const char *message;
+    /**
+     * What the format or the other metadata calls for, or NULL.
+     */
+    const char *expected;
+    /**
+     * What is there instead, or NULL.
+     */
+    const char *found;
+    /**
+     * The structure that is wrong; of two that disagree, the one that can be rebuilt from the other.
+     */
+    struct xfslens_place place;
+    /**
+     * The inodes affected, in order. Of the many that can share a block, only the first few.
+     */
+    const uint64_t *inodes;
+    /**
+     * The paths of those inodes, as far as the directories still tell them, and then NULL.
+     */
+    const char *const *paths;
+    /**
+     * How many more findings like this one follow it and are not listed.
+     */
+    uint64_t omitted;
+    /**
+     * The number of inodes.
+     */
+    uint32_t inode_count;
+    /**
+     * The number of paths.
+     */
+    uint32_t path_count;
+    /**
+     * An `XFSLENS_SEVERITY_` constant.
+     */
+    uint32_t severity;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[9];
+};
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -1221,9 +1794,27 @@ int xfslens_next_errors(struct xfslens_iter *iter, struct xfslens_error *records
 int xfslens_next_warnings(struct xfslens_iter *iter, struct xfslens_warning *records, size_t capacity);
 
 /**
+ * Lists all that the text of a ddrescue map file has not rescued, for `xfslens_next_byte_ranges()`.
+ *
+ * The ranges are sorted and joined. A line that makes no sense is -EINVAL, named by its number.
+ */
+int xfslens_parse_ddrescue(const void *text, size_t len, struct xfslens_iter **iter);
+
+/**
+ * As `xfslens_parse_ddrescue()`, for a list that badblocks wrote. Its `block_size` is 1024 without -b.
+ */
+int xfslens_parse_badblocks(const void *text, size_t len, uint64_t block_size, struct xfslens_iter **iter);
+
+/**
+ * Reads ranges of bytes.
+ */
+int xfslens_next_byte_ranges(struct xfslens_iter *iter, struct xfslens_byte_range *records, size_t capacity);
+
+/**
  * Opens an image file or a block device, read-only. `options` may be NULL.
  *
- * This reads the superblock. Everything else is read, and verified, when it is first needed.
+ * It may hold a bare filesystem, a whole disk with a GPT or an MBR, or a metadump.
+ * Opening reads the superblock. Everything else is read, and verified, when it is first needed.
  */
 int xfslens_open(const char *path, const struct xfslens_open_options *options, struct xfslens_fs **fs);
 
@@ -1616,6 +2207,152 @@ int xfslens_next_inode_names(struct xfslens_iter *iter, struct xfslens_inode_nam
  * What the command calls an `XFSLENS_LABEL_` constant, such as "user quota". NULL for any other value.
  */
 const char *xfslens_label_name(uint32_t label);
+
+/**
+ * Tells what each byte is in `count` ranges of the image, for `xfslens_next_hits()`.
+ *
+ * This leads from a disk's bad sectors to the damaged parts of files. The hits are sorted by owner,
+ * kind and offset, with neighbours joined. A shared byte is a hit for each owner.
+ */
+int xfslens_hits(const struct xfslens_fs *fs,
+                 const struct xfslens_byte_range *ranges,
+                 size_t count,
+                 const struct xfslens_monitor *monitor,
+                 struct xfslens_iter **iter);
+
+/**
+ * Reads hits.
+ */
+int xfslens_next_hits(struct xfslens_iter *iter, struct xfslens_hit *records, size_t capacity);
+
+/**
+ * What the command calls an `XFSLENS_HIT_` constant. NULL for any other value.
+ */
+const char *xfslens_hit_kind_name(uint32_t kind);
+
+/**
+ * Measures `count` subjects, each alone and all together, as `xfslens du` does. `options` may be NULL.
+ *
+ * `rows`, for `xfslens_next_usage_rows()`, has for each subject in turn its own row and then those
+ * below it. `by_refcount`, for `xfslens_next_refcount_bytes()`, divides the distinct bytes of all
+ * subjects, lowest count first; it may be NULL. Each file is read once, however the subjects nest.
+ */
+int xfslens_usage(const struct xfslens_fs *fs,
+                  const struct xfslens_subject *subjects,
+                  size_t count,
+                  const struct xfslens_usage_options *options,
+                  const struct xfslens_monitor *monitor,
+                  struct xfslens_iter **rows,
+                  struct xfslens_iter **by_refcount);
+
+/**
+ * Reads rows of usage.
+ */
+int xfslens_next_usage_rows(struct xfslens_iter *iter, struct xfslens_usage_row *records, size_t capacity);
+
+/**
+ * Reads bytes by reference count.
+ */
+int xfslens_next_refcount_bytes(struct xfslens_iter *iter,
+                                struct xfslens_refcount_bytes *records,
+                                size_t capacity);
+
+/**
+ * Lists each other inode that maps a block of a regular file, for `xfslens_next_sharers()`.
+ *
+ * This is `xfslens shared`. Without rmap, a file that shares anything takes one pass over all inodes.
+ */
+int xfslens_inode_sharers(const struct xfslens_inode *inode,
+                          uint32_t flags,
+                          const struct xfslens_monitor *monitor,
+                          struct xfslens_iter **iter);
+
+/**
+ * Reads sharers.
+ */
+int xfslens_next_sharers(struct xfslens_iter *iter, struct xfslens_sharer *records, size_t capacity);
+
+/**
+ * Lists where two regular files may differ, for `xfslens_next_byte_ranges()`.
+ *
+ * Those are the whole blocks, below the larger size, where the two do not read from the same place.
+ * A hole and an unwritten extent are the same place. No data is read. The list is never partial.
+ */
+int xfslens_inode_diff(const struct xfslens_inode *inode,
+                       const struct xfslens_inode *other,
+                       struct xfslens_iter **iter);
+
+/**
+ * Lists the blocks of the data device that are in use, in disk order, for `xfslens_next_used_extents()`.
+ *
+ * `flags` are `XFSLENS_USED_` flags. No block that may matter is left out: an AG counts as used
+ * throughout if its free-space trees are unreadable or disagree, and so does every AG unless the log
+ * is known to be clean. `xfslens_iter_warnings()` says why.
+ */
+int xfslens_used_blocks(const struct xfslens_fs *fs, uint32_t flags, struct xfslens_iter **iter);
+
+/**
+ * Reads used extents.
+ */
+int xfslens_next_used_extents(struct xfslens_iter *iter,
+                              struct xfslens_used_extent *records,
+                              size_t capacity);
+
+/**
+ * Surveys every block, as `xfslens map` does, in one pass over the inodes and the AGs' structures.
+ *
+ * `cells`, for `xfslens_next_cells()`, are in disk order and fewer than 9,000. `free_space`, for
+ * `xfslens_next_free_buckets()`, starts with the shortest extents. `by_refcount`, for
+ * `xfslens_next_refcount_bytes()`, covers the data of all regular files. The last two may be NULL.
+ */
+int xfslens_space_map(const struct xfslens_fs *fs,
+                      const struct xfslens_monitor *monitor,
+                      struct xfslens_iter **cells,
+                      struct xfslens_iter **free_space,
+                      struct xfslens_iter **by_refcount);
+
+/**
+ * Reads the cells of a space map.
+ */
+int xfslens_next_cells(struct xfslens_iter *iter, struct xfslens_cell *records, size_t capacity);
+
+/**
+ * Reads free space by the length of its extents.
+ */
+int xfslens_next_free_buckets(struct xfslens_iter *iter,
+                              struct xfslens_free_bucket *records,
+                              size_t capacity);
+
+/**
+ * What `xfslens map` calls an `XFSLENS_SPACE_` constant. NULL for any other value.
+ */
+const char *xfslens_space_kind_name(uint32_t kind);
+
+/**
+ * Verifies every metadata block and cross-references them. Damage is a result, not a failure.
+ *
+ * `*verdict` becomes an `XFSLENS_VERDICT_` constant. `findings`, for `xfslens_next_findings()`, has
+ * damage before notices, and likely causes before likely consequences.
+ */
+int xfslens_check(const struct xfslens_fs *fs,
+                  const struct xfslens_monitor *monitor,
+                  uint32_t *verdict,
+                  struct xfslens_iter **findings);
+
+/**
+ * Reads findings.
+ */
+int xfslens_next_findings(struct xfslens_iter *iter, struct xfslens_finding *records, size_t capacity);
+
+/**
+ * What `xfslens check` calls an `XFSLENS_VERDICT_` constant, such as "clean". NULL for any other value.
+ */
+const char *xfslens_verdict_name(uint32_t verdict);
+
+/**
+ * What `xfslens check` calls an `XFSLENS_SEVERITY_` constant, such as "damage". NULL for any other value.
+ */
+const char *xfslens_severity_name(uint32_t severity);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -3,9 +3,10 @@
 use std::ffi::c_int;
 use std::mem::MaybeUninit;
 
-use xfs_core::{AgBlock, AgInode, AgNumber, BlockAddr, BlockSet, Filesystem, FsBlock, Ino, RtBlock};
+use xfs_core::{AgBlock, AgInode, AgNumber, BlockAddr, BlockSet, Caveats, Filesystem, FsBlock, Ino, RtBlock};
 
 use crate::boundary::{Failure, Result, give, required};
+use crate::bytes::{byte_set, xfslens_byte_range};
 use crate::error::guard;
 use crate::open::xfslens_fs;
 
@@ -22,6 +23,8 @@ pub const XFSLENS_RANGE_BYTES: u32 = 2;
 pub const XFSLENS_RANGE_DATA_DEVICE: u32 = 3;
 /// The whole realtime section, if there is one.
 pub const XFSLENS_RANGE_REALTIME_SECTION: u32 = 4;
+/// Bytes from the start of the image, as a disk's errors count them. Those outside the filesystem get a warning.
+pub const XFSLENS_RANGE_IMAGE_BYTES: u32 = 5;
 
 /// Some blocks of a filesystem. Fields that `kind` does not need are ignored.
 #[repr(C)]
@@ -65,8 +68,13 @@ pub(crate) fn narrow(number: u64) -> u32 {
 }
 
 /// The blocks that `ranges` name.
-pub(crate) fn block_set<'fs>(fs: &'fs Filesystem, ranges: &[xfslens_range]) -> Result<BlockSet<'fs>> {
-    let mut set = fs.block_set();
+pub(crate) fn block_set<'fs>(
+    fs: &'fs Filesystem,
+    ranges: &[xfslens_range],
+) -> Result<(BlockSet<'fs>, Caveats)> {
+    let in_image = ranges.iter().filter(|range| range.kind == XFSLENS_RANGE_IMAGE_BYTES);
+    let bytes = byte_set(in_image.map(|range| xfslens_byte_range { offset: range.start, len: range.len }));
+    let (mut set, caveats) = fs.blocks_holding(&bytes)?.into_parts();
     for &xfslens_range { kind, ag, start, len } in ranges {
         match (kind, ag) {
             (XFSLENS_RANGE_BLOCKS, XFSLENS_AG_REALTIME) => {
@@ -75,6 +83,7 @@ pub(crate) fn block_set<'fs>(fs: &'fs Filesystem, ranges: &[xfslens_range]) -> R
             (XFSLENS_RANGE_BLOCKS, _) => {
                 set.add(BlockAddr::Data(AgNumber(ag), AgBlock(narrow(start))), len)?
             }
+            (XFSLENS_RANGE_IMAGE_BYTES, _) => continue,
             (XFSLENS_RANGE_FSBLOCKS, _) if len == 0 => continue,
             (XFSLENS_RANGE_FSBLOCKS, _) => {
                 set.add_fsblocks(FsBlock(start), FsBlock(start.saturating_add(len - 1)))?
@@ -85,7 +94,7 @@ pub(crate) fn block_set<'fs>(fs: &'fs Filesystem, ranges: &[xfslens_range]) -> R
             _ => return Err(Failure::invalid(format_args!("{kind} is no XFSLENS_RANGE_ constant"))),
         };
     }
-    Ok(set)
+    Ok((set, caveats))
 }
 
 /// Converts the start of a range of blocks, fsblocks or bytes on the data device. `len` is ignored.
@@ -106,9 +115,12 @@ pub extern "C" fn xfslens_locate(
             }
             XFSLENS_RANGE_FSBLOCKS => geometry.split_fsblock(FsBlock(range.start)),
             XFSLENS_RANGE_BYTES => geometry.block_at(range.start),
+            XFSLENS_RANGE_IMAGE_BYTES => {
+                range.start.checked_sub(fs.origin().offset).and_then(|byte| geometry.block_at(byte))
+            }
             _ => None,
         };
-        let (ag, block) = found.ok_or_else(|| Failure::invalid("the range names no block in an AG"))?;
+        let (ag, block) = found.ok_or_else(|| Failure::new(libc::ERANGE, "the range starts in no AG"))?;
         let (fsblock, byte) = (geometry.fsblock(ag, block).0, geometry.byte_of(ag, block));
         Ok(xfslens_address { ag: ag.0, block: block.0, fsblock, byte, reserved: 0 })
     };

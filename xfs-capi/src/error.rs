@@ -8,9 +8,9 @@ use std::ptr;
 
 use xfs_core::Place;
 
-use crate::boundary::{Failure, Result, Strings};
+use crate::boundary::{Failure, Loans, Result};
 
-/// In place of an AG or a block that does not apply.
+/// In place of a number that does not apply.
 pub const XFSLENS_NONE: u32 = u32::MAX;
 
 /// Where something is wrong.
@@ -29,9 +29,9 @@ pub struct xfslens_place {
 impl xfslens_place {
     const NOWHERE: Self = Self { structure: ptr::null(), ino: 0, ag: XFSLENS_NONE, block: XFSLENS_NONE };
 
-    pub(crate) fn new(place: Option<Place>, strings: &mut Strings) -> Self {
+    pub(crate) fn new(place: Option<Place>, loans: &mut Loans) -> Self {
         place.map_or(Self::NOWHERE, |place| Self {
-            structure: strings.lend(place.structure.name()),
+            structure: loans.lend(place.structure.name()),
             ino: place.ino.map_or(0, |ino| ino.0),
             ag: place.ag.map_or(XFSLENS_NONE, |ag| ag.0),
             block: place.block.map_or(XFSLENS_NONE, |block| block.0),
@@ -56,14 +56,14 @@ impl xfslens_error {
     const NONE: Self =
         Self { message: c"no error".as_ptr(), place: xfslens_place::NOWHERE, code: 0, reserved: [0; 7] };
 
-    pub(crate) fn new(Failure(cause): Failure, strings: &mut Strings) -> Self {
-        let (message, place) = (strings.lend(&*cause.message), xfslens_place::new(cause.place, strings));
+    pub(crate) fn new(Failure(cause): Failure, loans: &mut Loans) -> Self {
+        let (message, place) = (loans.lend(&*cause.message), xfslens_place::new(cause.place, loans));
         Self { message, place, code: -cause.errno, ..Self::NONE }
     }
 }
 
 thread_local! {
-    static LAST: RefCell<(xfslens_error, Strings)> = RefCell::new((xfslens_error::NONE, Strings::default()));
+    static LAST: RefCell<(xfslens_error, Loans)> = RefCell::new((xfslens_error::NONE, Loans::default()));
 }
 
 /// The latest failure of a call on this thread. Success does not clear it.
@@ -96,8 +96,8 @@ pub(crate) fn free<T>(handle: Option<Box<T>>) {
 #[cold]
 #[inline(never)]
 fn record(failure: Failure) -> c_int {
-    let (code, mut strings) = (-failure.0.errno, Strings::default());
-    let _ = LAST.try_with(|last| last.replace((xfslens_error::new(failure, &mut strings), strings)));
+    let (code, mut loans) = (-failure.0.errno, Loans::default());
+    let _ = LAST.try_with(|last| last.replace((xfslens_error::new(failure, &mut loans), loans)));
     code
 }
 

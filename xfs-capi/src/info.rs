@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use xfs_core::{Filesystem, LogState};
 
-use crate::boundary::{Constants, give, required};
+use crate::boundary::{Constants, flag, give, required};
 use crate::error::guard;
 use crate::features::FEATURES;
 use crate::iter::{xfslens_iter, xfslens_warning};
@@ -24,7 +24,12 @@ static LOG_STATES: Constants<c_int, LogState> = Constants::new(&[
     (XFSLENS_LOG_DIRTY, LogState::Dirty),
 ]);
 
-/// A filesystem's sizes, identity and features.
+/// The image is a metadump, which holds no file contents.
+pub const XFSLENS_INFO_METADUMP: u32 = 1 << 0;
+/// The metadump says that its names and attribute values are not the real ones.
+pub const XFSLENS_INFO_OBFUSCATED: u32 = 1 << 1;
+
+/// A filesystem's sizes, identity and features, and where it was found.
 #[repr(C)]
 pub struct xfslens_info {
     /// The format version: 4 or 5.
@@ -49,13 +54,23 @@ pub struct xfslens_info {
     pub uuid: [u8; 16],
     /// The label, which ends in a NUL.
     pub label: [c_char; 16],
+    /// The byte of the image at which the filesystem starts.
+    pub offset: u64,
+    /// The length of the image in bytes. For a metadump, that of the filesystem which it stands for.
+    pub image_size: u64,
+    /// The partition that holds the filesystem, or 0 if it was not found through a table.
+    pub partition: u32,
+    /// The AG whose superblock is in use: 0, unless that one is destroyed.
+    pub superblock_ag: u32,
+    /// `XFSLENS_INFO_` flags.
+    pub flags: u32,
     /// Zero.
-    pub reserved: [u64; 16],
+    pub reserved: [u32; 25],
 }
 
 impl xfslens_info {
     fn new(fs: &Filesystem) -> Self {
-        let geometry = fs.geometry();
+        let (geometry, origin) = (fs.geometry(), fs.origin());
         let mut label = [0; 16];
         label[..15].iter_mut().zip(&geometry.label).for_each(|(to, &from)| *to = from as c_char);
         Self {
@@ -70,7 +85,13 @@ impl xfslens_info {
             features: geometry.features.iter().map(|feature| FEATURES.number(feature)).sum(),
             uuid: geometry.uuid.0,
             label,
-            reserved: [0; 16],
+            offset: origin.offset,
+            image_size: origin.image_size,
+            partition: origin.partition.unwrap_or(0),
+            superblock_ag: origin.superblock_ag.0,
+            flags: flag(origin.metadump, XFSLENS_INFO_METADUMP)
+                | flag(origin.obfuscated, XFSLENS_INFO_OBFUSCATED),
+            reserved: [0; 25],
         }
     }
 }

@@ -20,6 +20,8 @@ mod iter;
 
 mod monitor;
 
+mod bytes;
+
 mod reader;
 
 mod open;
@@ -44,7 +46,13 @@ mod listing;
 
 mod names;
 
+mod hits;
+
+mod sharing;
+
+mod check;
+
 pub use {
-    address::*, error::*, features::*, info::*, inode::*, iter::*, listing::*, mapping::*, monitor::*,
-    names::*, open::*, owners::*, reader::*, stat::*, tree::*,
+    address::*, bytes::*, check::*, error::*, features::*, hits::*, info::*, inode::*, iter::*, listing::*,
+    mapping::*, monitor::*, names::*, open::*, owners::*, reader::*, sharing::*, stat::*, tree::*,
 };

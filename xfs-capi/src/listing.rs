@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use xfs_core::{DirEntry, WalkEntry, Xattr};
 
-use crate::boundary::{Strings, give};
+use crate::boundary::{Loans, give};
 use crate::error::guard;
 use crate::inode::xfslens_inode;
 use crate::iter::{listing, next, xfslens_iter};
@@ -25,9 +25,9 @@ pub struct xfslens_dir_entry {
 }
 
 impl xfslens_dir_entry {
-    fn new(entry: DirEntry, strings: &mut Strings) -> Self {
+    fn new(entry: DirEntry, loans: &mut Loans) -> Self {
         let r#type = entry.file_type.map_or(XFSLENS_TYPE_UNKNOWN, |known| FILE_TYPES.number(known));
-        Self { name: strings.lend(entry.name), ino: entry.ino.0, r#type, reserved: [0; 3] }
+        Self { name: loans.lend(entry.name), ino: entry.ino.0, r#type, reserved: [0; 3] }
     }
 }
 
@@ -43,8 +43,8 @@ pub struct xfslens_walk_entry {
 }
 
 impl xfslens_walk_entry {
-    fn new(entry: WalkEntry<'_>, strings: &mut Strings) -> Self {
-        Self { stat: xfslens_stat::new(&entry.inode), path: strings.lend(entry.path), reserved: 0 }
+    fn new(entry: WalkEntry<'_>, loans: &mut Loans) -> Self {
+        Self { stat: xfslens_stat::new(&entry.inode), path: loans.lend(entry.path), reserved: 0 }
     }
 }
 
@@ -64,9 +64,9 @@ pub struct xfslens_xattr {
 }
 
 impl xfslens_xattr {
-    fn new(Xattr { name, value, .. }: Xattr, strings: &mut Strings) -> Self {
+    fn new(Xattr { name, value, .. }: Xattr, loans: &mut Loans) -> Self {
         let (name_len, value_len) = (name.len() as u32, value.len() as u32);
-        Self { name: strings.lend(name), value: strings.lend(value), name_len, value_len, reserved: 0 }
+        Self { name: loans.lend(name), value: loans.lend(value), name_len, value_len, reserved: 0 }
     }
 }
 

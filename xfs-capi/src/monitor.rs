@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 
 use xfs_core::{Monitor, Progress};
 
-use crate::boundary::{Extensible, Result, Strings};
+use crate::boundary::{Extensible, Loans, Result};
 
 /// How far one stage of a long call has come.
 #[repr(C)]
@@ -43,8 +43,8 @@ pub(crate) unsafe fn monitor_of(monitor: *const xfslens_monitor) -> Result<Monit
     let monitor = unsafe { xfslens_monitor::read(monitor, "monitor") }?;
     let Some(callback) = monitor.progress else { return Ok(Monitor::none()) };
     Ok(Monitor::new(move |Progress { stage, done, total, .. }| {
-        let mut strings = Strings::default();
-        let progress = xfslens_progress { stage: strings.lend(stage), done, total, reserved: [0; 2] };
+        let mut loans = Loans::default();
+        let progress = xfslens_progress { stage: loans.lend(stage), done, total, reserved: [0; 2] };
         // SAFETY: the callback gets its own context, and a struct that outlives it.
         match unsafe { callback(monitor.context, &progress) } {
             0 => ControlFlow::Continue(()),

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use xfs_core::{Ino, Label, Names};
 
-use crate::boundary::{Constants, Strings, array, give, required};
+use crate::boundary::{Constants, Loans, array, give, required};
 use crate::error::guard;
 use crate::iter::{next, xfslens_iter};
 use crate::monitor::{monitor_of, xfslens_monitor};
@@ -65,9 +65,9 @@ pub struct xfslens_inode_names {
 }
 
 impl xfslens_inode_names {
-    fn new(Names { ino, paths, label, .. }: Names, strings: &mut Strings) -> Self {
+    fn new(Names { ino, paths, label, .. }: Names, loans: &mut Loans) -> Self {
         let (path_count, label) = (paths.len() as u32, label.map_or(0, |label| LABELS.number(label)));
-        Self { ino: ino.0, paths: strings.lend_list(paths), path_count, label, reserved: 0 }
+        Self { ino: ino.0, paths: loans.lend_list(paths), path_count, label, reserved: 0 }
     }
 }
 

@@ -11,11 +11,14 @@ use std::sync::Arc;
 use xfs_core::{Device, Filesystem, OpenOptions};
 
 use crate::boundary::{self, Extensible, Failure, Result, array, give, known_flags};
+use crate::bytes::{byte_set, xfslens_byte_range};
 use crate::error::{free, guard};
 use crate::reader::{Reader, xfslens_reader};
 
 /// Derive owners from the inodes and AG structures, even where there is an rmap tree.
 pub const XFSLENS_OPEN_NO_RMAP: u32 = 1 << 0;
+/// The filesystem starts at `offset` even if that is 0, whatever a partition table says.
+pub const XFSLENS_OPEN_AT_OFFSET: u32 = 1 << 1;
 
 /// An open filesystem.
 pub struct xfslens_fs(pub(crate) Arc<Filesystem>);
@@ -40,6 +43,17 @@ pub struct xfslens_open_options {
     pub rtdev_reader: *const xfslens_reader,
     /// In place of `logdev`.
     pub logdev_reader: *const xfslens_reader,
+    /// The bytes of the image that a rescue could not copy, so that what fills them is not taken for
+    /// data. Reading them fails with -EIO, except within metadata that its checksum shows to be whole.
+    pub unreadable: *const xfslens_byte_range,
+    /// The number of ranges in `unreadable`.
+    pub unreadable_count: usize,
+    /// The byte of the image at which the filesystem starts.
+    pub offset: u64,
+    /// In place of `offset`: its partition, as Linux numbers them. Not needed if only one holds XFS.
+    pub partition: u32,
+    /// Zero.
+    pub reserved: u32,
 }
 
 // SAFETY: the size comes first, every field may be zero, and the narrow ones come in pairs.
@@ -47,7 +61,8 @@ unsafe impl Extensible for xfslens_open_options {}
 
 /// Opens an image file or a block device, read-only. `options` may be NULL.
 ///
-/// This reads the superblock. Everything else is read, and verified, when it is first needed.
+/// It may hold a bare filesystem, a whole disk with a GPT or an MBR, or a metadump.
+/// Opening reads the superblock. Everything else is read, and verified, when it is first needed.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_open(
     path: *const c_char,
@@ -127,9 +142,22 @@ impl xfslens_open_options {
     /// # Safety
     /// Its pointers are NULL or as the header describes them.
     unsafe fn translate(&self, readers: &mut Vec<Arc<Reader>>) -> Result<OpenOptions> {
-        let has = known_flags(self.flags, XFSLENS_OPEN_NO_RMAP)?;
-        let mut options =
-            OpenOptions::new().threads(self.threads as usize).no_rmap(has(XFSLENS_OPEN_NO_RMAP));
+        let has = known_flags(self.flags, XFSLENS_OPEN_NO_RMAP | XFSLENS_OPEN_AT_OFFSET)?;
+        if self.reserved != 0 {
+            return Err(Failure::new(libc::E2BIG, "`options->reserved` is not zero"));
+        }
+        // SAFETY: the caller vouches for them.
+        let unreadable = unsafe { array(self.unreadable, self.unreadable_count, "unreadable") }?;
+        let mut options = OpenOptions::new()
+            .threads(self.threads as usize)
+            .no_rmap(has(XFSLENS_OPEN_NO_RMAP))
+            .unreadable(byte_set(unreadable.iter().copied()));
+        options = match (self.partition, self.offset > 0 || has(XFSLENS_OPEN_AT_OFFSET)) {
+            (0, false) => options,
+            (0, true) => options.offset(self.offset),
+            (partition, false) => options.partition(partition),
+            (_, true) => return Err(Failure::invalid("both `partition` and `offset` are given")),
+        };
         if self.cache_bytes > 0 {
             options = options.cache_bytes(self.cache_bytes);
         }
@@ -175,7 +203,7 @@ unsafe fn side_device(
 }
 
 /// A descriptor of our own for the caller's file.
-pub(crate) fn duplicate(fd: c_int) -> Result<File> {
+fn duplicate(fd: c_int) -> Result<File> {
     // SAFETY: fcntl() checks the number itself.
     match unsafe { libc::fcntl(fd, libc::F_DUPFD_CLOEXEC, 0) } {
         -1 => Err(Failure::io(format_args!("cannot use descriptor {fd}"), &io::Error::last_os_error())),

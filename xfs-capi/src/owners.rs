@@ -39,8 +39,9 @@ pub unsafe extern "C" fn xfslens_owners(
         // SAFETY: the header's contract.
         let (ranges, mut monitor) = unsafe { (array(ranges, count, "ranges")?, monitor_of(monitor)?) };
         let fs = &required(fs, "fs")?.0;
-        let answer = fs.owners(&block_set(fs, ranges)?, &mut monitor)?;
-        Ok(xfslens_iter::answering(answer, |mapping, _| xfslens_mapping::new(mapping)))
+        let (blocks, outside) = block_set(fs, ranges)?;
+        let answer = fs.owners(&blocks, &mut monitor)?;
+        Ok(xfslens_iter::answering(answer, |mapping, _| xfslens_mapping::new(mapping)).with(&outside))
     };
     guard(|| give(iter, "iter", ask))
 }
@@ -74,8 +75,9 @@ pub unsafe extern "C" fn xfslens_owner_index_owners(
     let ask = || {
         let xfslens_owner_index { fs, index, caveats } = required(index, "index")?;
         // SAFETY: the header's contract.
-        let found = index.owners(&block_set(fs, unsafe { array(ranges, count, "ranges") }?)?)?;
-        Ok(xfslens_iter::over(found, |mapping, _| xfslens_mapping::new(mapping)).with(caveats))
+        let (blocks, outside) = block_set(fs, unsafe { array(ranges, count, "ranges") }?)?;
+        let found = xfslens_iter::over(index.owners(&blocks)?, |mapping, _| xfslens_mapping::new(mapping));
+        Ok(found.with(caveats).with(&outside))
     };
     guard(|| give(iter, "iter", ask))
 }

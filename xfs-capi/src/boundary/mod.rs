@@ -3,11 +3,11 @@
 mod constants;
 mod failure;
 mod keep;
+mod loans;
 mod pointer;
-mod strings;
 
 pub(crate) use constants::{Constants, flag, known_flags};
 pub(crate) use failure::{Failure, Result};
 pub(crate) use keep::Keeping;
+pub(crate) use loans::Loans;
 pub(crate) use pointer::{Extensible, Slots, array, array_mut, give, path, required, string};
-pub(crate) use strings::Strings;

@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use xfs_core::{Warning, WarningKind};
 
 use super::handle::{next, xfslens_iter};
-use crate::boundary::{Constants, Strings, give, required};
+use crate::boundary::{Constants, Loans, give, required};
 use crate::error::{guard, xfslens_error};
 
 /// The log has not been replayed, so metadata may be behind or inconsistent.
@@ -19,6 +19,22 @@ pub const XFSLENS_WARNING_NEEDS_REPAIR: u32 = 3;
 pub const XFSLENS_WARNING_RMAP_DAMAGED: u32 = 4;
 /// Some blocks are neither free nor owned.
 pub const XFSLENS_WARNING_UNOWNED: u32 = 5;
+/// The primary superblock is destroyed, and a secondary one stands in for it.
+pub const XFSLENS_WARNING_SECONDARY_SUPERBLOCK: u32 = 6;
+/// The partition table is damaged: its backup was used, or partitions may be missing.
+pub const XFSLENS_WARNING_PARTITION_TABLE: u32 = 7;
+/// The image ends before the filesystem does.
+pub const XFSLENS_WARNING_TRUNCATED: u32 = 8;
+/// The kernel has the filesystem mounted read-write, and may change it.
+pub const XFSLENS_WARNING_MOUNTED: u32 = 9;
+/// The names in a metadump are not the real ones.
+pub const XFSLENS_WARNING_OBFUSCATED: u32 = 10;
+/// Some of the bytes that were asked about lie outside the filesystem.
+pub const XFSLENS_WARNING_OUTSIDE: u32 = 11;
+/// A refcount tree could not be used, and the inodes were read instead.
+pub const XFSLENS_WARNING_REFCOUNT_DAMAGED: u32 = 12;
+/// Free space could not be trusted, and counts as used.
+pub const XFSLENS_WARNING_PRESUMED_USED: u32 = 13;
 
 static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_DIRTY_LOG, WarningKind::DirtyLog),
@@ -26,6 +42,14 @@ static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_NEEDS_REPAIR, WarningKind::NeedsRepair),
     (XFSLENS_WARNING_RMAP_DAMAGED, WarningKind::RmapDamaged),
     (XFSLENS_WARNING_UNOWNED, WarningKind::Unowned),
+    (XFSLENS_WARNING_SECONDARY_SUPERBLOCK, WarningKind::SecondarySuperblock),
+    (XFSLENS_WARNING_PARTITION_TABLE, WarningKind::PartitionTable),
+    (XFSLENS_WARNING_TRUNCATED, WarningKind::Truncated),
+    (XFSLENS_WARNING_MOUNTED, WarningKind::Mounted),
+    (XFSLENS_WARNING_OBFUSCATED, WarningKind::Obfuscated),
+    (XFSLENS_WARNING_OUTSIDE, WarningKind::Outside),
+    (XFSLENS_WARNING_REFCOUNT_DAMAGED, WarningKind::RefcountDamaged),
+    (XFSLENS_WARNING_PRESUMED_USED, WarningKind::PresumedUsed),
 ]);
 
 /// A reason for care with an answer that is otherwise whole.
@@ -40,9 +64,9 @@ pub struct xfslens_warning {
 }
 
 impl xfslens_warning {
-    pub(crate) fn new(warning: Warning, strings: &mut Strings) -> Self {
+    pub(crate) fn new(warning: Warning, loans: &mut Loans) -> Self {
         Self {
-            message: strings.lend(warning.to_string()),
+            message: loans.lend(warning.to_string()),
             kind: KINDS.number(warning.kind()),
             reserved: [0; 5],
         }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use xfs_core::{Answer, Caveats, Warning};
 
 use super::aim::Aim;
-use super::source::{Gaps, Source, Yield, listing};
-use crate::boundary::{Keeping, Result, Slots, Strings, required};
+use super::source::{Source, Yield, listing};
+use crate::boundary::{Keeping, Loans, Result, Slots, required};
 use crate::error::{free, guard};
 
 /// A sequence of records of one type.
@@ -33,27 +33,26 @@ impl xfslens_iter {
     }
 
     /// An iterator over what is known already.
-    pub(crate) fn over<T, R: 'static>(
+    pub(crate) fn over<T: 'static, R: 'static>(
         items: impl IntoIterator<Item = T, IntoIter: Send + 'static>,
-        convert: impl FnMut(T, &mut Strings) -> R + Send + 'static,
-    ) -> Box<Self>
-    where
-        T: 'static,
-    {
+        convert: impl FnMut(T, &mut Loans) -> R + Send + 'static,
+    ) -> Box<Self> {
         Self::new(Keeping::nothing(listing(items.into_iter().map(Ok), convert)))
     }
 
     /// An iterator over an answer that may be partial.
     pub(crate) fn answering<T: Send + 'static, R: 'static>(
         answer: Answer<Vec<T>>,
-        convert: impl FnMut(T, &mut Strings) -> R + Send + 'static,
+        convert: impl FnMut(T, &mut Loans) -> R + Send + 'static,
     ) -> Box<Self> {
         let (items, caveats) = answer.into_parts();
         Self::over(items, convert).with(&caveats)
     }
 
+    /// Adds what stood in the way of one stage of the work.
     pub(crate) fn with(mut self: Box<Self>, caveats: &Caveats) -> Box<Self> {
-        (self.state.gaps, self.warnings) = (Gaps::of(caveats), caveats.warnings().to_vec());
+        self.state.gaps.absorb(caveats);
+        self.warnings.extend_from_slice(caveats.warnings());
         self
     }
 

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 use xfs_core::Caveats;
 
 use super::aim::Aim;
-use crate::boundary::{Failure, Result, Slots, Strings};
+use crate::boundary::{Failure, Loans, Result, Slots};
 
 /// What an iterator could not read.
 #[derive(Default)]
@@ -18,8 +18,15 @@ impl Gaps {
     /// A ruined image can fail in millions of places.
     const MAX_KEPT: usize = 1000;
 
-    pub fn of(caveats: &Caveats) -> Self {
-        Self { first: caveats.gaps().iter().map(Failure::from).collect(), count: caveats.gap_count() }
+    /// Takes in the gaps of one stage of the work, which may have met the same obstacles as another.
+    pub fn absorb(&mut self, caveats: &Caveats) {
+        let earlier = self.first.len();
+        self.count += caveats.gap_count() - caveats.gaps().len() as u64;
+        for gap in caveats.gaps().iter().map(Failure::from) {
+            if self.first[..earlier].iter().all(|known| known.0.message != gap.0.message) {
+                self.add(gap);
+            }
+        }
     }
 
     #[cold]
@@ -35,7 +42,7 @@ impl Gaps {
 #[derive(Default)]
 pub(crate) struct Yield {
     pub gaps: Gaps,
-    pub strings: Strings,
+    pub loans: Loans,
 }
 
 /// Records of one type. It is called once for a batch, so that no record costs a dynamic call.
@@ -60,13 +67,13 @@ pub(crate) fn fill<T, R>(
     slots: &mut [MaybeUninit<R>],
     items: &mut impl Iterator<Item = xfs_core::Result<T>>,
     state: &mut Yield,
-    mut convert: impl FnMut(T, &mut Strings) -> R,
+    mut convert: impl FnMut(T, &mut Loans) -> R,
 ) -> usize {
     let mut count = 0;
     while let Some(slot) = slots.get_mut(count) {
         match items.next() {
             Some(Ok(item)) => {
-                slot.write(convert(item, &mut state.strings));
+                slot.write(convert(item, &mut state.loans));
                 count += 1;
             }
             Some(Err(error)) => state.gaps.add(error),
@@ -84,7 +91,7 @@ struct Listing<I, F> {
 /// A source that converts each of `items` to a record.
 pub(crate) fn listing<'a, T, R: 'static>(
     items: impl Iterator<Item = xfs_core::Result<T>> + Send + 'a,
-    convert: impl FnMut(T, &mut Strings) -> R + Send + 'a,
+    convert: impl FnMut(T, &mut Loans) -> R + Send + 'a,
 ) -> Box<dyn Source + 'a> {
     Box::new(Listing { items: items.fuse(), convert })
 }
@@ -92,11 +99,11 @@ pub(crate) fn listing<'a, T, R: 'static>(
 impl<T, R: 'static, I, F> Source for Listing<I, F>
 where
     I: Iterator<Item = xfs_core::Result<T>> + Send,
-    F: FnMut(T, &mut Strings) -> R + Send,
+    F: FnMut(T, &mut Loans) -> R + Send,
 {
     fn fill(&mut self, slots: Slots<'_>, state: &mut Yield) -> Result<usize> {
         let slots = slots.of::<R>()?;
-        state.strings.clear();
+        state.loans.clear();
         Ok(fill(slots, &mut self.items, state, &mut self.convert))
     }
 }
