@@ -10,10 +10,8 @@ use crate::format::inode::Fork;
 use crate::fs::Filesystem;
 use crate::monitor::Monitor;
 use crate::parallel;
-use crate::trees::extents::{Extent, FORK_END, LEN_BITS};
+use crate::trees::extents::{Extent, FORK_END, MAX_EXTENT_LEN};
 use crate::trees::rmap::Rmap;
-
-const MAX_EXTENT_LEN: u64 = (1 << LEN_BITS) - 1;
 
 impl Filesystem {
     /// The extents of a fork in file order, from the rmap trees alone. The inode need not be readable.

@@ -34,6 +34,11 @@ pub trait TreeKind: Sized + Send + Sync + 'static {
     fn decode(record: &Self::DiskRecord, scope: Scope<'_>) -> Result<Self::Record>;
     #[doc(hidden)]
     fn decode_key(key: &Self::DiskKey) -> Self::Key;
+    #[doc(hidden)]
+    fn encode(record: &Self::Record, geometry: &Geometry) -> Self::DiskRecord;
+    /// `key` is the low or the high key of `record`.
+    #[doc(hidden)]
+    fn encode_key(key: Self::Key, record: &Self::Record) -> Self::DiskKey;
     /// The greatest key that a record covers.
     #[doc(hidden)]
     fn high_key(record: &Self::Record) -> Self::Key;

@@ -2,13 +2,15 @@
 //!
 //! A [`TreeKind`] says what differs between trees. `verify` turns a block's bytes into records or
 //! links, and is the only way in. Two readers sit on it: [`Tree`] keeps what it has verified and
-//! answers lookups, and `Walk` streams every block through buffers of its own.
+//! answers lookups, and `Walk` streams every block through buffers of its own. `load` is the way
+//! out: it turns sorted records into the blocks of a new tree.
 
 mod batch;
 mod budget;
 mod cursor;
 mod kind;
 mod lanes;
+mod load;
 mod node;
 mod overlap;
 mod path;
@@ -25,6 +27,7 @@ pub use kind::TreeKind;
 #[cfg(test)]
 pub(crate) use kind::capacity;
 pub(crate) use kind::{Home, Scope, Shape};
+pub(crate) use load::{Blueprint, load, write_records};
 pub use overlap::Overlapping;
 pub use scan::Scan;
 pub use tree::Tree;

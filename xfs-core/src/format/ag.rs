@@ -2,7 +2,9 @@
 
 use std::mem::offset_of;
 
-use super::bytes::{Be32, Be64, Le32, array, expect_magic, layout, magic, view};
+use zerocopy::FromZeros;
+
+use super::bytes::{Be32, Be64, Le32, array, expect_magic, layout, magic, put, view};
 use super::checksum;
 use super::geometry::Geometry;
 use super::uuid::Uuid;
@@ -102,6 +104,25 @@ impl Agf {
         expect_eq("length of the AG", geometry.ag_len(ag), agf.length.get())?;
         Ok(*agf)
     }
+
+    /// The v5 header of `ag`, with no trees and no free space yet.
+    pub fn blank(ag: AgNumber, geometry: &Geometry) -> Self {
+        Self {
+            magicnum: magic(b"XAGF").into(),
+            versionnum: 1.into(),
+            seqno: ag.0.into(),
+            length: geometry.ag_len(ag).into(),
+            uuid: geometry.meta_uuid.0,
+            ..Self::new_zeroed()
+        }
+    }
+
+    pub fn encode(&self, geometry: &Geometry) -> Vec<u8> {
+        let mut sector = vec![0; geometry.sector_size as usize];
+        put(&mut sector, 0, self);
+        checksum::seal(&mut sector, offset_of!(Self, crc));
+        sector
+    }
 }
 
 impl Agi {
@@ -125,6 +146,18 @@ pub(crate) struct FreeList {
 }
 
 impl FreeList {
+    /// The v5 sector with `blocks` in its first slots.
+    pub fn encode(blocks: &[AgBlock], ag: AgNumber, geometry: &Geometry) -> Vec<u8> {
+        let mut sector = vec![0xff; geometry.sector_size as usize];
+        let (magicnum, seqno, uuid) = (magic(b"XAFL").into(), ag.0.into(), geometry.meta_uuid.0);
+        put(&mut sector, 0, &AgflHeader { magicnum, seqno, uuid, ..AgflHeader::new_zeroed() });
+        for (slot, block) in blocks.iter().enumerate() {
+            put(&mut sector, size_of::<AgflHeader>() + slot * size_of::<Be32>(), &Be32::new(block.0));
+        }
+        checksum::seal(&mut sector, offset_of!(AgflHeader, crc));
+        sector
+    }
+
     pub fn decode(sector: &[u8], agf: &Agf, ag: AgNumber, geometry: &Geometry) -> Result<Self> {
         let (mut start, mut lsn) = (0, 0);
         if geometry.is_v5() {

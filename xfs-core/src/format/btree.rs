@@ -2,7 +2,10 @@
 
 use std::mem::offset_of;
 
-use super::bytes::{Be16, Be32, Be64, Le32, layout, view};
+use zerocopy::{FromZeros, IntoBytes};
+
+use super::bytes::{Be16, Be32, Be64, Le32, layout, put, view};
+use super::checksum;
 use super::stamp::Stamp;
 use crate::error::Result;
 
@@ -90,6 +93,43 @@ impl Pointers {
             Self::Short => view::<Be32>(pointers, index * self.size())?.get().into(),
             Self::Long => view::<Be64>(pointers, index * self.size())?.get(),
         })
+    }
+
+    pub(crate) fn write(self, pointers: &mut [u8], index: usize, pointer: u64) {
+        match self {
+            Self::Short => put(pointers, index * self.size(), &Be32::new(pointer as u32)),
+            Self::Long => put(pointers, index * self.size(), &Be64::new(pointer)),
+        }
+    }
+
+    /// Heads a block whose entries are in place, and on v5 gives it its checksum.
+    pub(crate) fn write_header(self, header: &Header, block: &mut [u8], v5: bool) {
+        macro_rules! narrow {
+            ($layout:ident, $pointer:ty) => {{
+                let sibling = |pointer: Option<u64>| pointer.unwrap_or(u64::MAX) as $pointer;
+                let disk = $layout {
+                    magic: header.magic.into(),
+                    level: header.level.into(),
+                    numrecs: (header.count as u16).into(),
+                    leftsib: sibling(header.left).into(),
+                    rightsib: sibling(header.right).into(),
+                    blkno: header.stamp.daddr.into(),
+                    lsn: header.stamp.lsn.into(),
+                    uuid: header.stamp.uuid,
+                    owner: (header.stamp.owner as $pointer).into(),
+                    ..$layout::new_zeroed()
+                };
+                block[..self.header_size(v5)].copy_from_slice(&disk.as_bytes()[..self.header_size(v5)]);
+                offset_of!($layout, crc)
+            }};
+        }
+        let checksum_at = match self {
+            Self::Short => narrow!(ShortHeader, u32),
+            Self::Long => narrow!(LongHeader, u64),
+        };
+        if v5 {
+            checksum::seal(block, checksum_at);
+        }
     }
 
     #[inline]

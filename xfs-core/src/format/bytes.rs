@@ -2,7 +2,7 @@
 
 pub(crate) use zerocopy::big_endian::{U16 as Be16, U32 as Be32, U64 as Be64};
 pub(crate) use zerocopy::little_endian::U32 as Le32;
-use zerocopy::{FromBytes, Immutable, KnownLayout, Unaligned};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
 use crate::error::{Error, Result};
 
@@ -50,6 +50,12 @@ pub(crate) fn array<T: Layout>(bytes: &[u8], offset: usize, count: usize) -> Res
     found
         .map(|(values, _)| values)
         .ok_or_else(|| overrun(bytes, offset, count.saturating_mul(size_of::<T>())))
+}
+
+/// Writes a structure at `offset`, where the caller has made room for it.
+#[inline]
+pub(crate) fn put<T: IntoBytes + Immutable>(bytes: &mut [u8], offset: usize, value: &T) {
+    bytes[offset..][..size_of::<T>()].copy_from_slice(value.as_bytes());
 }
 
 #[cold]

@@ -9,6 +9,12 @@ pub(crate) fn compute(bytes: &[u8], field: usize) -> u32 {
     crc32c::crc32c_append(crc32c::crc32c_append(before, &[0; 4]), &bytes[field + 4..])
 }
 
+/// Stores the checksum of `bytes` at `field`.
+pub(crate) fn seal(bytes: &mut [u8], field: usize) {
+    let checksum = compute(bytes, field);
+    bytes[field..field + 4].copy_from_slice(&checksum.to_le_bytes());
+}
+
 /// Compares the checksum stored at `field` with that of `bytes`.
 #[inline]
 pub(crate) fn verify(bytes: &[u8], field: usize) -> Result<()> {

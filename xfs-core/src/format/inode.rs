@@ -17,6 +17,8 @@ pub(crate) const CHECKSUM_AT: usize = offset_of!(InodeCore, crc);
 pub(crate) const EXTENT_SIZE: usize = 16;
 
 pub(crate) const FLAG_REALTIME: u16 = 0x1;
+pub(crate) const FLAG_IMMUTABLE: u16 = 0x8;
+pub(crate) const FLAG_APPEND: u16 = 0x10;
 pub(crate) const FLAG2_REFLINK: u64 = 0x2;
 pub(crate) const FLAG2_BIGTIME: u64 = 0x8;
 pub(crate) const FLAG2_NREXT64: u64 = 0x10;
@@ -226,6 +228,20 @@ impl InodeCore {
         }
     }
 
+    /// Records what a fork now holds. False, with nothing changed, if its counter is too small for `extents`.
+    pub fn set_fork(&mut self, fork: Fork, format: ForkFormat, extents: u64) -> bool {
+        // The kernel's limits, which are narrower than the fields.
+        match (fork, self.has_flag2(FLAG2_NREXT64)) {
+            (Fork::Data, true) if extents < 1 << 48 => self.big_nextents.set(extents),
+            (Fork::Data, false) if extents < 1 << 31 => self.nextents.set(extents as u32),
+            (Fork::Attr, true) if extents < 1 << 32 => self.nextents.set(extents as u32),
+            (Fork::Attr, false) if extents < 1 << 15 => self.anextents.set(extents as u16),
+            _ => return false,
+        }
+        *(if fork == Fork::Data { &mut self.format } else { &mut self.aformat }) = format as u8;
+        true
+    }
+
     #[inline]
     pub fn has_flag2(&self, flag: u64) -> bool {
         self.version >= 3 && self.flags2.get() & flag != 0
@@ -239,6 +255,18 @@ impl InodeCore {
     pub fn project(&self, geometry: &Geometry) -> u32 {
         let high = if geometry.has(Feature::ProjId32) { self.projid_hi.get() } else { 0 };
         if self.version == 1 { 0 } else { u32::from(high) << 16 | u32::from(self.projid_lo.get()) }
+    }
+
+    /// The nearest moment to `time` that this inode's time fields can hold.
+    pub fn encode_time(&self, time: Timestamp) -> Be64 {
+        let nanoseconds = u64::from(time.nanoseconds).min(Timestamp::NANOSECONDS - 1);
+        if self.has_flag2(FLAG2_BIGTIME) {
+            let latest = (u64::MAX / Timestamp::NANOSECONDS - 1) as i64;
+            let seconds = time.seconds.saturating_sub(i32::MIN.into()).clamp(0, latest) as u64;
+            Be64::new(seconds * Timestamp::NANOSECONDS + nanoseconds)
+        } else {
+            Be64::new((time.seconds.clamp(i32::MIN.into(), i32::MAX.into()) as u64) << 32 | nanoseconds)
+        }
     }
 
     /// Decodes one of the inode's own time fields.

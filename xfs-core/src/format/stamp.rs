@@ -23,6 +23,11 @@ pub(crate) struct Origin {
 }
 
 impl Stamp {
+    /// For a block that was never logged. Its sequence number is 0, so that any later replay applies to it.
+    pub fn fresh(daddr: u64, owner: u64, geometry: &Geometry) -> Self {
+        Self { checksum_at: 0, uuid: geometry.meta_uuid.0, daddr, owner, lsn: 0 }
+    }
+
     /// Returns the log sequence number of the block's last write.
     pub fn verify(self, block: &[u8], origin: Origin, geometry: &Geometry) -> Result<u64> {
         checksum::verify(block, self.checksum_at)?;

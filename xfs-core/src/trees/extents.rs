@@ -5,11 +5,13 @@ use crate::btree::{Home, Scope, Seek, Shape, Tree, TreeKind};
 use crate::error::{Error, Result, Structure, expect_within};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be64, layout, magic};
+use crate::format::geometry::Geometry;
 use crate::format::inode::Fork;
 
 pub(crate) const LEN_BITS: u32 = 21;
 pub(crate) const START_BITS: u32 = 52;
 pub(crate) const OFFSET_BITS: u32 = 54;
+pub(crate) const MAX_EXTENT_LEN: u64 = (1 << LEN_BITS) - 1;
 /// One past the last block of any fork.
 pub(crate) const FORK_END: FileBlock = FileBlock(1 << OFFSET_BITS);
 
@@ -95,6 +97,21 @@ impl TreeKind for Extents {
 
     fn decode_key(key: &Be64) -> FileBlock {
         FileBlock(key.get())
+    }
+
+    fn encode(record: &Extent, geometry: &Geometry) -> DiskExtent {
+        let BlockAddr::Data(ag, block) = record.start else {
+            unreachable!("realtime forks are never written")
+        };
+        let bits = u128::from(record.unwritten) << 127
+            | u128::from(record.offset.0) << (LEN_BITS + START_BITS)
+            | u128::from(geometry.fsblock(ag, block).0) << LEN_BITS
+            | u128::from(record.len);
+        DiskExtent { bits: bits.to_be_bytes() }
+    }
+
+    fn encode_key(key: FileBlock, _: &Extent) -> Be64 {
+        key.0.into()
     }
 
     #[inline]

@@ -5,6 +5,7 @@ use crate::btree::{Scope, Shape, TreeKind};
 use crate::error::{Result, Structure};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be32, layout, magic};
+use crate::format::geometry::Geometry;
 
 layout! {
     /// Both the record and the key.
@@ -53,6 +54,14 @@ impl TreeKind for Bno {
         AgBlock(key.startblock.get())
     }
 
+    fn encode(record: &FreeExtent, _: &Geometry) -> DiskFreeExtent {
+        Self::encode_key(record.start, record)
+    }
+
+    fn encode_key(key: AgBlock, record: &FreeExtent) -> DiskFreeExtent {
+        DiskFreeExtent { startblock: key.0.into(), blockcount: record.len.into() }
+    }
+
     #[inline]
     fn key(record: &FreeExtent) -> AgBlock {
         record.start
@@ -90,6 +99,14 @@ impl TreeKind for Cnt {
 
     fn decode_key(key: &DiskFreeExtent) -> Self::Key {
         (key.blockcount.get(), AgBlock(key.startblock.get()))
+    }
+
+    fn encode(record: &FreeExtent, geometry: &Geometry) -> DiskFreeExtent {
+        Bno::encode(record, geometry)
+    }
+
+    fn encode_key((_, start): Self::Key, record: &FreeExtent) -> DiskFreeExtent {
+        Bno::encode_key(start, record)
     }
 
     #[inline]

@@ -129,6 +129,21 @@ impl<const ONLY_WITH_FREE: bool> TreeKind for InodeChunks<ONLY_WITH_FREE> {
         AgInode(key.get())
     }
 
+    fn encode(record: &InodeChunk, geometry: &Geometry) -> DiskInodeChunk {
+        let hole = |bit: u32| u16::from(record.present >> (bit * INODES_PER_HOLE) & 1 == 0) << bit;
+        DiskInodeChunk {
+            startino: record.start.0.into(),
+            holemask: (0..u16::BITS).map(hole).sum::<u16>().into(),
+            count: if geometry.has(Feature::SparseInodes) { record.count() as u8 } else { 0 },
+            freecount: record.free_count() as u8,
+            free: (!record.in_use()).into(),
+        }
+    }
+
+    fn encode_key(key: AgInode, _: &InodeChunk) -> Be32 {
+        key.0.into()
+    }
+
     #[inline]
     fn key(record: &InodeChunk) -> AgInode {
         record.start

@@ -10,6 +10,7 @@ use crate::btree::{Scope, Shape, TreeKind};
 use crate::error::{Result, expect_within};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be32, magic};
+use crate::format::geometry::Geometry;
 
 /// The bytes that each root allots to a link. The refcount root's has room for a key that it never stores.
 pub(crate) const RMAP_ROOT_LINK: usize = 48;
@@ -28,6 +29,14 @@ macro_rules! ordered_like {
 
         fn decode_key(key: &Self::DiskKey) -> Self::Key {
             <$base>::decode_key(key)
+        }
+
+        fn encode(record: &Self::Record, geometry: &Geometry) -> Self::DiskRecord {
+            <$base>::encode(record, geometry)
+        }
+
+        fn encode_key(key: Self::Key, record: &Self::Record) -> Self::DiskKey {
+            <$base>::encode_key(key, record)
         }
 
         fn key(record: &Self::Record) -> Self::Key {

@@ -8,6 +8,7 @@ use crate::btree::{Overlapping, Scope, Shape, Tree, TreeKind};
 use crate::error::{Result, Structure, expect_eq, expect_within};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be32, layout, magic};
+use crate::format::geometry::Geometry;
 
 const COW: u32 = 1 << 31;
 
@@ -99,6 +100,15 @@ impl TreeKind for Refcount {
 
     fn decode_key(key: &Be32) -> RefcountKey {
         RefcountKey(key.get())
+    }
+
+    fn encode(record: &RefcountRecord, _: &Geometry) -> DiskRefcountRecord {
+        let startblock = Self::key(record).0.into();
+        DiskRefcountRecord { startblock, blockcount: record.len.into(), refcount: record.refcount.into() }
+    }
+
+    fn encode_key(key: RefcountKey, _: &RefcountRecord) -> Be32 {
+        key.0.into()
     }
 
     #[inline]

@@ -9,6 +9,7 @@ use crate::btree::{Scope, Shape, TreeKind};
 use crate::error::{Error, Result, Structure, expect_eq};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be32, Be64, layout, magic};
+use crate::format::geometry::Geometry;
 
 const ATTR: u64 = 1 << 63;
 const BMBT: u64 = 1 << 62;
@@ -221,6 +222,23 @@ impl TreeKind for Rmap {
     fn decode_key(key: &DiskRmapKey) -> RmapKey {
         let block = AgBlock(key.startblock.get());
         RmapKey { block, raw_owner: key.owner.get(), raw_offset: key.offset.get() & !UNWRITTEN }
+    }
+
+    fn encode(record: &RmapRecord, _: &Geometry) -> DiskRmapRecord {
+        DiskRmapRecord {
+            startblock: record.start.0.into(),
+            blockcount: record.len.into(),
+            owner: record.raw_owner.into(),
+            offset: record.raw_offset.into(),
+        }
+    }
+
+    fn encode_key(key: RmapKey, _: &RmapRecord) -> DiskRmapKey {
+        DiskRmapKey {
+            startblock: key.block.0.into(),
+            owner: key.raw_owner.into(),
+            offset: key.raw_offset.into(),
+        }
     }
 
     #[inline(always)]
