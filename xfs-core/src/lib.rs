@@ -27,6 +27,8 @@ mod sharing;
 
 mod check;
 
+mod edit;
+
 #[cfg(test)]
 mod tests;
 
@@ -36,6 +38,7 @@ pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};
 pub use device::{ByteRanges, Device, IfExists, OutputFile, parse_badblocks, parse_ddrescue};
+pub use edit::{Edit, Rebuilt, Savings};
 pub use error::{Error, ErrorKind, Place, Result, Structure};
 pub use format::features::{Feature, Features};
 pub use format::file_type::FileType;

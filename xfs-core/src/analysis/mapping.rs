@@ -62,11 +62,15 @@ impl Mapping {
     pub(crate) fn of_holding(ino: Ino, fork: Fork, holding: &Holding) -> Self {
         match holding {
             Holding::Extent(extent) => Self::of_extent(ino, fork, extent),
-            Holding::TreeBlock(block) => Self {
-                flags: MappingFlags { attr: fork == Fork::Attr, bmbt: true, unwritten: false },
-                ..Self::special(BlockAddr::Data(block.ag, block.block), 1, Owner::Inode(ino))
-            },
+            Holding::TreeBlock(block) => Self::of_tree(ino, fork, BlockAddr::Data(block.ag, block.block), 1),
         }
+    }
+
+    /// Blocks of a fork's own tree.
+    #[inline]
+    pub(crate) fn of_tree(ino: Ino, fork: Fork, start: BlockAddr, len: u64) -> Self {
+        let flags = MappingFlags { attr: fork == Fork::Attr, bmbt: true, unwritten: false };
+        Self { flags, ..Self::special(start, len, Owner::Inode(ino)) }
     }
 
     /// The compact form that the rmap tree would hold, unless the blocks are realtime ones.

@@ -1,0 +1,105 @@
+//! The new image: what an edit has written, over what the input holds.
+
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::path::Path;
+use std::sync::Arc;
+
+use rustix::fs::{FallocateFlags, fallocate, ioctl_ficlone};
+
+use super::copy::copy_image;
+use super::refusals::expect_sound;
+use super::runs::{Runs, count};
+use crate::device::{Device, IfExists, OutputFile};
+use crate::error::Result;
+use crate::fs::Filesystem;
+use crate::monitor::Monitor;
+
+/// Bytes that are not to come from the input.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Paint {
+    Written,
+    /// Freed, and left as a hole.
+    Blank,
+}
+
+/// The input is copied last, so that nothing is copied only to be freed or overwritten.
+pub(super) struct Canvas<'fs> {
+    fs: &'fs Filesystem,
+    output: OutputFile,
+    /// Whether the host has made the output share all of the input, so that there is nothing to copy.
+    reflinked: bool,
+    /// By bytes of the whole image. Callers count from the start of the filesystem.
+    painted: Runs<Paint>,
+}
+
+impl<'fs> Canvas<'fs> {
+    pub fn create(fs: &'fs Filesystem, path: &Path, if_exists: IfExists) -> Result<Self> {
+        let output = fs.create_output(path, if_exists)?;
+        let (file, input) = (output.file(), fs.attachments.image.as_file());
+        if let Some((ours, theirs)) = file.metadata().ok().zip(input.and_then(|input| input.metadata().ok()))
+        {
+            // A copy of a private image is private too. Some hosts have no permissions to set.
+            let mode = ours.permissions().mode() & (theirs.permissions().mode() | 0o600);
+            let _ = file.set_permissions(PermissionsExt::from_mode(mode));
+        }
+        let reflinked = input.is_some_and(|input| ioctl_ficlone(file, input).is_ok());
+        file.set_len(fs.origin().image_size).map_err(|cause| output.cannot_write(cause))?;
+        Ok(Self { fs, output, reflinked, painted: Runs::default() })
+    }
+
+    pub fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let start = self.fs.origin().offset + offset;
+        self.painted.set(start..start + bytes.len() as u64, Some(Paint::Written));
+        self.output.file().write_all_at(bytes, start).map_err(|cause| self.output.cannot_write(cause))
+    }
+
+    /// Leaves free `blocks` out of the image.
+    pub fn discard(&mut self, blocks: Range<u64>) {
+        let byte = |block: u64| self.fs.origin().offset + (block << self.fs.geometry().block_log);
+        let bytes = byte(blocks.start)..byte(blocks.end);
+        if self.reflinked || self.painted.within(bytes.clone()).next().is_some() {
+            // On a host without holes the image is larger, and no less right.
+            let hole = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+            let _ = fallocate(self.output.file(), hole, bytes.start, count(&bytes));
+        }
+        self.painted.set(bytes, Some(Paint::Blank));
+    }
+
+    /// Copies the rest, checks the result, and gives it its name. `refusal` heads the error if it is not sound.
+    pub fn finish(self, refusal: &str, monitor: &mut Monitor<'_>) -> Result<()> {
+        if !self.reflinked {
+            let unpainted =
+                self.painted.pieces(0..self.fs.origin().image_size).filter(|(_, paint)| paint.is_none());
+            let wanted = unpainted.map(|(bytes, _)| bytes).collect();
+            copy_image(&*self.fs.attachments.image, &wanted, &self.output, self.fs.crew(monitor))?;
+        }
+        let image = self.output.file().try_clone().map_err(|cause| self.output.cannot_write(cause))?;
+        expect_sound(self.fs, Arc::new(image), refusal, monitor)?;
+        self.output.finish()
+    }
+}
+
+/// The filesystem's bytes as the edit has left them so far.
+impl Device for Canvas<'_> {
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let start = self.fs.origin().offset + offset;
+        self.painted.pieces(start..start + buffer.len() as u64).try_for_each(|(bytes, paint)| {
+            let source: &dyn Device =
+                if paint.is_some() { self.output.file() } else { &*self.fs.attachments.image };
+            source.read_exact_at(
+                &mut buffer[(bytes.start - start) as usize..][..count(&bytes) as usize],
+                bytes.start,
+            )
+        })
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.fs.geometry().bytes())
+    }
+
+    fn prefetch(&self, offset: u64, len: u64) {
+        self.fs.volume.device.prefetch(offset, len);
+    }
+}

@@ -1,0 +1,92 @@
+//! A sparse copy of parts of an image.
+
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::sync::OnceLock;
+
+use rustix::fs::{SeekFrom, seek, tell};
+use rustix::io::Errno;
+
+use super::runs::count;
+use crate::device::{ByteRanges, Device, OutputFile, read_at};
+use crate::error::Result;
+use crate::parallel::Crew;
+
+/// Small enough to stay in the CPU's cache between its read and its write.
+const CHUNK: u64 = 256 << 10;
+/// One unit of work.
+const STRIDE: u64 = 64 * CHUNK;
+/// Zeros become holes in pieces of this size, the usual block of a host.
+const PAGE: usize = 4096;
+
+/// Copies the `wanted` bytes to the same offsets of `output`, which holds only zeros there.
+pub(super) fn copy_image(
+    image: &dyn Device,
+    wanted: &ByteRanges,
+    output: &OutputFile,
+    mut crew: Crew<'_, '_>,
+) -> Result<()> {
+    let data: ByteRanges = match image.as_file().and_then(|file| data_ranges(file).ok()) {
+        Some(ranges) => ranges.into_iter().flat_map(|range| wanted.within(range)).collect(),
+        None => wanted.clone(),
+    };
+    let strides_of = |range: &Range<u64>| range.start / STRIDE..range.end.div_ceil(STRIDE);
+    let mut strides: Vec<u64> = data.as_slice().iter().flat_map(strides_of).collect();
+    strides.dedup();
+
+    let failure = OnceLock::new();
+    let copy_stride = |buffer: &mut Vec<u8>, unit: usize| {
+        let start = strides[unit] * STRIDE;
+        let chunks = (start..start + STRIDE).step_by(CHUNK as usize);
+        for range in chunks.flat_map(|chunk| data.within(chunk..chunk + CHUNK)) {
+            if failure.get().is_some() {
+                return;
+            }
+            let bytes = &mut buffer[..count(&range) as usize];
+            let copied =
+                read_at(image, bytes, range.start).and_then(|()| write_sparse(bytes, range.start, output));
+            if let Err(error) = copied {
+                failure.get_or_init(|| error);
+            }
+        }
+    };
+    crew.fold("copying the image", strides.len(), || vec![0; CHUNK as usize], copy_stride)?;
+    failure.into_inner().map_or(Ok(()), Err)
+}
+
+/// All of `file` but its holes.
+fn data_ranges(file: &File) -> rustix::io::Result<Vec<Range<u64>>> {
+    // The caller may share the position with us.
+    let position = tell(file)?;
+    let (mut ranges, mut end) = (Vec::new(), 0);
+    let stop = loop {
+        match seek(file, SeekFrom::Data(end)).and_then(|start| Ok(start..seek(file, SeekFrom::Hole(start))?))
+        {
+            Ok(range) if range.end > end => {
+                end = range.end;
+                ranges.push(range);
+            }
+            Ok(_) => break Errno::INVAL,
+            Err(errno) => break errno,
+        }
+    };
+    seek(file, SeekFrom::Start(position))?;
+    if stop == Errno::NXIO { Ok(ranges) } else { Err(stop) }
+}
+
+fn write_sparse(bytes: &[u8], offset: u64, output: &OutputFile) -> Result<()> {
+    let write = |range: Range<usize>| {
+        let written = output.file().write_all_at(&bytes[range.clone()], offset + range.start as u64);
+        written.map_err(|cause| output.cannot_write(cause))
+    };
+    let (mut unwritten, mut page) = (0, 0..0);
+    while page.end < bytes.len() {
+        page = page.end..bytes.len().min(page.end + PAGE - (offset as usize + page.end) % PAGE);
+        if bytes[page.clone()] == [0; PAGE][..page.len()] {
+            write(unwritten..page.start)?;
+            unwritten = page.end;
+        }
+    }
+    write(unwritten..bytes.len())
+}

@@ -1,0 +1,68 @@
+//! The files that take part.
+
+use std::ops::Range;
+
+use crate::addr::Ino;
+use crate::analysis::scan_inodes;
+use crate::edit::draft::Draft;
+use crate::edit::file::File;
+use crate::edit::refusals::{expect_plain_file, expect_writable};
+use crate::error::Result;
+use crate::format::file_type::FileType;
+use crate::fs::Inode;
+use crate::monitor::Monitor;
+use crate::parallel;
+
+pub(super) struct Candidate {
+    pub ino: Ino,
+    /// The offset and the blocks of each written extent, up to the end of the file.
+    pub extents: Vec<(u64, Range<u64>)>,
+}
+
+/// The files among `roots` and below those that are directories, or all files. Each comes once, in order.
+///
+/// A file that cannot be edited is refused if it is named, and passed over if it is only found.
+pub(super) fn gather(
+    draft: &mut Draft<'_>,
+    roots: &[Ino],
+    monitor: &mut Monitor<'_>,
+) -> Result<Vec<Candidate>> {
+    let (fs, mut found) = (draft.fs, Vec::new());
+    if roots.is_empty() {
+        let parts = scan_inodes(fs, monitor, Vec::new, |found, inode, caveats| {
+            found.extend(caveats.tolerate(candidate(draft, inode)).flatten());
+        })?;
+        found = parallel::concat(parts.complete()?);
+    }
+    for (done, &root) in (0..).zip(roots) {
+        let inode = fs.inode(root)?;
+        if inode.file_type() != FileType::Dir {
+            expect_writable(draft.file(root)?, false)?;
+            found.extend(candidate(draft, &inode)?);
+            continue;
+        }
+        for (seen, entry) in inode.walk(usize::MAX)?.enumerate() {
+            if seen % 1024 == 0 {
+                monitor.report("listing files", done, roots.len() as u64)?;
+            }
+            found.extend(candidate(draft, &entry?.inode)?);
+        }
+    }
+    found.sort_unstable_by_key(|file| file.ino);
+    found.dedup_by_key(|file| file.ino);
+    Ok(found)
+}
+
+fn candidate(draft: &Draft<'_>, inode: &Inode<'_>) -> Result<Option<Candidate>> {
+    if inode.file_type() != FileType::File || expect_plain_file(inode).is_err() {
+        return Ok(None);
+    }
+    let file = match draft.files.get(&inode.ino()) {
+        Some(edited) => edited,
+        None => &File::read(inode)?,
+    };
+    let blocks = file.size().div_ceil(inode.geometry().block_size.into());
+    let written = file.map.within(0..blocks).filter(|(_, placement)| !placement.unwritten);
+    let extents = written.map(|(offsets, placement)| (offsets.start, placement.blocks(&offsets))).collect();
+    Ok(expect_writable(file, false).is_ok().then_some(Candidate { ino: file.ino, extents }))
+}

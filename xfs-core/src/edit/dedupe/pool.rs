@@ -1,0 +1,49 @@
+//! The distinct blocks of the files that take part.
+
+use std::ops::Range;
+
+use super::candidates::Candidate;
+use crate::analysis::Positions;
+use crate::edit::runs::count;
+use crate::edit::space::Space;
+use crate::error::Result;
+
+/// Blocks are known by their index here, so what is learnt about them fits in plain arrays.
+pub(super) struct Pool {
+    /// In disk order.
+    pub blocks: Vec<u64>,
+    /// Whether something that takes no part maps the block too, so that it cannot be freed.
+    pub pinned: Vec<bool>,
+}
+
+impl Pool {
+    pub fn new(files: &[Candidate], space: &mut Space<'_>) -> Result<Self> {
+        let extents = || files.iter().flat_map(|file| &file.extents).map(|(_, blocks)| blocks);
+        let distinct = Positions::new(extents().cloned().collect());
+        let mut pool =
+            Self { blocks: distinct.ranges().iter().cloned().flatten().collect(), pinned: Vec::new() };
+
+        // How many more of the files' mappings each block has than the one before it.
+        let mut steps = vec![0_i64; pool.blocks.len() + 1];
+        for indices in extents().map(|blocks| pool.indices(blocks)) {
+            steps[indices.start] += 1;
+            steps[indices.end] -= 1;
+        }
+        let mut ours = 0;
+        for range in distinct.ranges() {
+            for (piece, mappings) in space.group_at(range.start)?.counts(range.clone()) {
+                for step in &steps[pool.pinned.len()..][..count(&piece) as usize] {
+                    ours += step;
+                    pool.pinned.push(ours != i64::from(mappings));
+                }
+            }
+        }
+        Ok(pool)
+    }
+
+    /// Where an extent of one of the files is in the pool.
+    pub fn indices(&self, blocks: &Range<u64>) -> Range<usize> {
+        let first = self.blocks.partition_point(|&block| block < blocks.start);
+        first..first + count(blocks) as usize
+    }
+}

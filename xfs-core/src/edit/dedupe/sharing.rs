@@ -1,0 +1,126 @@
+//! Finding duplicates, and moving their mappings.
+
+use super::candidates::{self, Candidate};
+use super::contents::Contents;
+use super::matching;
+use super::pool::Pool;
+use crate::addr::Ino;
+use crate::device::Device;
+use crate::edit::draft::Draft;
+use crate::edit::file::Placement;
+use crate::edit::refusals::{expect_editable, expect_reflink};
+use crate::edit::runs::Runs;
+use crate::edit::transaction::Edit;
+use crate::error::Result;
+use crate::fs::Filesystem;
+use crate::monitor::Monitor;
+
+const DEFAULT_MIN_RUN: u64 = 64 << 10;
+
+/// What deduplication saves.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Savings {
+    /// The files that took part.
+    pub files: u64,
+    /// The bytes of their blocks, each block once.
+    pub scanned_bytes: u64,
+    /// The files that give up blocks.
+    pub changed_files: u64,
+    /// The bytes of the data blocks that are freed. The trees that record the sharing take a little back.
+    pub saved_bytes: u64,
+}
+
+impl Filesystem {
+    /// What [`Edit::dedupe`] would save. It refuses what that would refuse, and writes nothing.
+    pub fn duplicates(
+        &self,
+        files: &[Ino],
+        min_run: Option<u64>,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Savings> {
+        expect_editable(self)?;
+        let mut draft = self.checked_draft(monitor)?;
+        Ok(Duplicates::find(&mut draft, &*self.volume.device, files, min_run, monitor)?.savings)
+    }
+}
+
+impl Edit<'_> {
+    /// Shares the blocks of `files` whose bytes are equal, across and within them. No file's contents or times change.
+    ///
+    /// A directory stands for all below it, and an empty list for the whole filesystem. So that files
+    /// are not shredded, a run shorter than `min_run` bytes (64 KiB by default) is shared only as a
+    /// whole extent, as part of a whole file, or up to 16 times in one file. 0 shares all that is equal.
+    pub fn dedupe(
+        &mut self,
+        files: &[Ino],
+        min_run: Option<u64>,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Savings> {
+        self.expect_intact()?;
+        let duplicates = Duplicates::find(&mut self.draft, &self.canvas, files, min_run, monitor)?;
+        self.apply(|edit| duplicates.share(&mut edit.draft))?;
+        Ok(duplicates.savings)
+    }
+}
+
+struct Duplicates {
+    files: Vec<Candidate>,
+    /// From the blocks that go to those that take their place.
+    moves: Runs<Placement>,
+    keepers: Runs<()>,
+    savings: Savings,
+}
+
+impl Duplicates {
+    fn find(
+        draft: &mut Draft<'_>,
+        device: &dyn Device,
+        roots: &[Ino],
+        min_run: Option<u64>,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Self> {
+        let (fs, geometry) = (draft.fs, draft.fs.geometry());
+        expect_reflink(fs)?;
+        let files = candidates::gather(draft, roots, monitor)?;
+        let pool = Pool::new(&files, &mut draft.space)?;
+        let (contents, mut crew) = (Contents { device, geometry }, fs.crew(monitor));
+        let min_run = min_run.unwrap_or(DEFAULT_MIN_RUN).div_ceil(geometry.block_size.into());
+        let min_run = usize::try_from(min_run).unwrap_or(usize::MAX);
+        let mut pairs = matching::choose(&files, &pool, &contents.hashes(&pool.blocks, &mut crew)?, min_run);
+        let mut verdicts = contents.are_equal(&pairs, &mut crew)?.into_iter();
+        pairs.retain(|_| verdicts.next() == Some(true));
+
+        let (mut moves, mut keepers) = (Runs::default(), Runs::default());
+        for run in pairs.chunk_by(|pair, next| pair.map(|block| block + 1) == *next) {
+            let ([going, keeper], len) = (run[0], run.len() as u64);
+            moves.set(going..going + len, Some(Placement::written(going, keeper)));
+            keepers.set(keeper..keeper + len, Some(()));
+        }
+        let savings = Savings {
+            files: files.len() as u64,
+            scanned_bytes: (pool.blocks.len() as u64) << geometry.block_log,
+            changed_files: files.iter().filter(|file| maps_any(file, &moves)).count() as u64,
+            saved_bytes: (pairs.len() as u64) << geometry.block_log,
+        };
+        Ok(Self { files, moves, keepers, savings })
+    }
+
+    fn share(&self, draft: &mut Draft<'_>) -> Result<()> {
+        for file in &self.files {
+            if maps_any(file, &self.keepers) {
+                draft.file(file.ino)?.mark_shared();
+            }
+            for (offset, blocks) in &file.extents {
+                for (going, placement) in self.moves.within(blocks.clone()) {
+                    draft.share(file.ino, offset + (going.start - blocks.start), placement.blocks(&going))?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn maps_any<V: Copy + Eq>(file: &Candidate, set: &Runs<V>) -> bool {
+    file.extents.iter().any(|(_, blocks)| set.within(blocks.clone()).next().is_some())
+}

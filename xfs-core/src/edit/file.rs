@@ -1,0 +1,136 @@
+//! One regular file while it is being edited.
+
+use std::ops::Range;
+
+use zerocopy::FromBytes;
+
+use super::runs::{Runs, count};
+use crate::addr::{FileBlock, Ino};
+use crate::error::Result;
+use crate::format::geometry::Geometry;
+use crate::format::inode::{FLAG2_REFLINK, Fork, InodeCore};
+use crate::fs::{Holding, Inode};
+use crate::trees::extents::{Extent, MAX_EXTENT_LEN};
+
+/// How a run of offsets is mapped. It is the same all along an extent, so neighbours join by themselves.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Placement {
+    /// From an offset to its block, wrapping.
+    shift: u64,
+    pub unwritten: bool,
+}
+
+impl Placement {
+    /// Maps `offset` to the written `block`.
+    pub fn written(offset: u64, block: u64) -> Self {
+        Self { shift: block.wrapping_sub(offset), unwritten: false }
+    }
+
+    pub fn blocks(self, offsets: &Range<u64>) -> Range<u64> {
+        offsets.start.wrapping_add(self.shift)..offsets.end.wrapping_add(self.shift)
+    }
+}
+
+pub(super) struct File {
+    pub ino: Ino,
+    /// The inode. Its size and flags are kept up to date; the rest waits for the commit.
+    pub inode: Vec<u8>,
+    /// The data fork.
+    pub map: Runs<Placement>,
+    /// The blocks of the data fork's tree in the input.
+    pub tree_blocks: Vec<u64>,
+    /// All that the data fork held in the input.
+    pub blocks_before: u64,
+    pub changes: Changes,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Changes {
+    pub map: bool,
+    /// What reading the file gives, as far as its times are concerned.
+    pub contents: bool,
+    pub flags: bool,
+}
+
+impl File {
+    pub fn read(inode: &Inode<'_>) -> Result<Self> {
+        let geometry = inode.geometry();
+        let (mut map, mut tree_blocks, mut outcome) = (Runs::default(), Vec::new(), Ok(()));
+        inode.visit_holdings(Fork::Data, |holding| match holding {
+            Ok(Holding::Extent(extent)) => {
+                let placement = Placement::written(extent.offset.0, geometry.position(extent.start));
+                map.set(
+                    extent.offset.0..extent.end().0,
+                    Some(Placement { unwritten: extent.unwritten, ..placement }),
+                );
+            }
+            Ok(Holding::TreeBlock(block)) => tree_blocks.push(geometry.linear(block.ag, block.block)),
+            Err(error) => outcome = Err(error),
+        });
+        outcome?;
+        let blocks_before =
+            map.iter().map(|(offsets, _)| count(&offsets)).sum::<u64>() + tree_blocks.len() as u64;
+        let (ino, inode) = (inode.ino(), inode.bytes().to_vec());
+        Ok(Self { ino, inode, map, tree_blocks, blocks_before, changes: Changes::default() })
+    }
+
+    pub fn core(&self) -> &InodeCore {
+        InodeCore::ref_from_prefix(&self.inode).expect("the smallest inode is larger than its core").0
+    }
+
+    pub fn size(&self) -> u64 {
+        self.core().size.get()
+    }
+
+    /// Notes a change of the contents, after which the file is at least `size` bytes long.
+    pub fn modify(&mut self, size: u64) {
+        let size = size.max(self.size());
+        core_mut(&mut self.inode).size.set(size);
+        self.changes.contents = true;
+    }
+
+    /// Tells the kernel to look for sharing before it writes to the file.
+    pub fn mark_shared(&mut self) {
+        self.changes.flags |= !self.core().has_flag2(FLAG2_REFLINK);
+        core_mut(&mut self.inode).flags2 |= FLAG2_REFLINK;
+    }
+
+    pub fn set_map(&mut self, offsets: Range<u64>, placement: Option<Placement>) {
+        self.map.set(offsets, placement);
+        self.changes.map = true;
+    }
+
+    /// Where a new block for `offset` would best lie: after the block before it, or else near the inode.
+    pub fn neighbourhood(&self, offset: u64, geometry: &Geometry) -> u64 {
+        match offset.checked_sub(1).and_then(|before| self.map.run_at(before)) {
+            Some((offsets, placement)) => placement.blocks(&(offsets.start..offset)).end,
+            None => block_of_inode(self.ino, geometry),
+        }
+    }
+
+    pub fn extents(&self, geometry: &Geometry) -> Vec<Extent> {
+        let cut = |(offsets, placement): (Range<u64>, Placement)| {
+            offsets.clone().step_by(MAX_EXTENT_LEN as usize).map(move |offset| Extent {
+                offset: FileBlock(offset),
+                start: geometry.at_position(placement.blocks(&(offset..offsets.end)).start),
+                len: (offsets.end - offset).min(MAX_EXTENT_LEN) as u32,
+                unwritten: placement.unwritten,
+            })
+        };
+        self.map.iter().flat_map(cut).collect()
+    }
+}
+
+pub(super) fn core_mut(inode: &mut [u8]) -> &mut InodeCore {
+    InodeCore::mut_from_prefix(inode).expect("the smallest inode is larger than its core").0
+}
+
+/// The block that holds an inode which has been read.
+pub(super) fn block_of_inode(ino: Ino, geometry: &Geometry) -> u64 {
+    byte_of_inode(ino, geometry) >> geometry.block_log
+}
+
+pub(super) fn byte_of_inode(ino: Ino, geometry: &Geometry) -> u64 {
+    let (ag, inode) = geometry.split_ino(ino).expect("the inode has been read");
+    geometry.byte_of_inode(ag, inode)
+}

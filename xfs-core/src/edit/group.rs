@@ -1,0 +1,157 @@
+//! One AG while it is being edited.
+
+use std::ops::Range;
+
+use super::free_space::FreeSpace;
+use super::reserves::{Reserves, free_list_len};
+use super::runs::Runs;
+use crate::addr::{AgBlock, AgNumber};
+use crate::analysis::visit_ag_mappings;
+use crate::btree::Blueprint;
+use crate::error::Result;
+use crate::format::features::Feature;
+use crate::format::geometry::Geometry;
+use crate::fs::Filesystem;
+use crate::trees::free_space::Bno;
+use crate::trees::owner::Owner;
+use crate::trees::refcount::RefcountRecord;
+
+/// An AG without its free-space, rmap and refcount trees and its free list: their blocks count as free.
+pub(super) struct Group {
+    pub ag: AgNumber,
+    pub free: FreeSpace,
+    /// The counts above 1.
+    shared: Runs<u32>,
+    /// Leftovers of copies on write, which an edit carries over.
+    staged: Vec<RefcountRecord>,
+    /// Blocks that were in use and have not been taken again.
+    pub freed: Runs<()>,
+    /// What the rmap and refcount trees, the free list and the kernel's reserves will want.
+    set_aside: u64,
+    /// Whether any block's owners have changed, so that the trees must be written anew.
+    pub changed: bool,
+}
+
+impl Group {
+    /// A group with no free space yet, whose rmap tree has about `rmap_blocks` in `rmap_height` levels.
+    pub fn new(
+        fs: &Filesystem,
+        ag: AgNumber,
+        refcounts: Vec<RefcountRecord>,
+        (rmap_blocks, rmap_height): (u64, u32),
+    ) -> Result<Self> {
+        let (staged, counted): (Vec<_>, Vec<_>) = refcounts.into_iter().partition(|record| record.cow);
+        let mut shared = Runs::default();
+        for record in counted {
+            shared.set(blocks_of(fs.geometry(), ag, record.start, record.len), Some(record.refcount));
+        }
+        // No refcount tree outgrows its reserve, but an rmap tree can.
+        let set_aside =
+            rmap_blocks + Reserves::of(fs, ag)?.outstanding(rmap_blocks, 0) + free_list_len(rmap_height);
+        Ok(Self {
+            ag,
+            free: FreeSpace::default(),
+            shared,
+            staged,
+            freed: Runs::default(),
+            set_aside,
+            changed: false,
+        })
+    }
+
+    /// The group as its own trees describe it.
+    pub fn read(fs: &Filesystem, number: AgNumber) -> Result<Self> {
+        let (geometry, ag) = (fs.geometry(), fs.ag(number)?);
+        let refcounts = match geometry.has(Feature::Reflink) {
+            true => ag.refcount()?.scan().collect::<Result<_>>()?,
+            false => Vec::new(),
+        };
+        let rmap_size = match geometry.has(Feature::Rmap) {
+            true => (ag.agf()?.rmap_blocks.get().into(), ag.rmap()?.height()),
+            false => (0, 0),
+        };
+        let mut group = Self::new(fs, number, refcounts, rmap_size)?;
+        for extent in ag.bno()?.scan() {
+            let extent = extent?;
+            group.free.give(blocks_of(geometry, number, extent.start, extent.len));
+        }
+        let mut outcome = Ok(());
+        visit_ag_mappings(fs, ag, |mapping| match mapping {
+            Ok(mapping) if is_written_anew(mapping.owner) => group.set_free(mapping.span(geometry)),
+            Ok(_) => {}
+            Err(error) => outcome = Err(error),
+        });
+        outcome.map(|()| group)
+    }
+
+    /// The free blocks that files may have.
+    pub fn room(&self, geometry: &Geometry) -> u64 {
+        let tree = Blueprint::rooted_in_block::<Bno>(self.free.extent_count(), geometry);
+        let own = 2 * tree.blocks() as u64 + free_list_len(2 * tree.height());
+        self.free.blocks().saturating_sub(self.set_aside + own)
+    }
+
+    /// `blocks`, which are in use, cut where their number of mappings changes.
+    pub fn counts(&self, blocks: Range<u64>) -> impl Iterator<Item = (Range<u64>, u32)> {
+        self.shared.pieces(blocks).map(|(piece, count)| (piece, count.unwrap_or(1)))
+    }
+
+    /// Takes up to `most` blocks from the start of a free `extent`, each with one mapping.
+    pub fn take(&mut self, extent: Range<u64>, most: u64) -> Range<u64> {
+        let taken = self.free.take(extent, most);
+        self.freed.set(taken.clone(), None);
+        self.changed = true;
+        taken
+    }
+
+    /// Gives each of `blocks` one more mapping.
+    pub fn share(&mut self, blocks: Range<u64>) {
+        for (piece, count) in self.counts(blocks).collect::<Vec<_>>() {
+            self.shared.set(piece, Some(count.saturating_add(1)));
+        }
+        self.changed = true;
+    }
+
+    /// Takes a mapping from each of `blocks`, and frees those that had no other.
+    pub fn release(&mut self, blocks: Range<u64>) {
+        for (piece, count) in self.counts(blocks).collect::<Vec<_>>() {
+            match count {
+                1 => self.set_free(piece),
+                // A count that has reached the top is no longer exact, and stays there.
+                u32::MAX => {}
+                _ => self.shared.set(piece, Some(count - 1).filter(|&left| left > 1)),
+            }
+        }
+        self.changed = true;
+    }
+
+    fn set_free(&mut self, blocks: Range<u64>) {
+        self.free.give(blocks.clone());
+        self.freed.set(blocks, Some(()));
+    }
+
+    /// What the refcount tree must hold.
+    pub fn refcounts(&self, geometry: &Geometry) -> Vec<RefcountRecord> {
+        let record = |(blocks, refcount)| {
+            let (start, len) = extent_of(geometry, &blocks);
+            RefcountRecord { start, len, refcount, cow: false }
+        };
+        self.shared.iter().map(record).chain(self.staged.iter().copied()).collect()
+    }
+}
+
+/// Whether the blocks of `owner` are those that writing an AG lays out anew.
+pub(super) fn is_written_anew(owner: Owner) -> bool {
+    matches!(owner, Owner::Ag | Owner::Refc)
+}
+
+/// An extent of an AG, counted along the device.
+pub(super) fn blocks_of(geometry: &Geometry, ag: AgNumber, start: AgBlock, len: u32) -> Range<u64> {
+    let first = geometry.linear(ag, start);
+    first..first + u64::from(len)
+}
+
+/// The reverse of [`blocks_of`].
+pub(super) fn extent_of(geometry: &Geometry, blocks: &Range<u64>) -> (AgBlock, u32) {
+    (geometry.split_linear(blocks.start).1, (blocks.end - blocks.start) as u32)
+}

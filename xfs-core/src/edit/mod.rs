@@ -1,0 +1,31 @@
+//! Sharing, copying on write, unmapping and rebuilding, into a new image.
+//!
+//! Operations change a `Draft` in memory: the maps of the files that they name, and the free space
+//! and reference counts of the AGs that those lie in. File data goes straight to the `Canvas`, the
+//! new image. The `Writer` then bulk-loads every tree that changed, and the canvas fills in the rest
+//! from the input. Blocks are counted along the whole data device, as `Geometry::linear` does.
+
+mod canvas;
+mod clone;
+mod commit;
+mod copy;
+mod dedupe;
+mod draft;
+mod file;
+mod free_space;
+mod group;
+mod punch;
+mod rebuild;
+mod refusals;
+mod reserves;
+mod runs;
+mod space;
+mod transaction;
+mod write;
+mod write_ag;
+mod write_fork;
+mod writer;
+
+pub use dedupe::Savings;
+pub use rebuild::Rebuilt;
+pub use transaction::Edit;

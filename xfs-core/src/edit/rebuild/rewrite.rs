@@ -1,0 +1,108 @@
+//! The course of a rebuild.
+
+use std::path::Path;
+
+use super::survey::{Survey, fork_of};
+use super::witness::{self, Recalled};
+use crate::addr::Ino;
+use crate::analysis::{Mapping, refcounts_of};
+use crate::btree::Blueprint;
+use crate::device::IfExists;
+use crate::edit::canvas::Canvas;
+use crate::edit::group::Group;
+use crate::edit::refusals::expect_editable;
+use crate::edit::space::Space;
+use crate::edit::write_ag::sort_and_join;
+use crate::edit::writer::Writer;
+use crate::error::Result;
+use crate::format::features::Feature;
+use crate::format::inode::Fork;
+use crate::fs::{Ag, Filesystem};
+use crate::monitor::Monitor;
+use crate::trees::rmap::{Rmap, RmapRecord};
+
+/// What a rebuild wrote anew.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Rebuilt {
+    /// The number of AGs that got new free-space, rmap and refcount trees: all of them.
+    pub ags: u32,
+    /// The forks whose extents were taken from the rmap trees.
+    pub forks: Vec<(Ino, Fork)>,
+}
+
+impl Filesystem {
+    /// Writes an image to `output` whose free-space, rmap and refcount trees are made anew from the
+    /// inodes, and whose damaged extent maps are made anew from the rmap trees.
+    ///
+    /// Fails, with no output, if an inode or an inode tree is damaged, if the rmap trees do not account
+    /// for every block of a damaged fork, or if the result does not pass [`check`](Self::check).
+    pub fn rebuild(
+        &self,
+        output: impl AsRef<Path>,
+        if_exists: IfExists,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Rebuilt> {
+        expect_editable(self)?;
+        let canvas = Canvas::create(self, output.as_ref(), if_exists)?;
+        let mut survey = Survey::take(self, monitor)?;
+        let ags: Vec<Ag<'_>> = self.ags().collect();
+        let vote = |unit: usize| witness::outvoted(self, ags[unit], &survey);
+        let outvoted = self.crew(monitor).map("reading reverse mappings", ags.len(), vote)?;
+        survey.lost.extend(outvoted.into_iter().flatten());
+        let recalled = witness::recall(self, &survey)?;
+
+        let Survey { mut mappings, lost } = survey;
+        let drop_lost = |mappings: &mut Vec<Vec<RmapRecord>>| {
+            for records in mappings {
+                records.retain(|record| fork_of(record).is_none_or(|fork| !lost.contains(&fork)));
+            }
+        };
+        // The recalled extents count towards the space in use. Writing their forks lists them again.
+        drop_lost(&mut mappings);
+        for (ag, record) in recalled.iter().flat_map(Recalled::mappings).filter_map(Mapping::to_record) {
+            mappings[ag.0 as usize].push(record);
+        }
+        let mut space = Space::new(self, 0);
+        for (&ag, records) in ags.iter().zip(&mut mappings) {
+            sort_and_join(records);
+            space.groups.insert(ag.number(), self.group_of(ag, records)?);
+        }
+        drop_lost(&mut mappings);
+
+        let mut writer = Writer::new(self, space, canvas);
+        for forks in recalled.chunk_by(|a, b| a.ino == b.ino) {
+            let (ino, mut inode) = (forks[0].ino, self.inode_bytes(forks[0].ino)?);
+            for fork in forks {
+                writer.write_fork((ino, &mut inode), fork.fork, &fork.extents, fork.blocks)?;
+            }
+            writer.write_inode(ino, &mut inode)?;
+        }
+        for (group, records) in std::mem::take(&mut writer.space.groups).into_values().zip(mappings) {
+            monitor.report("writing trees", group.ag.0.into(), ags.len() as u64)?;
+            writer.write_ag(group, records)?;
+        }
+        writer.finish("cannot rebuild, since damage would remain", monitor)?;
+        Ok(Rebuilt {
+            ags: ags.len() as u32,
+            forks: recalled.iter().map(|fork| (fork.ino, fork.fork)).collect(),
+        })
+    }
+
+    /// The group that sorted `mappings` describe.
+    fn group_of(&self, ag: Ag<'_>, mappings: &[RmapRecord]) -> Result<Group> {
+        let geometry = self.geometry();
+        let tree =
+            geometry.has(Feature::Rmap).then(|| Blueprint::rooted_in_block::<Rmap>(mappings.len(), geometry));
+        let rmap_size = tree.map_or((0, 0), |tree| (tree.blocks() as u64, tree.height()));
+        let mut group = Group::new(self, ag.number(), refcounts_of(mappings.iter().copied()), rmap_size)?;
+        witness::unmapped(geometry, ag, mappings).into_iter().for_each(|blocks| group.free.give(blocks));
+        Ok(group)
+    }
+}
+
+impl Recalled {
+    fn mappings(&self) -> impl Iterator<Item = Mapping> {
+        self.extents.iter().map(|extent| Mapping::of_extent(self.ino, self.fork, extent))
+    }
+}

@@ -1,0 +1,97 @@
+//! What the inodes and the inode trees say is in use, and which forks cannot be believed.
+
+use std::collections::BTreeSet;
+
+use crate::addr::Ino;
+use crate::analysis::{Mapping, scan_inodes, visit_ag_mappings};
+use crate::edit::write_ag::sort_and_join;
+use crate::error::{Error, Result, Structure};
+use crate::format::inode::Fork;
+use crate::fs::{Filesystem, Inode};
+use crate::monitor::Monitor;
+use crate::trees::owner::Owner;
+use crate::trees::rmap::RmapRecord;
+
+/// An inode, and whether it is the attribute fork that is meant.
+pub(super) type ForkId = (Ino, bool);
+
+pub(super) fn fork_of(record: &RmapRecord) -> Option<ForkId> {
+    record.owner().ino().map(|ino| (ino, record.flags().attr))
+}
+
+pub(super) struct Survey {
+    /// For each AG, in the rmap tree's order. The trees that are to be rebuilt are left out, and so
+    /// are the leftovers of copies on write, which no file maps.
+    pub mappings: Vec<Vec<RmapRecord>>,
+    /// Their mappings above are not all there, or not all right.
+    pub lost: BTreeSet<ForkId>,
+}
+
+impl Survey {
+    pub fn take(fs: &Filesystem, monitor: &mut Monitor<'_>) -> Result<Self> {
+        let mut survey = Self { mappings: fs.ags().map(|_| Vec::new()).collect(), lost: BTreeSet::new() };
+        let mut obstacle = None;
+        for ag in fs.ags() {
+            visit_ag_mappings(fs, ag, |mapping| match mapping {
+                Ok(mapping) if matches!(mapping.owner, Owner::Ag | Owner::Refc | Owner::Cow) => {}
+                Ok(mapping) => survey.mappings[ag.number().0 as usize]
+                    .extend(mapping.to_record().map(|(_, record)| record)),
+                Err(error) if is_rebuilt(&error) => {}
+                Err(error) => obstacle = Some(error),
+            });
+        }
+        obstacle.map_or(Ok(()), |error| Err(unsure(&error)))?;
+
+        let parts =
+            scan_inodes(fs, monitor, Default::default, |(found, lost): &mut (Vec<_>, Vec<_>), inode, _| {
+                let add = |mapping: Mapping| found.extend(mapping.to_record());
+                lost.extend(read_forks(inode, add).map(|attr| (inode.ino(), attr)));
+            })?;
+        for (found, lost) in parts.complete().map_err(|error| unsure(&error))? {
+            found.into_iter().for_each(|(ag, record)| survey.mappings[ag.0 as usize].push(record));
+            survey.lost.extend(lost);
+        }
+        survey.mappings.iter_mut().for_each(sort_and_join);
+        Ok(survey)
+    }
+}
+
+/// Visits an inode's mappings, and returns the forks that cannot be believed, `true` for the attribute fork.
+fn read_forks(inode: &Inode<'_>, mut visit: impl FnMut(Mapping)) -> impl Iterator<Item = bool> {
+    let (mut blocks, mut unreadable) = (0_u64, false);
+    inode.visit_mappings(|mapping| match mapping {
+        Ok(mapping) => {
+            blocks += mapping.len;
+            visit(mapping);
+        }
+        Err(_) => unreadable = true,
+    });
+    // A wrong count of blocks does not tell which fork is to blame.
+    let miscounted = !unreadable && blocks != inode.core().nblocks.get();
+    let is_lost = move |&fork: &Fork| miscounted || unreadable && blocks_in(inode, fork).is_none();
+    [Fork::Data, Fork::Attr].into_iter().filter(is_lost).map(|fork| fork == Fork::Attr)
+}
+
+/// The blocks that a fork holds, if all of it can be read.
+pub(super) fn blocks_in(inode: &Inode<'_>, fork: Fork) -> Option<u64> {
+    let mut blocks = Some(0);
+    inode.visit_holdings(fork, |holding| {
+        let len = holding.ok().map(|holding| Mapping::of_holding(inode.ino(), fork, &holding).len);
+        blocks = blocks.zip(len).map(|(sum, len)| sum + len);
+    });
+    blocks
+}
+
+fn is_rebuilt(error: &Error) -> bool {
+    use Structure::{Agf, Agfl, BnoTree, CntTree, RefcountTree, RmapTree};
+    error.place().is_some_and(|place| {
+        matches!(place.structure, Agf | Agfl | BnoTree | CntTree | RmapTree | RefcountTree)
+    })
+}
+
+fn unsure(cause: &Error) -> Error {
+    Error::new(
+        cause.kind(),
+        format_args!("cannot rebuild, since it is not known which blocks are in use: {cause}"),
+    )
+}

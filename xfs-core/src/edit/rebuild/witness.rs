@@ -1,0 +1,130 @@
+//! What the old rmap trees have to say about the forks.
+
+use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
+
+use super::survey::{ForkId, Survey, blocks_in, fork_of};
+use crate::addr::Ino;
+use crate::analysis::{Mapping, Positions, extents_of, refcounts_of};
+use crate::edit::group::blocks_of;
+use crate::edit::write_ag::sort_and_join;
+use crate::error::{Error, ErrorKind, Place, Result, Structure};
+use crate::format::features::Feature;
+use crate::format::geometry::Geometry;
+use crate::format::inode::{Fork, ForkFormat};
+use crate::fs::{Ag, Filesystem};
+use crate::trees::extents::Extent;
+use crate::trees::rmap::{Rmap, RmapRecord};
+
+/// A fork as the rmap trees remember it.
+pub(super) struct Recalled {
+    pub ino: Ino,
+    pub fork: Fork,
+    pub extents: Vec<Extent>,
+    /// With those of its old tree.
+    pub blocks: u64,
+}
+
+/// The records in the blocks of an rmap tree that can still be reached.
+fn surviving(ag: Ag<'_>) -> Vec<RmapRecord> {
+    let mut records = Vec::new();
+    if let Ok(mut walk) = ag.walk::<Rmap>() {
+        while let Some(step) = walk.next_step() {
+            records.extend_from_slice(step.map_or(&[], |step| step.records));
+        }
+    }
+    records
+}
+
+/// The forks that read well but are contradicted by an AG's rmap, free-space and refcount trees together.
+///
+/// Against the rmap tree alone, the inode is believed.
+pub(super) fn outvoted(fs: &Filesystem, ag: Ag<'_>, survey: &Survey) -> Vec<ForkId> {
+    let old = surviving(ag);
+    let is_trusted = |record: &&RmapRecord| fork_of(record).is_some_and(|fork| !survey.lost.contains(&fork));
+    let theirs = || old.iter().filter(is_trusted);
+    let ours = || survey.mappings[ag.number().0 as usize].iter().filter(is_trusted);
+    if theirs().eq(ours()) || !other_trees_agree(fs, ag, &old) {
+        return Vec::new();
+    }
+    let mut by_inodes = old.iter().filter(|record| !is_trusted(record)).chain(ours()).copied().collect();
+    sort_and_join(&mut by_inodes);
+    if other_trees_agree(fs, ag, &by_inodes) {
+        return Vec::new();
+    }
+    let (theirs, ours): (HashSet<_>, HashSet<_>) = (theirs().collect(), ours().collect());
+    theirs.symmetric_difference(&ours).filter_map(|record| fork_of(record)).collect()
+}
+
+fn other_trees_agree(fs: &Filesystem, ag: Ag<'_>, mappings: &[RmapRecord]) -> bool {
+    let geometry = fs.geometry();
+    let free = ag.bno().is_ok_and(|tree| {
+        let listed = tree
+            .scan()
+            .map(|free| free.ok().map(|free| blocks_of(geometry, ag.number(), free.start, free.len)));
+        listed.eq(unmapped(geometry, ag, mappings).into_iter().map(Some))
+    });
+    let counts = || {
+        let derived = refcounts_of(mappings.iter().copied());
+        ag.refcount().is_ok_and(|tree| tree.scan().map(Result::ok).eq(derived.into_iter().map(Some)))
+    };
+    free && (!geometry.has(Feature::Reflink) || counts())
+}
+
+/// The blocks of `ag` that none of `mappings`, which are sorted, covers.
+pub(super) fn unmapped(geometry: &Geometry, ag: Ag<'_>, mappings: &[RmapRecord]) -> Vec<Range<u64>> {
+    let blocks = |start, len| blocks_of(geometry, ag.number(), start, len);
+    let whole = Positions::new(vec![blocks(Default::default(), ag.blocks())]);
+    whole.without(mappings.iter().map(|record| blocks(record.start, record.len))).ranges().to_vec()
+}
+
+/// The lost forks, if the records that survive add up to each inode's own count of its blocks.
+pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> {
+    let mut by_inode: BTreeMap<Ino, Vec<Mapping>> =
+        survey.lost.iter().map(|&(ino, _)| (ino, Vec::new())).collect();
+    for ag in fs.ags().filter(|_| !survey.lost.is_empty()) {
+        for record in surviving(ag) {
+            if let Some((ino, _)) = fork_of(&record).filter(|fork| survey.lost.contains(fork)) {
+                by_inode.entry(ino).or_default().push(Mapping::of_record(ag.number(), &record));
+            }
+        }
+    }
+    let mut recalled = Vec::new();
+    for (ino, mappings) in by_inode {
+        let unsure = |why: &dyn std::fmt::Display| {
+            let error = Error::new(ErrorKind::Damaged, format_args!("damaged, and cannot be rebuilt: {why}"));
+            error.at(Place::of(Structure::ExtentTree).of_inode(ino))
+        };
+        if !fs.geometry().has(Feature::Rmap) {
+            return Err(unsure(&"this filesystem was made without rmapbt"));
+        }
+        let (inode, mut total) = (fs.linked_inode(ino)?, 0);
+        for fork in [Fork::Data, Fork::Attr] {
+            let (attr, format) = (fork == Fork::Attr, inode.format(fork));
+            let has_map = matches!(format, ForkFormat::ExtentList | ForkFormat::ExtentTree)
+                && !inode.fork_bytes(fork).is_empty();
+            if !survey.lost.contains(&(ino, attr)) {
+                total += blocks_in(&inode, fork).unwrap_or(0);
+            } else if !attr && (inode.is_realtime() || format == ForkFormat::MetadataTree) {
+                return Err(unsure(&"the AGs' rmap trees do not cover the realtime device"));
+            } else if has_map {
+                let blocks = mappings
+                    .iter()
+                    .filter(|mapping| mapping.flags.attr == attr)
+                    .map(|mapping| mapping.len)
+                    .sum();
+                let extents =
+                    extents_of(ino, fork, mappings.clone()).complete().map_err(|error| unsure(&error))?;
+                total += blocks;
+                recalled.push(Recalled { ino, fork, extents, blocks });
+            }
+        }
+        let counted = inode.core().nblocks.get();
+        if total != counted {
+            return Err(unsure(&format_args!(
+                "the inode counts {counted} blocks, but the rmap trees account for {total}"
+            )));
+        }
+    }
+    Ok(recalled)
+}

@@ -1,0 +1,126 @@
+//! What cannot be edited, and why.
+
+use std::fmt::Display;
+use std::sync::Arc;
+
+use super::file::File;
+use crate::addr::{AgNumber, Ino};
+use crate::answer::WarningKind;
+use crate::check::{Code, Severity, Verdict};
+use crate::device::Device;
+use crate::error::{Error, ErrorKind, Result};
+use crate::format::features::Feature;
+use crate::format::file_type::FileType;
+use crate::format::inode::{FLAG_APPEND, FLAG_IMMUTABLE};
+use crate::fs::{Filesystem, Inode, LogState, OpenOptions};
+use crate::monitor::Monitor;
+
+/// Refuses a filesystem that we could not keep consistent, however sound it is.
+pub(super) fn expect_editable(fs: &Filesystem) -> Result<()> {
+    use ErrorKind::{Damaged, NoData, Unsupported};
+
+    let (geometry, origin) = (fs.geometry(), fs.origin());
+    let refuse = |kind, why: &dyn Display| Err(Error::new(kind, format_args!("cannot edit: {why}")));
+    let unknown = geometry.features.unknown_read_only;
+    let warning = |kind| fs.attachments.warnings.iter().find(|warning| warning.kind() == kind);
+    if origin.metadump {
+        refuse(Unsupported, &"this is a metadump, which holds no file contents")
+    } else if !geometry.is_v5() {
+        refuse(Unsupported, &"this is a v4 filesystem, and only v5 is written")
+    } else if unknown != 0 {
+        refuse(Unsupported, &format_args!("unknown read-only compatible feature {unknown:#x}"))
+    } else if geometry.has(Feature::Metadir) && geometry.realtime_blocks > 0 {
+        refuse(Unsupported, &"the space that realtime groups reserve on the data device is not known to us")
+    } else if geometry.has(Feature::NeedsRepair) {
+        refuse(Damaged, &"a repair or an upgrade was interrupted (needsrepair): run xfs_repair")
+    } else if origin.superblock_ag != AgNumber(0) {
+        refuse(Damaged, &"the primary superblock is damaged: run xfs_repair")
+    } else if let Some(truncated) = warning(WarningKind::Truncated) {
+        refuse(Damaged, truncated)
+    } else if let Some(mounted) = warning(WarningKind::Mounted) {
+        refuse(Unsupported, mounted)
+    } else if !fs.attachments.unreadable.as_slice().is_empty() {
+        refuse(NoData, &"parts of the image were not rescued")
+    } else {
+        match (fs.log_state(), &fs.log_status().failure) {
+            (LogState::Clean, _) => Ok(()),
+            (LogState::Dirty, _) => {
+                refuse(Unsupported, &"the log is dirty: mount and unmount once to replay it")
+            }
+            (LogState::Unknown, None) => {
+                refuse(NoData, &"the external log may be dirty, and was not given (logdev)")
+            }
+            (LogState::Unknown, Some(cause)) => {
+                refuse(cause.kind(), &format_args!("the log may be dirty: {cause}"))
+            }
+        }
+    }
+}
+
+pub(super) fn expect_reflink(fs: &Filesystem) -> Result<()> {
+    let message = "cannot share blocks: this filesystem was made without reflink";
+    fs.geometry()
+        .has(Feature::Reflink)
+        .then_some(())
+        .ok_or_else(|| Error::new(ErrorKind::Unsupported, message))
+}
+
+/// Checks all of the filesystem that lies in `image` where `fs` lies in its own. `refusal` heads the error.
+pub(super) fn expect_sound(
+    fs: &Filesystem,
+    image: Arc<dyn Device>,
+    refusal: &str,
+    monitor: &mut Monitor<'_>,
+) -> Result<()> {
+    let mut options = OpenOptions::new().offset(fs.origin().offset).threads(fs.attachments.threads);
+    if let Some(log) = &fs.attachments.log_device {
+        options = options.logdev(Arc::clone(log));
+    }
+    let report = options.open_device(image)?.check(monitor)?;
+    if report.verdict() == Verdict::Clean {
+        return Ok(());
+    }
+    let findings = report.findings();
+    let damage = findings.iter().find(|finding| finding.severity == Severity::Damage);
+    let cause = damage.or(findings.iter().find(|finding| finding.code == Code::Unreadable));
+    let cause = cause.map_or_else(|| report.verdict().name().into(), ToString::to_string);
+    let kind = if damage.is_some() { ErrorKind::Damaged } else { ErrorKind::Io };
+    Err(Error::new(kind, format_args!("{refusal}: {cause}")))
+}
+
+/// Refuses all but a user's regular file on the data device.
+pub(super) fn expect_plain_file(inode: &Inode<'_>) -> Result<()> {
+    inode.expect_type(FileType::File)?;
+    if inode.is_realtime() {
+        Err(refuse_file(ErrorKind::Unsupported, inode.ino(), "it is a realtime file"))
+    } else if inode.is_internal() {
+        Err(refuse_file(ErrorKind::InvalidInput, inode.ino(), "the filesystem keeps it for itself"))
+    } else {
+        Ok(())
+    }
+}
+
+/// Refuses what the kernel would: any change to an immutable file, and all but appending to an append-only one.
+pub(super) fn expect_writable(file: &File, appending: bool) -> Result<()> {
+    let flags = file.core().flags.get();
+    if flags & FLAG_IMMUTABLE != 0 {
+        Err(refuse_file(ErrorKind::InvalidInput, file.ino, "it is immutable"))
+    } else if flags & FLAG_APPEND != 0 && !appending {
+        Err(refuse_file(ErrorKind::InvalidInput, file.ino, "it is append-only"))
+    } else {
+        Ok(())
+    }
+}
+
+/// The end of `len` bytes at `offset`, unless no file can be that long.
+pub(super) fn end_of(offset: u64, len: u64) -> Result<u64> {
+    let too_far = || {
+        let error = Error::new(ErrorKind::OutOfRange, "range past the end of the largest file");
+        error.comparing(format_args!("bytes below {}", i64::MAX), format_args!("{offset}+{len}"))
+    };
+    offset.checked_add(len).filter(|&end| end <= i64::MAX as u64).ok_or_else(too_far)
+}
+
+fn refuse_file(kind: ErrorKind, ino: Ino, why: &str) -> Error {
+    Error::new(kind, format_args!("cannot edit inode {ino}: {why}"))
+}

@@ -1,0 +1,70 @@
+//! Writing a fork's extents: as a list in the inode where they fit, and otherwise as a tree.
+
+use super::file::{block_of_inode, core_mut};
+use super::runs::count;
+use super::writer::Writer;
+use crate::addr::Ino;
+use crate::analysis::Mapping;
+use crate::btree::{Blueprint, Home, load, write_records};
+use crate::error::{Error, ErrorKind, Place, Result, Structure};
+use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
+use crate::trees::extents::{Extent, Extents};
+
+impl Writer<'_> {
+    /// Replaces a fork that held `blocks_before`, of which those of its old tree are free already.
+    pub(super) fn write_fork(
+        &mut self,
+        (ino, inode): (Ino, &mut [u8]),
+        fork: Fork,
+        extents: &[Extent],
+        blocks_before: u64,
+    ) -> Result<()> {
+        let geometry = self.fs.geometry();
+        let too_many = || {
+            let error = Error::new(ErrorKind::NoSpace, format_args!("no room for {} extents", extents.len()));
+            error.at(Place::of(Structure::ExtentTree).of_inode(ino))
+        };
+        let mut mappings: Vec<Mapping> =
+            extents.iter().map(|extent| Mapping::of_extent(ino, fork, extent)).collect();
+        let range = core_mut(inode).fork_range(fork, geometry);
+        let bytes = &mut inode[range];
+
+        let format = if extents.len() <= bytes.len() / EXTENT_SIZE {
+            bytes.fill(0);
+            write_records::<Extents>(extents, bytes, geometry);
+            ForkFormat::ExtentList
+        } else {
+            let blueprint = Blueprint::rooted_in_fork::<Extents>(extents.len(), bytes.len(), geometry)
+                .ok_or_else(too_many)?;
+            let mut places = Vec::with_capacity(blueprint.blocks());
+            while places.len() < blueprint.blocks() {
+                let missing = (blueprint.blocks() - places.len()) as u64;
+                let blocks = self.space.allocate_tree(missing, block_of_inode(ino, geometry))?;
+                mappings.push(Mapping::of_tree(
+                    ino,
+                    fork,
+                    geometry.at_position(blocks.start),
+                    count(&blocks),
+                ));
+                places.extend(blocks.map(|block| geometry.split_linear(block)));
+            }
+            let scope = self.fs.volume.scope(Home::Inode { ino, fork, realtime: false });
+            let write = |offset, block: &[u8]| self.canvas.write(offset, block);
+            load::<Extents>(extents, &blueprint, &places, scope, write)?.write_fork_root(bytes);
+            ForkFormat::ExtentTree
+        };
+
+        let core = core_mut(inode);
+        if !core.set_fork(fork, format, extents.len() as u64) {
+            return Err(too_many());
+        }
+        let blocks: u64 = mappings.iter().map(|mapping| mapping.len).sum();
+        core.nblocks.set(core.nblocks.get() - blocks_before + blocks);
+        self.usage_changed |= blocks != blocks_before;
+        mappings.dedup_by(|next, kept| kept.absorb(next));
+        for (ag, record) in mappings.into_iter().filter_map(Mapping::to_record) {
+            self.mappings.entry(ag).or_default().push(record);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,69 @@
+//! Putting inodes, trees and counters into the new image.
+
+use std::collections::BTreeMap;
+
+use zerocopy::FromBytes;
+
+use super::canvas::Canvas;
+use super::file::{byte_of_inode, core_mut};
+use super::space::Space;
+use crate::addr::{AgNumber, Ino};
+use crate::error::Result;
+use crate::format::ag::Agf;
+use crate::format::superblock::{self, Superblock};
+use crate::format::{checksum, inode};
+use crate::fs::Filesystem;
+use crate::monitor::Monitor;
+use crate::trees::rmap::RmapRecord;
+
+/// The superblock's flags that say that the user, group or project quota counts are right.
+const QUOTAS_CHECKED: u16 = 0x4 | 0x20 | 0x100 | 0x400;
+
+/// Forks are written first, since their trees take blocks; then the AGs; then the superblock.
+pub(super) struct Writer<'fs> {
+    pub fs: &'fs Filesystem,
+    pub space: Space<'fs>,
+    pub canvas: Canvas<'fs>,
+    /// The reverse mappings of the forks that have been written.
+    pub mappings: BTreeMap<AgNumber, Vec<RmapRecord>>,
+    /// The headers of the AGs that have been written.
+    pub headers: BTreeMap<AgNumber, Agf>,
+    /// Whether any inode's count of blocks has changed.
+    pub usage_changed: bool,
+}
+
+impl<'fs> Writer<'fs> {
+    pub fn new(fs: &'fs Filesystem, space: Space<'fs>, canvas: Canvas<'fs>) -> Self {
+        Self { fs, space, canvas, mappings: BTreeMap::new(), headers: BTreeMap::new(), usage_changed: false }
+    }
+
+    /// Its log sequence number stays: that is below the head of the log, so any later replay applies to it.
+    pub fn write_inode(&mut self, ino: Ino, bytes: &mut [u8]) -> Result<()> {
+        let core = core_mut(bytes);
+        core.changecount.set(core.changecount.get().wrapping_add(1));
+        checksum::seal(bytes, inode::CHECKSUM_AT);
+        self.canvas.write(byte_of_inode(ino, self.fs.geometry()), bytes)
+    }
+
+    /// Writes the superblock, and finishes the canvas.
+    pub fn finish(mut self, refusal: &str, monitor: &mut Monitor<'_>) -> Result<()> {
+        let mut free_blocks = 0;
+        for ag in self.fs.ags() {
+            let agf = self.headers.get(&ag.number()).map_or_else(|| ag.agf(), Ok)?;
+            free_blocks += [agf.freeblks, agf.flcount, agf.btreeblks]
+                .map(|count| u64::from(count.get()))
+                .iter()
+                .sum::<u64>();
+        }
+        let mut sector = self.fs.volume.read(0, self.fs.geometry().sector_size)?;
+        let (sb, _) = Superblock::mut_from_prefix(&mut sector).expect("a sector holds a superblock");
+        sb.fdblocks.set(free_blocks);
+        if self.usage_changed {
+            // The next mount with quotas counts again.
+            sb.qflags &= !QUOTAS_CHECKED;
+        }
+        checksum::seal(&mut sector, superblock::CHECKSUM_AT);
+        self.canvas.write(0, &sector)?;
+        self.canvas.finish(refusal, monitor)
+    }
+}
