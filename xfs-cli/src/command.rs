@@ -5,7 +5,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::verbs::{
-    cat, check, demo, diff, du, dump, extents, generate, info, ls, map, owners, shared, stat, used,
+    cat, check, clone, dedupe, demo, diff, du, dump, extents, generate, info, ls, map, owners, punch,
+    rebuild, shared, stat, used, write,
 };
 
 const EXAMPLES: &str = "\
@@ -53,6 +54,11 @@ enum Verb {
     Cat(cat::Args),
     Extents(extents::Args),
     Dump(dump::Args),
+    Clone(clone::Args),
+    Write(write::Args),
+    Punch(punch::Args),
+    Dedupe(dedupe::Args),
+    Rebuild(rebuild::Args),
     #[command(hide = true)]
     Generate(generate::Args),
 }
@@ -76,6 +82,11 @@ impl Command {
             Verb::Cat(args) => cat::run(args, console),
             Verb::Extents(args) => extents::run(args, console),
             Verb::Dump(args) => dump::run(args, console),
+            Verb::Clone(args) => clone::run(args, console),
+            Verb::Write(args) => write::run(args, console),
+            Verb::Punch(args) => punch::run(args, console),
+            Verb::Dedupe(args) => dedupe::run(args, console),
+            Verb::Rebuild(args) => rebuild::run(args, console),
             Verb::Generate(args) => generate::run(args, Self::command()),
         }
     }

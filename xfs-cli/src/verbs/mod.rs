@@ -2,6 +2,8 @@
 
 pub mod cat;
 pub mod check;
+pub mod clone;
+pub mod dedupe;
 pub mod demo;
 pub mod diff;
 pub mod du;
@@ -12,6 +14,9 @@ pub mod info;
 pub mod ls;
 pub mod map;
 pub mod owners;
+pub mod punch;
+pub mod rebuild;
 pub mod shared;
 pub mod stat;
 pub mod used;
+pub mod write;
