@@ -70,7 +70,7 @@ def dispatch(args: argparse.Namespace) -> int:
         lookups.program()
         queries = [partial(lookups.measure, name, args.queries, args.runs, args.kernel) for name in args.only]
         return compare(report.LOOKUPS, queries, args.markdown)
-    xfslens = args.xfslens or build_release("xfs-cli", "xfslens")
+    xfslens = args.xfslens or build_release("xfslens", "build", "--package=xfs-cli")
     if args.verb == "dedupe":
         copies = partial(dedupe.measure, args.tree, args.megabytes, xfslens, args.runs)
         return compare(report.DEDUPE, [copies], args.markdown)

@@ -41,10 +41,10 @@ def run(*command: Word, cwd: Path | None = None, keep_output: bool = True) -> st
     return done.stdout or ""
 
 
-def build_release(package: str, product: str) -> Path:
-    """Bring one of the workspace's packages up to date and return the file that it makes."""
-    progress(f"building {package}")
-    run("cargo", "build", "--release", "--package", package, cwd=ROOT)
+def build_release(product: str, *cargo_command: str) -> Path:
+    """Bring a file of the release build up to date."""
+    progress(f"building {product}")
+    run("cargo", *cargo_command, "--release", cwd=ROOT)
     return TARGET / "release" / product
 
 

@@ -53,7 +53,8 @@ class Result:
 @functools.cache
 def program() -> Path:
     peer = libxfs.library()
-    ours = build_release("xfs-capi", "libxfslens.a")
+    # As meson builds it: only when asked for the static library alone does cargo optimise across crates.
+    ours = build_release("libxfslens.a", "rustc", "--package=xfs-capi", "--lib", "--crate-type=staticlib")
     output = TARGET / "compare/lookups"
     output.parent.mkdir(exist_ok=True)
     flags = ["-std=gnu11", "-O2", "-g", "-DNDEBUG", "-D_GNU_SOURCE", "-Wall", "-Wextra", f"-I{ROOT / 'include'}"]
