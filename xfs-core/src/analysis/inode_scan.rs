@@ -97,7 +97,9 @@ pub(crate) fn scan_slots<S: Send>(
         for chunks in units[unit].chunks(per_batch) {
             batch.read(device, chunks.iter().map(bytes));
             for (index, &(ag, chunk)) in chunks.iter().enumerate() {
-                Wanted::new(ag, chunk, slots).visit(fs, batch.get(index).ok(), |slot| visit(state, slot));
+                // Read alone, an inode that was not rescued fails as such, not for its magic number.
+                let whole = batch.get(index).ok().filter(|_| !fs.has_unreadable(bytes(&(ag, chunk))));
+                Wanted::new(ag, chunk, slots).visit(fs, whole, |slot| visit(state, slot));
             }
         }
     };

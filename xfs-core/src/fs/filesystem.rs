@@ -1,6 +1,7 @@
 //! An open filesystem.
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::log::{self, LogState, LogStatus};
@@ -77,6 +78,12 @@ impl Filesystem {
     /// The bytes of the image that it was opened with as [`unreadable`](crate::OpenOptions::unreadable).
     pub fn unreadable(&self) -> &ByteRanges {
         &self.attachments.unreadable
+    }
+
+    /// Whether any of `bytes`, counted from the start of the filesystem, is among those.
+    pub(crate) fn has_unreadable(&self, bytes: Range<u64>) -> bool {
+        let in_image = |byte: u64| byte.saturating_add(self.origin().offset);
+        self.unreadable().within(in_image(bytes.start)..in_image(bytes.end)).next().is_some()
     }
 
     /// Whether the log awaits replay. The first call reads a few megabytes of it.

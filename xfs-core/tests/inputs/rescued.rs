@@ -56,7 +56,10 @@ fn blocks_of_an_owner_that_cannot_be_read_are_unknown_and_not_free() {
         found.iter().map(|hit| (hit.kind, hit.offset, hit.len)).collect::<Vec<_>>(),
         [(HitKind::Unknown, block, 100)]
     );
-    assert!(gaps[0].starts_with(&format!("inode {} ", directory.ino)), "{gaps:?}");
+    assert!(
+        gaps[0].starts_with(&format!("inode {} ", directory.ino)) && gaps[0].contains("not rescued"),
+        "{gaps:?}"
+    );
 }
 
 #[test]
