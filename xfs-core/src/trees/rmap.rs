@@ -153,6 +153,7 @@ pub struct RmapKey {
 impl RmapKey {
     /// The key of a mapping that starts at `block`. The unwritten flag takes no part.
     pub fn new(block: AgBlock, owner: Owner, offset: FileBlock, flags: MappingFlags) -> Self {
+        let offset = offset.min(FileBlock(OFFSET));
         Self { block, raw_owner: owner.to_raw(), raw_offset: pack(offset, flags) & !UNWRITTEN }
     }
 
