@@ -700,6 +700,16 @@
 #define XFSLENS_SEVERITY_NOTICE 2
 
 /**
+ * Replace a regular file that has the output's path, once the new one is whole. An input never is.
+ */
+#define XFSLENS_OUTPUT_REPLACE (1 << 0)
+
+/**
+ * Changes to regular files, on their way to a new image.
+ */
+struct xfslens_edit;
+
+/**
  * An open filesystem.
  */
 struct xfslens_fs;
@@ -1750,6 +1760,50 @@ struct xfslens_finding {
     uint32_t reserved[9];
 };
 
+/**
+ * What deduplication saves.
+ */
+struct xfslens_savings {
+    /**
+     * The files that took part.
+     */
+    uint64_t files;
+    /**
+     * The bytes of their blocks, each block once.
+     */
+    uint64_t scanned_bytes;
+    /**
+     * The files that give up blocks.
+     */
+    uint64_t changed_files;
+    /**
+     * The bytes of the data blocks that are freed. The trees that record the sharing take a little back.
+     */
+    uint64_t saved_bytes;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[4];
+};
+
+/**
+ * A fork whose extents were taken from the rmap trees.
+ */
+struct xfslens_rebuilt_fork {
+    /**
+     * Its inode.
+     */
+    uint64_t ino;
+    /**
+     * An `XFSLENS_FORK_` constant.
+     */
+    uint32_t fork;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[3];
+};
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -2353,6 +2407,108 @@ const char *xfslens_verdict_name(uint32_t verdict);
  * What `xfslens check` calls an `XFSLENS_SEVERITY_` constant, such as "damage". NULL for any other value.
  */
 const char *xfslens_severity_name(uint32_t severity);
+
+/**
+ * Starts an edit that will become the image at `output`. `flags` are `XFSLENS_OUTPUT_` flags.
+ *
+ * The filesystem is checked first, and is never written to. Damage, a dirty log, v4, a metadump and
+ * features that cannot be kept consistent are refused.
+ *
+ * Each operation sees those before it, and counts in bytes. One that is refused for its arguments
+ * changes nothing. After any other failure, such as -ENOSPC, every later call fails in the same way.
+ */
+int xfslens_edit_new(const struct xfslens_fs *fs,
+                     const char *output,
+                     uint32_t flags,
+                     const struct xfslens_monitor *monitor,
+                     struct xfslens_edit **edit);
+
+/**
+ * Makes the file `destination` share, from `at`, the `len` bytes at `offset` of `source`, as FICLONERANGE does.
+ *
+ * A `len` of 0 means all up to the end of `source`. `offset`, `at` and `len` must be whole blocks,
+ * except that a range may end with `source` if it also reaches the end of `destination`.
+ */
+int xfslens_edit_clone_range(struct xfslens_edit *edit,
+                             uint64_t source,
+                             uint64_t offset,
+                             uint64_t len,
+                             uint64_t destination,
+                             uint64_t at);
+
+/**
+ * Writes all `len` bytes of `data` at `at` of a file, as pwrite() does. Shared blocks are copied first.
+ */
+int xfslens_edit_write(struct xfslens_edit *edit, uint64_t ino, uint64_t at, const void *data, size_t len);
+
+/**
+ * Makes a range of a file read as zeros, as FALLOC_FL_PUNCH_HOLE does. A block is freed with its last mapping.
+ */
+int xfslens_edit_punch(struct xfslens_edit *edit,
+                       uint64_t ino,
+                       uint64_t offset,
+                       uint64_t len);
+
+/**
+ * Sets the time that changed files get, in place of that of the commit, so that the image is reproducible.
+ */
+int xfslens_edit_set_time(struct xfslens_edit *edit, int64_t seconds, uint32_t nanoseconds);
+
+/**
+ * Writes the new image, checks it, syncs it and gives it its name. On failure there is none.
+ *
+ * Either way, all that is left to do with `edit` is to free it.
+ */
+int xfslens_edit_commit(struct xfslens_edit *edit, const struct xfslens_monitor *monitor);
+
+/**
+ * Frees an edit. One that was not committed leaves nothing behind.
+ */
+void xfslens_edit_free(struct xfslens_edit *edit);
+
+/**
+ * Shares the blocks of `count` files whose bytes are equal. No file's contents or times change.
+ *
+ * A directory stands for all below it, and a `count` of 0 for the whole filesystem. So that files are
+ * not shredded, runs shorter than `min_run` bytes are shared sparingly: 0 means 64 KiB, and 1 shares
+ * all that is equal.
+ */
+int xfslens_edit_dedupe(struct xfslens_edit *edit,
+                        const uint64_t *inos,
+                        size_t count,
+                        uint64_t min_run,
+                        const struct xfslens_monitor *monitor,
+                        struct xfslens_savings *savings);
+
+/**
+ * Gives what `xfslens_edit_dedupe()` would save. It refuses what that would refuse, and writes nothing.
+ */
+int xfslens_duplicates(const struct xfslens_fs *fs,
+                       const uint64_t *inos,
+                       size_t count,
+                       uint64_t min_run,
+                       const struct xfslens_monitor *monitor,
+                       struct xfslens_savings *savings);
+
+/**
+ * Writes an image to `output` whose free-space, rmap and refcount trees are made anew from the inodes.
+ *
+ * Damaged extent maps are made anew from the rmap trees, and listed for `xfslens_next_rebuilt_forks()`.
+ * `flags` are `XFSLENS_OUTPUT_` flags. Where what survives is not enough to be sure, the call fails
+ * and there is no new image.
+ */
+int xfslens_rebuild(const struct xfslens_fs *fs,
+                    const char *output,
+                    uint32_t flags,
+                    const struct xfslens_monitor *monitor,
+                    struct xfslens_iter **iter);
+
+/**
+ * Reads the forks that were rebuilt.
+ */
+int xfslens_next_rebuilt_forks(struct xfslens_iter *iter,
+                               struct xfslens_rebuilt_fork *records,
+                               size_t capacity);
 
 #ifdef __cplusplus
 }  // extern "C"

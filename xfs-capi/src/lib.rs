@@ -52,7 +52,12 @@ mod sharing;
 
 mod check;
 
+mod output;
+
+mod edit;
+
 pub use {
-    address::*, bytes::*, check::*, error::*, features::*, hits::*, info::*, inode::*, iter::*, listing::*,
-    mapping::*, monitor::*, names::*, open::*, owners::*, reader::*, sharing::*, stat::*, tree::*,
+    address::*, bytes::*, check::*, edit::*, error::*, features::*, hits::*, info::*, inode::*, iter::*,
+    listing::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*, sharing::*,
+    stat::*, tree::*,
 };
