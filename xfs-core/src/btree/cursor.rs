@@ -106,8 +106,8 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
             let (node, state) = self.path.top();
             let Some(index) = node.rank(key).checked_sub(1) else { return Ok(None) };
             *state = index as u16;
-            if node.branch.is_none() {
-                return Ok(Some(node.records[index]));
+            if node.is_leaf() {
+                return Ok(Some(node.record(index)));
             }
             self.path.descend(index)?;
         }
@@ -125,8 +125,8 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
             let (node, state) = self.path.top();
             let index = if direction == Direction::Forward { 0 } else { node.len().saturating_sub(1) };
             *state = index as u16;
-            if node.branch.is_none() {
-                let record = node.records.get(index).copied();
+            if node.is_leaf() {
+                let record = (node.len() > 0).then(|| node.record(index));
                 return Ok(self.land(record));
             }
             self.path.descend(index)?;
@@ -142,7 +142,8 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
                 usize::from(*state).wrapping_add_signed(if direction == Direction::Forward { 1 } else { -1 });
             if index < node.len() {
                 *state = index as u16;
-                if let Some(&record) = node.records.get(index) {
+                if node.is_leaf() {
+                    let record = node.record(index);
                     return Ok(self.land(Some(record)));
                 }
                 self.path.descend(index)?;

@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use crate::addr::{AgBlock, AgNumber, FsBlock, Ino};
+use crate::addr::{AgBlock, AgInode, AgNumber, FileBlock, FsBlock, Ino};
 use crate::error::{Place, Result, Structure};
 use crate::format::btree::Pointers;
 use crate::format::geometry::Geometry;
@@ -17,7 +17,7 @@ pub trait TreeKind: Sized + Send + Sync + 'static {
     /// What records are ordered by. No two have the same.
     type Key: Copy + Debug + Ord + Send + Sync;
     /// The leading part of a key: the line along which each record covers an interval.
-    type Position: Copy + Debug + Default + Ord + Send + Sync;
+    type Position: Coordinate + Copy + Debug + Default + Ord + Send + Sync;
 
     /// The key of a record.
     fn key(record: &Self::Record) -> Self::Key;
@@ -44,7 +44,31 @@ pub trait TreeKind: Sized + Send + Sync + 'static {
     fn high_key(record: &Self::Record) -> Self::Key;
     #[doc(hidden)]
     fn position(key: Self::Key) -> Self::Position;
+    /// What a record holds besides its interval. The closer neighbours' values are, the less memory they take.
+    #[doc(hidden)]
+    fn payload(record: &Self::Record) -> [u64; 2];
+    /// The record that starts at the coordinate `start`, covers `len` positions and has `payload`.
+    #[doc(hidden)]
+    fn assemble(start: u64, len: u64, payload: [u64; 2]) -> Self::Record;
 }
+
+/// A position as an integer with the same order.
+pub trait Coordinate {
+    fn coordinate(self) -> u64;
+}
+
+macro_rules! coordinates {
+    ($($address:ty),*) => {
+        $(impl Coordinate for $address {
+            #[inline(always)]
+            fn coordinate(self) -> u64 {
+                self.0.into()
+            }
+        })*
+    };
+}
+
+coordinates!(AgBlock, AgInode, FileBlock);
 
 /// The constants of a tree's blocks.
 pub struct Shape {

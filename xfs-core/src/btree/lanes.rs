@@ -1,7 +1,5 @@
 //! Sixteen positions side by side: a cache line or two, searched without a branch.
 
-use std::hint::select_unpredictable;
-
 pub(super) const LANES: usize = 16;
 
 /// An interval with both ends included.
@@ -31,15 +29,6 @@ impl<P: Copy + Ord + Default> Lanes<P> {
         }))
     }
 
-    /// In sorted lanes, the last that is at most `position`; the first if none is.
-    #[inline(always)]
-    pub fn last_at_most(&self, position: P) -> usize {
-        let narrow = |lane: usize, step: usize| {
-            select_unpredictable(self.0[lane + step] <= position, lane + step, lane)
-        };
-        [8, 4, 2, 1].into_iter().fold(0, narrow)
-    }
-
     /// A bit for each lane whose interval, from here to `lasts`, meets `wanted`.
     ///
     /// On its own, the compiler makes vector compares of this with the baseline instruction set.
@@ -50,4 +39,15 @@ impl<P: Copy + Ord + Default> Lanes<P> {
         };
         (0..LANES).map(bit).fold(0, |bits, bit| bits | bit)
     }
+}
+
+/// In sorted lanes, the last that is at most `position`; the first if none is.
+#[inline(always)]
+pub(super) fn last_at_most<P: Copy + Ord>(lanes: &[P; LANES], position: P) -> usize {
+    // Two rounds of three independent compares wait half as long as four halvings.
+    let narrow = |lane: usize, step: usize| {
+        let passed = |steps: usize| usize::from(lanes[lane + steps * step] <= position);
+        lane + step * (passed(1) + passed(2) + passed(3))
+    };
+    narrow(narrow(0, 4), 1)
 }

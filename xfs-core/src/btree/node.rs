@@ -1,16 +1,17 @@
 //! A verified block, in the form that searches fastest.
 //!
-//! A lookup's time goes to cache misses and mispredicted branches. So a node cuts its entries into
-//! at most sixteen parts and keeps their bounds inline, in its parent's slot, and a search touches
-//! only the parts that matter. Most nodes are *disjoint*: no entry overlaps the next, even in an rmap
-//! tree. They keep their entries' starts in a dense column, and an entry is fetched only once found.
+//! A lookup's time goes to cache misses and mispredicted branches. So a node cuts its packed
+//! entries into at most sixteen parts and keeps their bounds inline, in its parent's slot, and a
+//! search touches only the parts that matter. Most nodes are *disjoint*, even in an rmap tree: no
+//! entry overlaps the next, so a position has one candidate, which is found without a branch.
 
 use std::hint::black_box;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::kind::TreeKind;
-use super::lanes::{LANES, Lanes, Span};
+use super::kind::{Coordinate, TreeKind};
+use super::lanes::{LANES, Lanes, Span, last_at_most};
+use super::packed::{Packed, Row};
 use super::verify::{Entries, Link};
 
 #[repr(C)]
@@ -19,10 +20,7 @@ pub(super) struct Node<K: TreeKind> {
     part_lasts: Lanes<K::Position>,
     /// Where the first entry of each part starts.
     part_firsts: Lanes<K::Position>,
-    /// Where each entry starts. Empty unless the node is disjoint.
-    starts: Box<[Lanes<K::Position>]>,
-    /// Empty unless this is a leaf.
-    pub records: Box<[K::Record]>,
+    entries: Packed,
     pub branch: Option<Box<Branch<K>>>,
     len: u16,
     /// In a disjoint node, a multiple of the lanes.
@@ -31,52 +29,63 @@ pub(super) struct Node<K: TreeKind> {
     disjoint: bool,
 }
 
-/// The entries of a node above the leaves, a column for each use.
+/// What a node above the leaves has besides its entries' intervals.
 pub(super) struct Branch<K: TreeKind> {
     pub children: Box<[OnceLock<Node<K>>]>,
-    spans: Box<[Span<K::Position>]>,
     pub links: Box<[Link<K>]>,
-}
-
-#[inline(always)]
-fn span_of<K: TreeKind>(record: &K::Record) -> Span<K::Position> {
-    Span { first: K::position(K::key(record)), last: K::position(K::high_key(record)) }
 }
 
 impl<K: TreeKind> Node<K> {
     pub fn new(Entries { records, links }: Entries<K>) -> Self {
-        let span_of_link = |link: &Link<K>| {
-            Some(Span { first: K::position(link.low?), last: K::position(link.high.or(link.low)?) })
+        let span = |low: K::Key, high: K::Key| Span { first: K::position(low), last: K::position(high) };
+        let of_records = records.iter().map(|record| span(K::key(record), K::high_key(record)));
+        let of_links = links.iter().filter_map(|link| Some(span(link.low?, link.high.or(link.low)?)));
+        let spans: Vec<_> = of_records.chain(of_links).collect();
+        let row = |(index, span): (usize, &Span<K::Position>)| -> Row {
+            let [first, second] = records.get(index).map_or([0; 2], K::payload);
+            [span.first.coordinate(), span.last.coordinate(), first, second]
         };
-        let spans: Vec<_> =
-            records.iter().map(span_of::<K>).chain(links.iter().filter_map(span_of_link)).collect();
+
         let disjoint = spans.windows(2).all(|pair| pair[0].last < pair[1].first);
         let shortest_part = spans.len().div_ceil(LANES).max(1);
         let part_len = if disjoint { shortest_part.next_multiple_of(LANES) } else { shortest_part };
         let parts = spans.chunks(part_len);
-        let starts = spans
-            .chunks(LANES)
-            .filter(|_| disjoint)
-            .map(|group| Lanes::new(group.iter().map(|span| span.first)));
         Self {
             part_lasts: Lanes::new(parts.clone().filter_map(|part| part.iter().map(|span| span.last).max())),
             part_firsts: Lanes::new(parts.clone().map(|part| part[0].first)),
-            starts: starts.collect(),
-            records: records.into(),
+            entries: Packed::new(&spans.iter().enumerate().map(row).collect::<Vec<Row>>()),
+            branch: (!links.is_empty()).then(|| {
+                Box::new(Branch {
+                    children: links.iter().map(|_| OnceLock::new()).collect(),
+                    links: links.into(),
+                })
+            }),
             len: spans.len() as u16,
             part_len: part_len as u16,
             part_count: parts.len() as u8,
             disjoint,
-            branch: (!links.is_empty()).then(|| {
-                let children = links.iter().map(|_| OnceLock::new()).collect();
-                Box::new(Branch { children, spans: spans.into(), links: links.into() })
-            }),
+        }
+    }
+
+    /// What the node was made from.
+    pub fn to_entries(&self) -> Entries<K> {
+        match &self.branch {
+            Some(branch) => Entries { records: Vec::new(), links: branch.links.to_vec() },
+            None => Entries {
+                records: (0..self.len()).map(|index| self.record(index)).collect(),
+                links: Vec::new(),
+            },
         }
     }
 
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.len.into()
+    }
+
+    #[inline(always)]
+    pub fn is_leaf(&self) -> bool {
+        self.branch.is_none()
     }
 
     #[inline(always)]
@@ -87,12 +96,16 @@ impl<K: TreeKind> Node<K> {
     /// The memory that keeping this node takes, beyond its parent's slot.
     pub fn footprint(&self) -> usize {
         let of_branch = |branch: &Branch<K>| {
-            size_of_val(branch)
-                + size_of_val(&*branch.children)
-                + size_of_val(&*branch.spans)
-                + size_of_val(&*branch.links)
+            size_of_val(branch) + size_of_val(&*branch.children) + size_of_val(&*branch.links)
         };
-        size_of_val(&*self.starts) + size_of_val(&*self.records) + self.branch.as_deref().map_or(0, of_branch)
+        self.entries.footprint() + self.branch.as_deref().map_or(0, of_branch)
+    }
+
+    /// A leaf's record at `index`, which is below its length.
+    #[inline(always)]
+    pub fn record(&self, index: usize) -> K::Record {
+        let [start, last, first, second] = self.entries.fields(index);
+        K::assemble(start, last - start + 1, [first, second])
     }
 
     /// The child at `index`, if it is in memory.
@@ -104,13 +117,24 @@ impl<K: TreeKind> Node<K> {
     /// The number of entries whose key is at most `key`.
     #[inline(always)]
     pub fn rank(&self, key: K::Key) -> usize {
-        if !K::SHAPE.overlapping {
-            return self.rank_of_position(K::position(key));
+        if K::SHAPE.overlapping {
+            self.rank_by_whole_key(key)
+        } else {
+            self.rank_of_position(K::position(key))
         }
-        match &self.branch {
-            Some(branch) => branch.links.partition_point(|link| link.low <= Some(key)),
-            None => self.records.partition_point(|record| K::key(record) <= key),
+    }
+
+    fn rank_by_whole_key(&self, key: K::Key) -> usize {
+        if let Some(branch) = &self.branch {
+            return branch.links.partition_point(|link| link.low <= Some(key));
         }
+        let mut open = 0..self.len();
+        while !open.is_empty() {
+            let middle = open.start.midpoint(open.end);
+            open =
+                if K::key(&self.record(middle)) <= key { middle + 1..open.end } else { open.start..middle };
+        }
+        open.start
     }
 
     /// In a disjoint node, the number of entries that start at or before `position`.
@@ -119,13 +143,17 @@ impl<K: TreeKind> Node<K> {
         if self.len == 0 || position < self.part_firsts.0[0] {
             return 0;
         }
-        let mut group = self.part_firsts.last_at_most(position).min(usize::from(self.part_count) - 1);
-        if usize::from(self.part_len) > LANES {
-            let groups_per_part = usize::from(self.part_len) / LANES;
-            let later = self.starts[group * groups_per_part + 1..].iter().take(groups_per_part - 1);
-            group = group * groups_per_part + later.filter(|starts| starts.0[0] <= position).count();
+        let bound = self.entries.bound(position.coordinate());
+        let mut group = 0;
+        if self.part_count > 1 {
+            group = last_at_most(&self.part_firsts.0, position).min(usize::from(self.part_count) - 1);
         }
-        (group * LANES + self.starts[group].last_at_most(position) + 1).min(self.len())
+        if usize::from(self.part_len) > LANES {
+            let part = self.entries_of_part(group);
+            let later = part.start / LANES + 1..part.end.div_ceil(LANES);
+            group = later.start - 1 + later.filter(|&group| self.entries.group(group)[0] <= bound).count();
+        }
+        (group * LANES + last_at_most(self.entries.group(group), bound) + 1).min(self.len())
     }
 
     /// In a disjoint node, the entries that start in `wanted`, and the one before, which may reach into it.
@@ -142,10 +170,7 @@ impl<K: TreeKind> Node<K> {
     /// Whether the entry at `index` ends before `position`. A link without a high key cannot tell.
     #[inline(always)]
     pub fn ends_before(&self, index: usize, position: K::Position) -> bool {
-        match &self.branch {
-            Some(branch) => K::SHAPE.overlapping && branch.spans[index].last < position,
-            None => span_of::<K>(&self.records[index]).last < position,
-        }
+        (K::SHAPE.overlapping || self.is_leaf()) && self.entries.fields::<2>(index)[1] < position.coordinate()
     }
 
     /// A bit for each part with an entry that may meet `wanted`.
@@ -160,28 +185,25 @@ impl<K: TreeKind> Node<K> {
         start..self.len().min(start + usize::from(self.part_len))
     }
 
-    /// Brings the summary into the CPU's cache. A load that nothing waits for is the prefetch that safe Rust has.
+    /// A bit for each of `entries`, at most 64 and of a part that may, that meets `wanted`.
+    #[inline(always)]
+    pub fn entries_meeting(&self, entries: Range<usize>, wanted: Span<K::Position>) -> u64 {
+        self.entries
+            .meeting(entries, Span { first: wanted.first.coordinate(), last: wanted.last.coordinate() })
+    }
+
+    /// Brings the summary into the CPU's cache.
     #[inline(always)]
     pub fn touch_summary(&self) {
         black_box((self.part_lasts.0[0], self.part_firsts.0[0], self.part_firsts.0[LANES - 1]));
     }
 
-    /// The same for the records of one part.
+    /// The same for the entries of some parts.
     #[inline(always)]
-    pub fn touch_part(&self, part: usize) {
-        if let Some(records @ [first, .., last]) = self.records.get(self.entries_of_part(part)) {
-            let between = [&records[records.len() / 3], &records[records.len() * 2 / 3]];
-            black_box([first, between[0], between[1], last].map(|record| K::position(K::key(record))));
-        }
-    }
-
-    /// A bit for each of `entries`, at most 64, that meets `wanted`.
-    #[inline(always)]
-    pub fn entries_meeting(&self, entries: Range<usize>, wanted: Span<K::Position>) -> u64 {
-        let push = |bits: u64, span: Span<K::Position>| bits << 1 | u64::from(span.meets(wanted));
-        match &self.branch {
-            Some(branch) => branch.spans[entries].iter().copied().rfold(0, push),
-            None => self.records[entries].iter().map(span_of::<K>).rfold(0, push),
+    pub fn touch_parts(&self, parts: impl Iterator<Item = usize>) {
+        for entries in parts.map(|part| self.entries_of_part(part)) {
+            self.entries.touch(entries.start);
+            self.entries.touch(entries.end - 1);
         }
     }
 }

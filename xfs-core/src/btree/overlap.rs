@@ -59,7 +59,7 @@ impl Pending {
             self.parts.next();
             self.matches |= node.entries_meeting(part.clone(), wanted) << (part.start - start);
         }
-        if node.branch.is_some() && self.matches.count_ones() > 1 {
+        if !node.is_leaf() && self.matches.count_ones() > 1 {
             self.warm_children(node, wanted);
         }
     }
@@ -72,8 +72,7 @@ impl Pending {
             std::iter::from_fn(move || rest.take_match()).filter_map(|index| node.kept_child(index))
         };
         children().for_each(Node::touch_summary);
-        children()
-            .for_each(|child| Bits(child.parts_meeting(wanted)).for_each(|part| child.touch_part(part)));
+        children().for_each(|child| child.touch_parts(Bits(child.parts_meeting(wanted))));
     }
 
     #[inline(always)]
@@ -88,17 +87,21 @@ impl Pending {
         self.beyond != 0 || self.parts.0 != 0
     }
 
+    /// Opens windows until one has matches. False if none is left.
     #[inline(always)]
-    fn next<K: TreeKind>(&mut self, node: &Node<K>, wanted: Span<K::Position>) -> Option<usize> {
+    fn find_matches<K: TreeKind>(&mut self, node: &Node<K>, wanted: Span<K::Position>) -> bool {
         while self.matches == 0 {
             let after_window = usize::from(self.window) + WINDOW;
             let entries = match self.beyond {
-                0 => node.entries_of_part(self.parts.next()?),
+                0 => match self.parts.next() {
+                    Some(part) => node.entries_of_part(part),
+                    None => return false,
+                },
                 beyond => after_window..after_window + usize::from(beyond),
             };
             self.open_window(node, entries, wanted);
         }
-        self.take_match()
+        true
     }
 }
 
@@ -140,7 +143,7 @@ impl<'a, K: TreeKind> Overlapping<'a, K> {
         let wanted = Span { first: *range.start(), last: *range.end() };
         // While only one child can match, there is nothing to come back to, and no path to keep.
         let mut node = &tree.root;
-        while node.branch.is_some()
+        while !node.is_leaf()
             && node.is_disjoint()
             && let candidates = node.candidates(wanted)
             && candidates.len() == 1
@@ -159,24 +162,46 @@ impl<'a, K: TreeKind> Overlapping<'a, K> {
         *self.path.top().1 = Pending::default();
     }
 
-    /// Finds the next match once those of the current window are used up.
+    /// Passes the next records to `visit`, up to `limit` of them. For many, this is quicker than iterating.
+    #[inline(always)]
+    pub fn visit(&mut self, mut limit: usize, mut visit: impl FnMut(K::Record)) -> Result<()> {
+        loop {
+            let at_start = self.path.is_at_start();
+            let (node, stored) = self.path.top();
+            if node.is_leaf() {
+                let mut pending = *stored;
+                while limit > 0
+                    && let Some(index) = pending.take_match()
+                {
+                    visit(node.record(index));
+                    limit -= 1;
+                }
+                stored.matches = pending.matches;
+                if at_start && !pending.has_more_windows() {
+                    return Ok(());
+                }
+            }
+            if limit == 0 || !self.find_matching_leaf()? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Goes on until the deepest node is a leaf with matches in its window. False if there is none.
     #[inline(never)]
-    fn search(&mut self) -> Option<Result<K::Record>> {
+    fn find_matching_leaf(&mut self) -> Result<bool> {
         loop {
             let (node, pending) = self.path.top();
-            let Some(index) = pending.next(node, self.wanted) else {
+            if !pending.find_matches(node, self.wanted) {
                 if self.path.ascend() {
                     continue;
                 }
-                return None;
+                return Ok(false);
+            }
+            let Some(index) = (!node.is_leaf()).then(|| pending.take_match()).flatten() else {
+                return Ok(true);
             };
-            if let Some(&record) = node.records.get(index) {
-                return Some(Ok(record));
-            }
-            if let Err(error) = self.path.descend(index) {
-                self.finish();
-                return Some(Err(error));
-            }
+            self.path.descend(index).inspect_err(|_| self.finish())?;
             let (child, pending) = self.path.top();
             *pending = Pending::new(child, self.wanted);
         }
@@ -186,19 +211,10 @@ impl<'a, K: TreeKind> Overlapping<'a, K> {
 impl<K: TreeKind> Iterator for Overlapping<'_, K> {
     type Item = Result<K::Record>;
 
-    #[inline(always)]
+    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
-        let at_start = self.path.is_at_start();
-        let (node, pending) = self.path.top();
-        if node.branch.is_none() {
-            if let Some(index) = pending.take_match() {
-                return Some(Ok(node.records[index]));
-            }
-            if at_start && !pending.has_more_windows() {
-                return None;
-            }
-        }
-        self.search()
+        let mut found = None;
+        self.visit(1, |record| found = Some(record)).map(|()| found).transpose()
     }
 }
 

@@ -7,37 +7,36 @@ use super::kind::TreeKind;
 use super::overlap::Overlapping;
 use super::scan::Scan;
 use super::tree::Tree;
-use super::verify::Entries;
-use super::walk::Walk;
 use crate::error::Result;
 
 impl<K: TreeKind> Tree<K> {
     /// The record that `key` stands for.
-    #[inline]
+    #[inline(always)]
     pub fn lookup(&self, key: K::Key, seek: Seek) -> Result<Option<K::Record>> {
         match self.lookup_in_kept_nodes(key, seek) {
-            Some(answer) => Ok(answer.copied()),
+            Some(answer) => Ok(answer),
             None => self.lookup_with_cursor(key, seek),
         }
     }
 
     /// Gives up where a block has to be read, or the answer is in the next leaf.
     #[inline(always)]
-    fn lookup_in_kept_nodes(&self, key: K::Key, seek: Seek) -> Option<Option<&K::Record>> {
+    fn lookup_in_kept_nodes(&self, key: K::Key, seek: Seek) -> Option<Option<K::Record>> {
         let mut node = &self.root;
-        while node.branch.is_some() {
+        while !node.is_leaf() {
             node = node.kept_child(node.rank(key).saturating_sub(1))?;
         }
         let rank = node.rank(key);
-        let at_or_below = node.records.get(rank.wrapping_sub(1));
+        let at_or_below = rank.checked_sub(1).map(|index| node.record(index));
         match (seek, at_or_below.filter(|record| K::key(record) == key)) {
             (Seek::LessOrEqual, _) => Some(at_or_below),
-            (Seek::GreaterOrEqual, None) => node.records.get(rank).map(Some),
+            (Seek::GreaterOrEqual, None) => (rank < node.len()).then(|| Some(node.record(rank))),
             (_, equal) => Some(equal),
         }
     }
 
     #[cold]
+    #[inline(never)]
     fn lookup_with_cursor(&self, key: K::Key, seek: Seek) -> Result<Option<K::Record>> {
         self.cursor().seek(key, seek)
     }
@@ -60,11 +59,6 @@ impl<K: TreeKind> Tree<K> {
 
     /// All the records.
     pub fn scan(&self) -> Scan<'_, K> {
-        let links = self.root.branch.as_ref().map_or_else(Vec::new, |branch| branch.links.to_vec());
-        Scan::new(Walk::below(
-            &self.volume,
-            self.home,
-            Entries { records: self.root.records.to_vec(), links },
-        ))
+        Scan::new(self)
     }
 }

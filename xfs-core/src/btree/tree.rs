@@ -45,10 +45,14 @@ impl<K: TreeKind> Tree<K> {
         self.root.branch.as_ref().map_or(1, |branch| u32::from(branch.links[0].level) + 2)
     }
 
+    pub(super) fn read_entries(&self, link: &Link<K>) -> Result<Entries<K>> {
+        read(&self.volume, self.home, link)
+    }
+
     /// Reads a node that is not to be kept.
     #[cold]
     pub(super) fn read_node(&self, link: &Link<K>) -> Result<Node<K>> {
-        read(&self.volume, self.home, link).map(Node::new)
+        self.read_entries(link).map(Node::new)
     }
 
     /// Reads a child of a kept node, and keeps it too if the budget allows.
@@ -56,7 +60,7 @@ impl<K: TreeKind> Tree<K> {
     pub(super) fn load<'a>(&self, parent: &'a Branch<K>, index: usize) -> Result<Loaded<'a, K>> {
         let node = self.read_node(&parent.links[index])?;
         let bytes = node.footprint();
-        if !self.volume.budget.try_spend(bytes, node.branch.is_none()) {
+        if !self.volume.budget.try_spend(bytes, node.is_leaf()) {
             return Ok(Loaded::Passing(node));
         }
         let mut ours = false;

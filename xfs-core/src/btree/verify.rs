@@ -131,13 +131,18 @@ impl<K: TreeKind> Entries<K> {
             0 => self.decode_records(body, count, scope)?,
             _ => self.decode_links(body, (count, capacity), level, link.limit, scope)?,
         };
-        keys.agree_with(link)?;
+        keys.map_or(Ok(()), |keys| keys.agree_with(link))?;
         let (left, right) = (header.left, header.right);
         Ok(BlockInfo { ag: link.ag, block: link.block, level, count, capacity, left, right, lsn })
     }
 
     #[inline]
-    fn decode_records(&mut self, body: &[u8], count: usize, scope: Scope<'_>) -> Result<KeySummary<K>> {
+    fn decode_records(
+        &mut self,
+        body: &[u8],
+        count: usize,
+        scope: Scope<'_>,
+    ) -> Result<Option<KeySummary<K>>> {
         self.records.reserve_exact(count.min(capacity::<K>(0, body.len())));
         visit_records(body, count, scope, |record| self.records.push(record))
     }
@@ -150,16 +155,20 @@ impl<K: TreeKind> Entries<K> {
         level: u16,
         limit: Option<K::Key>,
         scope: Scope<'_>,
-    ) -> Result<KeySummary<K>> {
+    ) -> Result<Option<KeySummary<K>>> {
         let pointers = slice(body, capacity * keys_size::<K>(), count * K::SHAPE.pointers.size())?;
         let key_at = |offset: usize| view(body, offset).map(K::decode_key);
-        let mut keys = KeySummary::new();
+        let mut keys: Option<KeySummary<K>> = None;
         self.links.reserve_exact(count);
         for index in 0..count {
             let offset = index * keys_size::<K>();
             let low = key_at(offset)?;
             let high = K::SHAPE.overlapping.then(|| key_at(offset + size_of::<K::DiskKey>())).transpose()?;
-            keys.add(low, high.unwrap_or(low))?;
+            match (&mut keys, high.unwrap_or(low)) {
+                (_, high) if high < low => return Err(disagreement("high key", "at least ", low, high)),
+                (Some(keys), high) => keys.add(low, high)?,
+                (None, high) => keys = Some(KeySummary::new(low, high)),
+            }
             if let Some(previous) = self.links.last_mut() {
                 previous.limit = Some(low);
             }
@@ -189,62 +198,57 @@ fn visit_records<K: TreeKind>(
     count: usize,
     scope: Scope<'_>,
     mut visit: impl FnMut(K::Record),
-) -> Result<KeySummary<K>> {
-    let mut keys = KeySummary::new();
-    for record in array::<K::DiskRecord>(body, 0, count)? {
+) -> Result<Option<KeySummary<K>>> {
+    let mut records = array::<K::DiskRecord>(body, 0, count)?.iter();
+    let Some(first) = records.next().map(|record| K::decode(record, scope)).transpose()? else {
+        return Ok(None);
+    };
+    let mut keys = KeySummary::new(K::key(&first), K::high_key(&first));
+    visit(first);
+    for record in records {
         let record = K::decode(record, scope)?;
         keys.add(K::key(&record), K::high_key(&record))?;
         visit(record);
     }
-    Ok(keys)
+    Ok(Some(keys))
 }
 
 /// Checks the order of a block's keys, and remembers what its parent must agree with.
 struct KeySummary<K: TreeKind> {
-    first: Option<K::Key>,
+    first: K::Key,
     /// What the next key must exceed.
-    floor: Option<K::Key>,
-    highest: Option<K::Key>,
+    floor: K::Key,
+    highest: K::Key,
 }
 
 impl<K: TreeKind> KeySummary<K> {
-    fn new() -> Self {
-        Self { first: None, floor: None, highest: None }
+    #[inline(always)]
+    fn new(low: K::Key, high: K::Key) -> Self {
+        Self { first: low, floor: if K::SHAPE.overlapping { low } else { high }, highest: high }
     }
 
     #[inline(always)]
     fn add(&mut self, low: K::Key, high: K::Key) -> Result<()> {
-        match self.floor {
-            None => self.first = Some(low),
-            Some(floor) if low <= floor => return Err(disagreement("order of keys", "above ", floor, low)),
-            Some(_) => {}
+        if self.floor >= low {
+            return Err(disagreement("order of keys", "above ", self.floor, low));
         }
-        if K::SHAPE.overlapping {
-            if high < low {
-                return Err(disagreement("high key", "at least ", low, high));
-            }
-            self.highest = self.highest.max(Some(high));
+        self.floor = Self::new(low, high).floor;
+        if K::SHAPE.overlapping && K::position(high) >= K::position(self.highest) {
+            self.highest = self.highest.max(high);
         }
-        self.floor = Some(if K::SHAPE.overlapping { low } else { high });
         Ok(())
     }
 
     fn agree_with(&self, link: &Link<K>) -> Result<()> {
-        if let Some((promised, first)) =
-            link.low.zip(self.first).filter(|(promised, first)| promised != first)
-        {
-            return Err(disagreement("first key", "the parent's ", promised, first));
+        if let Some(promised) = link.low.filter(|&promised| promised != self.first) {
+            return Err(disagreement("first key", "the parent's ", promised, self.first));
         }
-        if let Some((promised, highest)) =
-            link.high.zip(self.highest).filter(|(promised, found)| promised != found)
-        {
-            return Err(disagreement("highest key", "the parent's ", promised, highest));
+        if let Some(promised) = link.high.filter(|&promised| promised != self.highest) {
+            return Err(disagreement("highest key", "the parent's ", promised, self.highest));
         }
-        match link.limit.zip(self.floor) {
-            Some((limit, last)) if last >= limit => {
-                Err(disagreement("last key", "below the next block's ", limit, last))
-            }
-            _ => Ok(()),
+        match link.limit.filter(|&limit| self.floor >= limit) {
+            Some(limit) => Err(disagreement("last key", "below the next block's ", limit, self.floor)),
+            None => Ok(()),
         }
     }
 }

@@ -13,12 +13,14 @@ pub(crate) struct Volume {
     /// Starts with the primary superblock.
     pub device: Arc<dyn Device>,
     pub geometry: Geometry,
+    /// The most that one call may use.
+    pub threads: usize,
     pub(super) budget: Budget,
 }
 
 impl Volume {
     pub fn new(device: Arc<dyn Device>, geometry: Geometry, cache_bytes: usize) -> Self {
-        Self { device, geometry, budget: Budget::new(cache_bytes) }
+        Self { device, geometry, threads: 1, budget: Budget::new(cache_bytes) }
     }
 
     /// Reads `len` bytes, a size that the geometry bounds.

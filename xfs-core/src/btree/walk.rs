@@ -49,7 +49,20 @@ impl<'a, K: TreeKind> Walk<'a, K> {
 
     /// Starts by reading the block that `root` points at.
     pub fn from_block(volume: &'a Volume, home: Home, root: Link<K>) -> Self {
-        Self::below(volume, home, Entries { records: Vec::new(), links: vec![root] })
+        let mut walk = Self::idle(volume, home);
+        walk.restart_at(root);
+        walk
+    }
+
+    pub(super) fn idle(volume: &'a Volume, home: Home) -> Self {
+        Self::below(volume, home, Entries::none())
+    }
+
+    /// Forgets what was left to visit, and keeps the buffers.
+    pub(super) fn restart_at(&mut self, link: Link<K>) {
+        self.stack.clear();
+        self.stack.push(link);
+        self.batch_used = self.batch.len();
     }
 
     pub fn next_step(&mut self) -> Option<Result<Step<'_, K>>> {
@@ -84,10 +97,9 @@ impl<'a, K: TreeKind> Walk<'a, K> {
         outcome
     }
 
-    /// The records of the last step, if it succeeded.
-    #[inline]
-    pub fn records(&self) -> &[K::Record] {
-        &self.entries.records
+    /// Takes the records of the last step, in exchange for a buffer to use next.
+    pub(super) fn swap_records(&mut self, records: &mut Vec<K::Record>) {
+        std::mem::swap(&mut self.entries.records, records);
     }
 
     fn push_children(&mut self) {

@@ -225,9 +225,15 @@ impl Geometry {
         if len > 0 && start.0 >= self.header_blocks && u64::from(start.0) + u64::from(len) <= ag_len.into() {
             return Ok(());
         }
+        Err(self.outside_ag(what, ag, start, len))
+    }
+
+    #[cold]
+    fn outside_ag(&self, what: &str, ag: AgNumber, start: AgBlock, len: u32) -> Error {
+        let ag_len = self.ag_len(ag);
         let expected =
             format_args!("blocks within {} to {} of AG {ag}", self.header_blocks, ag_len.max(1) - 1);
-        Err(Error::damaged(what, expected, format_args!("{start}+{len}")))
+        Error::damaged(what, expected, format_args!("{start}+{len}"))
     }
 
     /// Out of range, unless the blocks that a caller asks about exist.

@@ -125,7 +125,9 @@ impl OpenOptions {
             warnings: located.warnings,
         };
         let cache_bytes = self.cache_bytes.unwrap_or(DEFAULT_CACHE_BYTES);
-        Filesystem::new(Volume::new(located.metadata, located.geometry, cache_bytes), attachments)
+        let mut volume = Volume::new(located.metadata, located.geometry, cache_bytes);
+        volume.threads = attachments.threads;
+        Filesystem::new(volume, attachments)
     }
 }
 

@@ -1,6 +1,6 @@
 //! The extent map of a fork: from file offsets to blocks.
 
-use crate::addr::{BlockAddr, FileBlock, FsBlock};
+use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock, FsBlock, RtBlock};
 use crate::btree::{Home, Scope, Seek, Shape, Tree, TreeKind};
 use crate::error::{Error, Result, Structure, expect_within};
 use crate::format::btree::Pointers;
@@ -127,6 +127,21 @@ impl TreeKind for Extents {
     #[inline]
     fn position(key: FileBlock) -> FileBlock {
         key
+    }
+
+    #[inline]
+    fn payload(record: &Extent) -> [u64; 2] {
+        let device = record.start.ag().map_or(0, |ag| u64::from(ag.0) + 1);
+        [record.start.block(), device << 1 | u64::from(record.unwritten)]
+    }
+
+    #[inline(always)]
+    fn assemble(offset: u64, len: u64, [block, tags]: [u64; 2]) -> Extent {
+        let start = match (tags >> 1).checked_sub(1) {
+            Some(ag) => BlockAddr::Data(AgNumber(ag as u32), AgBlock(block as u32)),
+            None => BlockAddr::Realtime(RtBlock(block)),
+        };
+        Extent { offset: FileBlock(offset), start, len: len as u32, unwritten: tags & 1 != 0 }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The two free-space trees: the same extents, ordered by place and by size.
 
 use crate::addr::AgBlock;
-use crate::btree::{Scope, Shape, TreeKind};
+use crate::btree::{Coordinate, Scope, Shape, TreeKind};
 use crate::error::{Result, Structure};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be32, layout, magic};
@@ -76,11 +76,28 @@ impl TreeKind for Bno {
     fn position(key: AgBlock) -> AgBlock {
         key
     }
+
+    #[inline]
+    fn payload(_: &FreeExtent) -> [u64; 2] {
+        [0, 0]
+    }
+
+    #[inline(always)]
+    fn assemble(start: u64, len: u64, _: [u64; 2]) -> FreeExtent {
+        FreeExtent { start: AgBlock(start as u32), len: len as u32 }
+    }
 }
 
 /// Free space by size (`cnt`). The key is the length, then the start.
 #[derive(Debug)]
 pub enum Cnt {}
+
+impl Coordinate for (u32, AgBlock) {
+    #[inline(always)]
+    fn coordinate(self) -> u64 {
+        u64::from(self.0) << 32 | self.1.coordinate()
+    }
+}
 
 impl TreeKind for Cnt {
     type Record = FreeExtent;
@@ -122,5 +139,15 @@ impl TreeKind for Cnt {
     #[inline]
     fn position(key: Self::Key) -> Self::Key {
         key
+    }
+
+    #[inline]
+    fn payload(_: &FreeExtent) -> [u64; 2] {
+        [0, 0]
+    }
+
+    #[inline(always)]
+    fn assemble(key: u64, _: u64, _: [u64; 2]) -> FreeExtent {
+        FreeExtent { start: AgBlock(key as u32), len: (key >> 32) as u32 }
     }
 }

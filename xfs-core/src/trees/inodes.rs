@@ -158,4 +158,14 @@ impl<const ONLY_WITH_FREE: bool> TreeKind for InodeChunks<ONLY_WITH_FREE> {
     fn position(key: AgInode) -> AgInode {
         key
     }
+
+    #[inline]
+    fn payload(record: &InodeChunk) -> [u64; 2] {
+        [record.present, record.free]
+    }
+
+    #[inline(always)]
+    fn assemble(start: u64, _: u64, [present, free]: [u64; 2]) -> InodeChunk {
+        InodeChunk { start: AgInode(start as u32), present, free }
+    }
 }

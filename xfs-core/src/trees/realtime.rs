@@ -50,6 +50,14 @@ macro_rules! ordered_like {
         fn position(key: Self::Key) -> Self::Position {
             <$base>::position(key)
         }
+
+        fn payload(record: &Self::Record) -> [u64; 2] {
+            <$base>::payload(record)
+        }
+
+        fn assemble(start: u64, len: u64, payload: [u64; 2]) -> Self::Record {
+            <$base>::assemble(start, len, payload)
+        }
     };
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::iter::FusedIterator;
 
 use crate::addr::AgBlock;
-use crate::btree::{Overlapping, Scope, Shape, Tree, TreeKind};
+use crate::btree::{Coordinate, Overlapping, Scope, Shape, Tree, TreeKind};
 use crate::error::{Result, Structure, expect_eq, expect_within};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be32, layout, magic};
@@ -67,6 +67,13 @@ impl RefcountKey {
     }
 }
 
+impl Coordinate for RefcountKey {
+    #[inline(always)]
+    fn coordinate(self) -> u64 {
+        self.0.into()
+    }
+}
+
 impl fmt::Debug for RefcountKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} block {}", if self.0 & COW == 0 { "shared" } else { "staged" }, self.0 & !COW)
@@ -124,6 +131,22 @@ impl TreeKind for Refcount {
     #[inline]
     fn position(key: RefcountKey) -> RefcountKey {
         key
+    }
+
+    #[inline]
+    fn payload(record: &RefcountRecord) -> [u64; 2] {
+        [record.refcount.into(), 0]
+    }
+
+    #[inline(always)]
+    fn assemble(key: u64, len: u64, [refcount, _]: [u64; 2]) -> RefcountRecord {
+        let key = key as u32;
+        RefcountRecord {
+            start: AgBlock(key & !COW),
+            len: len as u32,
+            refcount: refcount as u32,
+            cow: key & COW != 0,
+        }
     }
 }
 

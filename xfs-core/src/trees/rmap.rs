@@ -14,7 +14,10 @@ use crate::format::geometry::Geometry;
 const ATTR: u64 = 1 << 63;
 const BMBT: u64 = 1 << 62;
 const UNWRITTEN: u64 = 1 << 61;
+const FLAG_BITS: u32 = 3;
 const OFFSET: u64 = (1 << 54) - 1;
+/// No owner lies further below zero.
+const SPECIAL_OWNERS: u64 = 9;
 
 layout! {
     struct DiskRmapRecord: 24 {
@@ -99,7 +102,8 @@ impl RmapRecord {
         self.verify_unusual_holder(scope)
     }
 
-    fn verify_unusual_holder(&self, scope: Scope<'_>) -> Result<()> {
+    #[cold]
+    fn verify_unusual_holder(self, scope: Scope<'_>) -> Result<()> {
         if self.raw_owner as i64 >= 0 {
             scope.geometry.expect_ino("owner of a mapping", Ino(self.raw_owner))?;
         } else if self.owner() == Owner::Free {
@@ -169,18 +173,24 @@ impl RmapKey {
 }
 
 impl Ord for RmapKey {
-    /// One long subtraction: with shared blocks, a comparison field by field is a guess at every step.
-    #[inline(always)]
+    #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        let upper = |key: &Self| i128::from(key.block.0) << 64 | i128::from(key.raw_owner);
-        (2 * (upper(self) - upper(other)) + self.raw_offset.cmp(&other.raw_offset) as i128).cmp(&0)
+        (self.block, self.raw_owner, self.raw_offset).cmp(&(other.block, other.raw_owner, other.raw_offset))
     }
 }
 
 impl PartialOrd for RmapKey {
-    #[inline(always)]
+    #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
+    }
+
+    /// Checks the order of every record that is read, as one long subtraction: among shared blocks,
+    /// comparing field by field is a guess at every step.
+    #[inline(always)]
+    fn ge(&self, other: &Self) -> bool {
+        let upper = |key: &Self| u128::from(key.block.0) << 64 | u128::from(key.raw_owner);
+        upper(self) >= upper(other) + u128::from(self.raw_offset < other.raw_offset)
     }
 }
 
@@ -261,5 +271,17 @@ impl TreeKind for Rmap {
     #[inline(always)]
     fn position(key: RmapKey) -> AgBlock {
         key.block
+    }
+
+    #[inline]
+    fn payload(record: &RmapRecord) -> [u64; 2] {
+        // The negative owners come to lie just below the inodes, and the flags below the offset.
+        [record.raw_owner.wrapping_add(SPECIAL_OWNERS), record.raw_offset.rotate_left(FLAG_BITS)]
+    }
+
+    #[inline(always)]
+    fn assemble(start: u64, len: u64, [owner, offset]: [u64; 2]) -> RmapRecord {
+        let (raw_owner, raw_offset) = (owner.wrapping_sub(SPECIAL_OWNERS), offset.rotate_right(FLAG_BITS));
+        RmapRecord { start: AgBlock(start as u32), len: len as u32, raw_owner, raw_offset }
     }
 }
