@@ -43,6 +43,7 @@ class Result:
     answer_records: float
     xfslens_ns: float
     libxfs_ns: float
+    xfslens_cpu_ns: float | None = None
     getfsmap_ns: float | None = None
     floor_ns: float | None = None
     xfslens_two_threads: float | None = None
@@ -99,6 +100,9 @@ def row(result: Result) -> list[str]:
 def tables(results: list[Result]) -> list[Table]:
     header = ["Case", "Records", "Cold blocks", "Floor", "GETFSMAP", results[0].peer, "xfslens", "Target", "Faster"]
     caption = "Time for each query, or each record of a scan. Blocks read by a cold query are ours : libxfs's."
+    for result in results:
+        if result.xfslens_cpu_ns:
+            caption += f" Our scan uses threads, which together take {figure(result.xfslens_cpu_ns, 'ns')} of CPU time."
     threads = [
         [f"threads/{result.name}", f"{TWO_THREAD_TARGET:g}", f"{result.xfslens_two_threads:.2f}x"]
         for result in results

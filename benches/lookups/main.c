@@ -66,6 +66,8 @@ static void compare_scans(struct subject *subject, size_t side_count, size_t rou
 	for (size_t i = 0; i < rounds * side_count; i++) {
 		expect_same(&runners[i % side_count], &scans[i].answers);
 		report(sides[i % side_count]->name, "ns", scans[i].ns / scans[i].answers.count);
+		if (sides[i % side_count] == &side_xfslens)
+			report(side_xfslens.name, "cpu_ns", scans[i].cpu_ns / scans[i].answers.count);
 	}
 }
 

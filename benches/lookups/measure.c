@@ -83,10 +83,11 @@ struct scan first_scan(const struct side *side, const struct subject *subject)
 	if (!child) {
 		struct query *queries = each_ag(subject);
 		void *handle = side->open(subject);
-		double start = cpu_time();
+		double start = wall_time(), cpu_start = cpu_time();
 
 		side->answer[RMAP_SCAN](handle, queries, subject->ag_count, &scan.answers);
-		scan.ns = cpu_time() - start;
+		scan.ns = wall_time() - start;
+		scan.cpu_ns = cpu_time() - cpu_start;
 		_exit(write(channel[1], &scan, sizeof(scan)) != sizeof(scan));
 	}
 	close(channel[1]);

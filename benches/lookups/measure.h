@@ -18,6 +18,7 @@ void confirm(const struct workload *load, struct runner *ours, struct runner *pe
 
 struct scan {
 	double ns;
+	double cpu_ns;	/* of all its threads */
 	struct sink answers;
 };
 

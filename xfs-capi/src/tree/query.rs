@@ -115,13 +115,20 @@ impl<'a, K: Kind> Query<'a, K> {
     fn fill_from_part(&mut self, slots: &mut [MaybeUninit<K::Exported>], state: &mut Yield) -> usize {
         let ag = self.ag;
         let export = move |record, _: &mut _| K::export(record, ag);
-        match &mut self.mode {
-            Mode::Overlapping { records, .. } => fill(slots, records, state, export),
-            Mode::Scan { current: Some(records), .. } => fill(slots, records, state, export),
-            Mode::Range(records) => fill(slots, records, state, export),
-            Mode::Steps(records) => fill(slots, records, state, export),
-            Mode::Nothing | Mode::Scan { current: None, .. } => 0,
-        }
+        let (room, mut count) = (slots.len(), 0);
+        let store = |record| {
+            slots[count].write(K::export(record, ag));
+            count += 1;
+        };
+        let visited = match &mut self.mode {
+            Mode::Overlapping { records, .. } => records.visit(room, store),
+            Mode::Scan { current: Some(records), .. } => records.visit(room, store),
+            Mode::Range(records) => return fill(slots, records, state, export),
+            Mode::Steps(records) => return fill(slots, records, state, export),
+            Mode::Nothing | Mode::Scan { current: None, .. } => Ok(()),
+        };
+        visited.unwrap_or_else(|error| state.gaps.add(error));
+        count
     }
 }
 

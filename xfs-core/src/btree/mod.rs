@@ -28,8 +28,8 @@ pub use cursor::{Cursor, KeyRange, Seek};
 pub use kind::TreeKind;
 #[cfg(test)]
 pub(crate) use kind::capacity;
-pub(crate) use load::{Blueprint, load, write_records};
 pub(crate) use kind::{Coordinate, Home, Scope, Shape};
+pub(crate) use load::{Blueprint, load, write_records};
 pub use overlap::Overlapping;
 pub use scan::Scan;
 pub use tree::Tree;
