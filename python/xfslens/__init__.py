@@ -1,0 +1,80 @@
+"""Read an XFS filesystem without mounting it: owners, extents, sharing, names, contents and a check.
+
+    with xfslens.open("disk.img") as fs:
+        for mapping in fs.owners(xfslens.Sectors(123456, 8)):
+            print(mapping.owner, mapping.offset)
+
+Positions and lengths count filesystem blocks unless they are said to be bytes. Names are `bytes`.
+"""
+
+from ._errors import (
+    ChecksumError,
+    DamagedError,
+    Error,
+    NoDataError,
+    NotDirectoryError,
+    NotFoundError,
+    NotXfsError,
+    Place,
+    UnsupportedError,
+    XfsWarning,
+)
+from ._filesystem import Filesystem
+from ._inode import Inode
+from ._iterator import Records
+from ._monitor import Progress
+from ._open import open, open_bytes
+from ._places import Blocks, Bytes, Fsblocks, Sectors
+from ._records import (
+    DirEntry,
+    Extent,
+    Finding,
+    FreeExtent,
+    Info,
+    Mapping,
+    Names,
+    Refcount,
+    Report,
+    Sharer,
+    Stat,
+    Usage,
+    UsageReport,
+    WalkEntry,
+)
+
+__all__ = [
+    "Blocks",
+    "Bytes",
+    "ChecksumError",
+    "DamagedError",
+    "DirEntry",
+    "Error",
+    "Extent",
+    "Filesystem",
+    "Finding",
+    "FreeExtent",
+    "Fsblocks",
+    "Info",
+    "Inode",
+    "Mapping",
+    "Names",
+    "NoDataError",
+    "NotDirectoryError",
+    "NotFoundError",
+    "NotXfsError",
+    "Place",
+    "Progress",
+    "Records",
+    "Refcount",
+    "Report",
+    "Sectors",
+    "Sharer",
+    "Stat",
+    "UnsupportedError",
+    "Usage",
+    "UsageReport",
+    "WalkEntry",
+    "XfsWarning",
+    "open",
+    "open_bytes",
+]

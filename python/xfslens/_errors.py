@@ -1,0 +1,86 @@
+"""The library's failures as exceptions."""
+
+import errno
+from dataclasses import dataclass
+
+from ._header import XFSLENS_NONE, xfslens_error, xfslens_place
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Place:
+    """Where something is wrong. What does not apply is None."""
+
+    structure: str | None = None
+    ag: int | None = None
+    block: int | None = None
+    ino: int | None = None
+
+
+class Error(OSError):
+    """Any failure of the library. `errno` is the C ABI's, and `strerror` names the cause and the place."""
+
+    place: Place = Place()
+
+
+class DamagedError(Error):
+    """Metadata contradicts the format or other metadata."""
+
+
+class ChecksumError(DamagedError):
+    """Metadata does not match its checksum."""
+
+
+class NotXfsError(Error):
+    """The input holds no XFS."""
+
+
+class UnsupportedError(Error):
+    """The filesystem has an unknown feature, or lacks the tree that was asked for."""
+
+
+class NoDataError(Error):
+    """The bytes were left out of a metadump, or are on a device that was not given."""
+
+
+class NotFoundError(Error, FileNotFoundError):
+    """No such image, partition, file or inode."""
+
+
+class NotDirectoryError(Error, NotADirectoryError):
+    """A directory was needed."""
+
+
+class DeniedError(Error, PermissionError):
+    """The image may not be read."""
+
+
+class XfsWarning(UserWarning):
+    """A reason for care with an answer that is otherwise whole, such as a dirty log."""
+
+
+CLASSES: dict[int, type[Error]] = {
+    errno.EUCLEAN: DamagedError,
+    errno.EBADMSG: ChecksumError,
+    errno.EMEDIUMTYPE: NotXfsError,
+    errno.EOPNOTSUPP: UnsupportedError,
+    errno.ENODATA: NoDataError,
+    errno.ENOENT: NotFoundError,
+    errno.ENOTDIR: NotDirectoryError,
+    errno.EACCES: DeniedError,
+    errno.EPERM: DeniedError,
+}
+
+
+def place_from(place: xfslens_place) -> Place:
+    return Place(
+        structure=place.structure and place.structure.decode(),
+        ag=None if place.ag == XFSLENS_NONE else place.ag,
+        block=None if place.block == XFSLENS_NONE else place.block,
+        ino=place.ino or None,
+    )
+
+
+def error_from(failure: xfslens_error) -> Error:
+    error = CLASSES.get(-failure.code, Error)(-failure.code, failure.message.decode())
+    error.place = place_from(failure.place)
+    return error

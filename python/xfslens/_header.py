@@ -1,0 +1,192 @@
+"""The structs and constants of xfslens.h that the package uses. A test holds them to the header."""
+
+from ctypes import (
+    CFUNCTYPE,
+    POINTER,
+    Structure,
+    c_char,
+    c_char_p,
+    c_int,
+    c_int32,
+    c_int64,
+    c_size_t,
+    c_uint8,
+    c_uint32,
+    c_uint64,
+    c_void_p,
+)
+
+XFSLENS_NONE = 0xFFFF_FFFF
+XFSLENS_AG_REALTIME = 0xFFFF_FFFE
+XFSLENS_OPEN_NO_RMAP = 1
+XFSLENS_OPEN_AT_OFFSET = 2
+XFSLENS_INFO_METADUMP = 1
+XFSLENS_RANGE_BLOCKS = 0
+XFSLENS_RANGE_FSBLOCKS = 1
+XFSLENS_RANGE_DATA_DEVICE = 3
+XFSLENS_RANGE_IMAGE_BYTES = 5
+XFSLENS_STAT_REALTIME = 1
+XFSLENS_STAT_REFLINK = 2
+XFSLENS_STAT_CRTIME = 4
+XFSLENS_FORK_DATA = 0
+XFSLENS_FORK_ATTR = 1
+XFSLENS_FLAG_UNWRITTEN = 1
+XFSLENS_FLAG_ATTR = 2
+XFSLENS_FLAG_BMBT = 4
+XFSLENS_FLAG_COW = 8
+XFSLENS_TREE_BNO = 1
+XFSLENS_TREE_RMAP = 5
+XFSLENS_TREE_REFCOUNT = 6
+XFSLENS_USAGE_ALL = 1
+XFSLENS_USAGE_TOTAL = 2
+
+
+def fields(kind: type, names: str) -> list[tuple[str, type]]:
+    return [(name, kind) for name in names.split()]
+
+
+class xfslens_place(Structure):
+    _fields_ = [("structure", c_char_p), ("ino", c_uint64), *fields(c_uint32, "ag block")]
+
+
+class xfslens_error(Structure):
+    _fields_ = [("message", c_char_p), ("place", xfslens_place), ("code", c_int32), ("reserved", c_uint32 * 7)]
+
+
+class xfslens_warning(Structure):
+    _fields_ = [("message", c_char_p), ("kind", c_uint32), ("reserved", c_uint32 * 5)]
+
+
+class xfslens_byte_range(Structure):
+    _fields_ = fields(c_uint64, "offset len")
+
+
+class xfslens_open_options(Structure):
+    _fields_ = [
+        *fields(c_size_t, "size cache_bytes"),
+        *fields(c_uint32, "flags threads"),
+        *fields(c_char_p, "rtdev logdev"),
+        *fields(c_void_p, "rtdev_reader logdev_reader unreadable"),
+        ("unreadable_count", c_size_t),
+        ("offset", c_uint64),
+        *fields(c_uint32, "partition reserved"),
+    ]
+
+
+class xfslens_info(Structure):
+    _fields_ = [
+        *fields(c_uint32, "version block_size sector_size inode_size ag_count ag_blocks"),
+        *fields(c_uint64, "blocks realtime_blocks features"),
+        ("uuid", c_uint8 * 16),
+        ("label", c_char * 16),
+        *fields(c_uint64, "offset image_size"),
+        *fields(c_uint32, "partition superblock_ag flags"),
+        ("reserved", c_uint32 * 25),
+    ]
+
+
+class xfslens_range(Structure):
+    _fields_ = [*fields(c_uint32, "kind ag"), *fields(c_uint64, "start len")]
+
+
+class xfslens_timestamp(Structure):
+    _fields_ = [("seconds", c_int64), *fields(c_uint32, "nanoseconds reserved")]
+
+
+class xfslens_stat(Structure):
+    _fields_ = [
+        *fields(c_uint64, "ino size blocks"),
+        *fields(c_uint32, "type mode uid gid project nlink generation flags device_major device_minor"),
+        *fields(xfslens_timestamp, "atime mtime ctime crtime"),
+        ("reserved", c_uint64 * 7),
+    ]
+
+
+class xfslens_mapping(Structure):
+    _fields_ = [
+        *fields(c_uint32, "ag flags"),
+        *fields(c_uint64, "start len"),
+        ("owner", c_int64),
+        *fields(c_uint64, "offset reserved"),
+    ]
+
+
+class xfslens_free_extent(Structure):
+    _fields_ = fields(c_uint32, "ag start len reserved")
+
+
+class xfslens_refcount(Structure):
+    _fields_ = fields(c_uint32, "ag flags start len refcount reserved")
+
+
+class xfslens_extent(Structure):
+    _fields_ = [*fields(c_uint32, "ag flags"), *fields(c_uint64, "start offset"), *fields(c_uint32, "len reserved")]
+
+
+class xfslens_progress(Structure):
+    _fields_ = [("stage", c_char_p), *fields(c_uint64, "done total"), ("reserved", c_uint64 * 2)]
+
+
+ProgressFunction = CFUNCTYPE(c_int, c_void_p, POINTER(xfslens_progress))
+
+
+class xfslens_monitor(Structure):
+    _fields_ = [("size", c_size_t), ("progress", ProgressFunction), ("context", c_void_p)]
+
+
+class xfslens_dir_entry(Structure):
+    _fields_ = [("name", c_char_p), ("ino", c_uint64), ("type", c_uint32), ("reserved", c_uint32 * 3)]
+
+
+class xfslens_walk_entry(Structure):
+    _fields_ = [("path", c_char_p), ("stat", xfslens_stat), ("reserved", c_uint64)]
+
+
+class xfslens_xattr(Structure):
+    _fields_ = [*fields(c_void_p, "name value"), *fields(c_uint32, "name_len value_len"), ("reserved", c_uint64)]
+
+
+class xfslens_inode_names(Structure):
+    _fields_ = [
+        ("ino", c_uint64),
+        ("paths", POINTER(c_char_p)),
+        *fields(c_uint32, "path_count label"),
+        ("reserved", c_uint64),
+    ]
+
+
+class xfslens_subject(Structure):
+    _fields_ = [("path", c_char_p), ("ino", c_uint64)]
+
+
+class xfslens_usage_options(Structure):
+    _fields_ = [("size", c_size_t), *fields(c_uint32, "flags depth")]
+
+
+class xfslens_usage_row(Structure):
+    _fields_ = [
+        ("path", c_char_p),
+        *fields(c_uint64, "ino total distinct exclusive shared"),
+        ("subject", c_uint32),
+        ("reserved", c_uint32 * 7),
+    ]
+
+
+class xfslens_refcount_bytes(Structure):
+    _fields_ = fields(c_uint64, "refcount bytes reserved")
+
+
+class xfslens_sharer(Structure):
+    _fields_ = [*fields(c_uint64, "ino bytes"), ("ranges", c_void_p), *fields(c_uint64, "range_count reserved")]
+
+
+class xfslens_finding(Structure):
+    _fields_ = [
+        *fields(c_char_p, "code message expected found"),
+        ("place", xfslens_place),
+        ("inodes", POINTER(c_uint64)),
+        ("paths", POINTER(c_char_p)),
+        ("omitted", c_uint64),
+        *fields(c_uint32, "inode_count path_count severity"),
+        ("reserved", c_uint32 * 9),
+    ]

@@ -1,0 +1,123 @@
+"""Loading the shared library, calling it, and owning its handles."""
+
+import ctypes
+import operator
+import os
+import weakref
+from collections.abc import Callable
+from ctypes import c_char_p, c_int, c_int64, c_size_t, c_ssize_t, c_uint32, c_uint64, c_void_p
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ._errors import error_from
+from ._header import xfslens_error
+
+StrPath: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+
+P = c_void_p
+RECORDS = """errors warnings mappings free_extents refcounts extents dir_entries walk_entries xattrs inode_names
+    byte_ranges usage_rows refcount_bytes sharers findings"""
+
+# Each function without its prefix: what it returns, then what it takes.
+PROTOTYPES: dict[str, tuple[Any, ...]] = {
+    "last_error": (ctypes.POINTER(xfslens_error),),
+    "open": (c_int, c_char_p, P, P),
+    "open_fd": (c_int, c_int, P, P),
+    "open_memory": (c_int, P, c_size_t, P, P),
+    "close": (None, P),
+    "get_info": (c_int, P, P),
+    "log_state": (c_int, P),
+    "warnings": (c_int, P, P),
+    "tree": (c_int, P, c_uint32, P),
+    "refcount_of": (c_int, P, c_uint32, c_uint32, P),
+    "owners": (c_int, P, P, c_size_t, P, P),
+    "names": (c_int, P, P, c_size_t, P, P),
+    "usage": (c_int, P, P, c_size_t, P, P, P, P),
+    "check": (c_int, P, P, P, P),
+    "inode_open": (c_int, P, c_uint64, P),
+    "inode_resolve": (c_int, P, c_char_p, P),
+    "inode_close": (None, P),
+    "inode_stat": (c_int, P, P),
+    "inode_target": (c_int, P, P),
+    "inode_read": (c_ssize_t, P, P, c_size_t, c_uint64),
+    "inode_extents": (c_int, P, c_uint32, P),
+    "inode_entries": (c_int, P, P),
+    "inode_walk": (c_int, P, c_size_t, P),
+    "inode_xattrs": (c_int, P, P),
+    "inode_sharers": (c_int, P, c_uint32, P, P),
+    "inode_diff": (c_int, P, P, P),
+    "iter_scan": (c_int, P, c_uint32),
+    "iter_overlapping": (c_int, P, c_uint32, c_uint64, c_uint64),
+    "iter_gaps": (c_int, P, P),
+    "iter_warnings": (c_int, P, P),
+    "iter_free": (None, P),
+    "feature_name": (c_char_p, c_uint64),
+    "owner_name": (c_char_p, c_int64),
+    "log_state_name": (c_char_p, c_int),
+    **{f"{kind}_name": (c_char_p, c_uint32) for kind in ("type", "label", "verdict", "severity")},
+    **{f"next_{records}": (c_int, P, P, c_size_t) for records in RECORDS.split()},
+}
+
+
+@cache
+def library() -> ctypes.CDLL:
+    """The one that XFSLENS_LIBRARY names, or the package's own, or the system's."""
+    own = Path(__file__).with_name("libxfslens.so")
+    return ctypes.CDLL(os.environ.get("XFSLENS_LIBRARY") or (str(own) if own.exists() else "libxfslens.so.1"))
+
+
+@cache
+def function(name: str) -> Callable[..., Any]:
+    found = library()[f"xfslens_{name}"]
+    found.restype, *found.argtypes = PROTOTYPES[name]
+    return found
+
+
+def call(name: str, *arguments: object) -> int:
+    """Call a function that returns a count or a negative errno. The GIL is released meanwhile."""
+    result: int = function(name)(*arguments)
+    if result < 0:
+        raise error_from(function("last_error")().contents)
+    return result
+
+
+@cache
+def name_of(kind: str, constant: int) -> str | None:
+    """What the command calls one of the header's constants."""
+    name: bytes | None = function(f"{kind}_name")(constant)
+    return None if name is None else name.decode()
+
+
+def unsigned(value: int, bits: int, what: str) -> int:
+    """ctypes would wrap a number that does not fit, and so ask about some other block."""
+    if not 0 <= operator.index(value) < 1 << bits:
+        raise ValueError(f"{what} must be from 0 to 2**{bits} - 1, not {value}")
+    return operator.index(value)
+
+
+def c_path(path: StrPath) -> bytes:
+    encoded = os.fsencode(path)
+    if b"\0" in encoded:
+        raise ValueError("embedded null byte")
+    return encoded
+
+
+class Handle:
+    """A pointer from the library, freed with the last reference to this object.
+
+    A call holds such a reference, so closing on one thread cannot pull a handle from under another.
+    `memory` is the buffer of an image in memory, which everything made from it has to keep.
+    """
+
+    def __init__(self, pointer: c_void_p, free: str, memory: object) -> None:
+        self._as_parameter_ = pointer
+        self.memory = memory
+        # At exit, a daemon thread may still be using it.
+        weakref.finalize(self, function(free), pointer).atexit = False
+
+    def make(self, name: str, *arguments: object, free: str = "iter_free") -> "Handle":
+        """Call a function that takes this handle first and gives a new one last."""
+        made = c_void_p()
+        call(name, self, *arguments, ctypes.byref(made))
+        return Handle(made, free, self.memory)

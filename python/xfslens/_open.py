@@ -1,0 +1,67 @@
+"""Opening a filesystem."""
+
+import ctypes
+from typing import TYPE_CHECKING, TypedDict
+
+from . import _header as c
+from ._filesystem import Filesystem
+from ._iterator import warn_of
+from ._library import Handle, StrPath, c_path, call, unsigned
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class Options(TypedDict, total=False):
+    partition: int | None
+    offset: int | None
+    rtdev: StrPath | None
+    logdev: StrPath | None
+    no_rmap: bool
+    threads: int | None
+    cache_bytes: int | None
+
+
+def open(image: StrPath | int, **options: "Unpack[Options]") -> Filesystem:
+    """Open an image, a block device, a whole disk or a metadump, by path or by file descriptor, read-only.
+
+    The options are the command's: `partition`, `offset`, `rtdev`, `logdev`, `no_rmap`, `threads` and
+    `cache_bytes`. What casts doubt on every answer, such as a dirty log, is issued as an `XfsWarning`.
+    """
+    if isinstance(image, int):
+        return opened("open_fd", [unsigned(image, 31, "a file descriptor")], options, None)
+    return opened("open", [c_path(image)], options, None)
+
+
+def open_bytes(image: bytes, **options: "Unpack[Options]") -> Filesystem:
+    """Open an image in memory, with the options of `open`. Any buffer but `bytes` is copied, as it could change."""
+    frozen = image if isinstance(image, bytes) else bytes(memoryview(image))
+    return opened("open_memory", [frozen, len(frozen)], options, frozen)
+
+
+def opened(function: str, source: list[object], options: Options, memory: object) -> Filesystem:
+    pointer = ctypes.c_void_p()
+    call(function, *source, ctypes.byref(c_options(options)), ctypes.byref(pointer))
+    handle = Handle(pointer, "close", memory)
+    warn_of(handle.make("warnings"), stacklevel=3)
+    return Filesystem(handle)
+
+
+def c_options(options: Options) -> c.xfslens_open_options:
+    for name in options.keys() - Options.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    # In C, 0 stands for the default.
+    if options.get("partition") == 0:
+        raise ValueError("partitions are numbered from 1")
+    offset, cache_bytes = options.get("offset"), options.get("cache_bytes")
+    rtdev, logdev = options.get("rtdev"), options.get("logdev")
+    return c.xfslens_open_options(
+        size=ctypes.sizeof(c.xfslens_open_options),
+        cache_bytes=0 if cache_bytes is None else max(unsigned(cache_bytes, 63, "cache_bytes"), 1),
+        flags=c.XFSLENS_OPEN_NO_RMAP * bool(options.get("no_rmap")) | c.XFSLENS_OPEN_AT_OFFSET * (offset is not None),
+        threads=unsigned(options.get("threads") or 0, 32, "threads"),
+        rtdev=None if rtdev is None else c_path(rtdev),
+        logdev=None if logdev is None else c_path(logdev),
+        offset=unsigned(offset or 0, 64, "offset"),
+        partition=unsigned(options.get("partition") or 0, 32, "partition"),
+    )
