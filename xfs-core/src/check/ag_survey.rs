@@ -149,7 +149,7 @@ impl<'fs> AgSurvey<'fs> {
 
         // Where the trees differ, the AGF's total casts the deciding vote.
         let adds_up = |tree: &Option<(Vec<FreeExtent>, Structure)>| {
-            tree.as_ref().is_some_and(|(free, _)| total_len(free) == agf.freeblks.get().into())
+            tree.as_ref().is_some_and(|(free, _)| total_len(free) == u64::from(agf.freeblks.get()))
         };
         let (trusted, other) =
             if bno.is_none() || adds_up(&cnt) && !adds_up(&bno) { (cnt, bno) } else { (bno, cnt) };

@@ -115,7 +115,7 @@ impl QuotaFile<'_> {
             if geometry.is_v5() {
                 self.findings.written_at(record.lsn.get(), place);
             }
-            if let Some(unmatched) = self.unmatched.as_mut().filter(|_| number == id.into()) {
+            if let Some(unmatched) = self.unmatched.as_mut().filter(|_| number == u64::from(id)) {
                 let used = unmatched.remove(&id).unwrap_or_default();
                 self.compare(id, used, [record.icount, record.bcount, record.rtbcount].map(Be64::get), place);
             }
