@@ -1,4 +1,31 @@
-//! Reads XFS without mounting it.
+//! Reads XFS without mounting it: who owns a block, what is shared, what deleting would free, and
+//! whether the metadata agrees with itself.
+//!
+//! ```no_run
+//! use xfs_core::{Filesystem, Monitor};
+//!
+//! let fs = Filesystem::open("disk.img")?;
+//! let mut blocks = fs.block_set();
+//! blocks.add_bytes(1 << 30, 4096)?;
+//! for mapping in fs.owners(&blocks, &mut Monitor::none())?.complete()? {
+//!     println!("{} belongs to {}", mapping.start, mapping.owner);
+//! }
+//! # Ok::<(), xfs_core::Error>(())
+//! ```
+//!
+//! | To | Start at |
+//! |---|---|
+//! | Open an image, a disk or a metadump | [`Filesystem::open`], [`OpenOptions`], [`Device`] |
+//! | Find owners and their paths | [`Filesystem::owners`], [`Filesystem::names`], [`Filesystem::hits`] |
+//! | Query a B+tree | [`Filesystem::ag`], [`Inode::extents`], [`Tree`] |
+//! | Read files and directories | [`Filesystem::resolve`], [`Inode`] |
+//! | Measure shared space | [`Filesystem::usage`], [`Inode::sharers`], [`Inode::diff`] |
+//! | Check and recover | [`Filesystem::check`], [`Filesystem::recover`] |
+//! | Write a changed copy | [`Filesystem::edit`], [`Filesystem::rebuild`] |
+//!
+//! The image is untrusted and never written to. Every block is verified before use, and an
+//! [`Error`] names the structure, the place and what was expected. Work that goes on after damage
+//! returns an [`Answer`], which says what is missing from it.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]

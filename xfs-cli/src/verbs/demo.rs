@@ -45,7 +45,8 @@ pub fn run(args: Args, console: &mut Console, run_verb: fn(Vec<OsString>, &mut C
     ))?;
     for (question, verb, rest) in [
         ("Who owns the first block of Monday's backup?", "owners", format!("--block {block}")),
-        ("Which blocks are shared, and by how many?", "dump", "refcount".to_owned()),
+        ("Which files share blocks with it?", "shared", "/backups/monday.img".to_owned()),
+        ("What would deleting each backup free? See EXCLUSIVE.", "du", "/backups --all".to_owned()),
     ] {
         console.out.line("")?;
         console.out.line(question)?;
@@ -56,9 +57,15 @@ pub fn run(args: Args, console: &mut Console, run_verb: fn(Vec<OsString>, &mut C
 
     console.out.line("")?;
     console.out.line("Try next:")?;
-    for (verb, rest) in
-        [("ls", "-R"), ("extents", "/backups/wednesday.img"), ("owners", "--sector 33000+8 --json")]
-    {
+    for (verb, rest) in [
+        ("ls", "-R"),
+        ("owners", "--sector 33568+8"),
+        ("diff", "/backups/monday.img /backups/tuesday.img"),
+        ("dump", "refcount --json"),
+        ("check", ""),
+        ("dedupe", ""),
+        ("map", "-o map.html"),
+    ] {
         console.out.line(format_args!("  {}", shown(verb, rest)))?;
     }
     Ok(())

@@ -3,12 +3,14 @@
 //! A line `$ command` is run by the shell, with both output streams joined. The lines under it are its
 //! whole output, where a line `...` stands for any number of lines; a command with none is only run. A
 //! command may exit with a status other than 0 only if its output is shown.
+//!
+//! A `rust` block is a program, which must print the next `text` block.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use xfs_testkit::temp_dir;
+use xfs_testkit::{image, temp_dir};
 
 use crate::support::BINARY;
 
@@ -44,8 +46,12 @@ fn matches(shown: &[String], printed: &[&str]) -> bool {
     }
 }
 
+fn root() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
 fn pages() -> Vec<PathBuf> {
-    let root = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+    let root = root();
     let docs = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
     docs.filter(|path| path.extension().is_some_and(|extension| extension == "md"))
         .chain([root.join("README.md")])
@@ -76,6 +82,41 @@ fn every_console_example_prints_what_it_shows() {
     }
     assert!(count > 0);
     assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+/// Builds them as a user would: in a package of their own, with a path dependency.
+#[test]
+fn every_rust_example_prints_what_it_shows() {
+    let package = Path::new(env!("CARGO_TARGET_TMPDIR")).join("manual");
+    fs::create_dir_all(package.join("src")).unwrap();
+    let manifest = "[package]\nname = 'manual'\nedition = '2024'\n[workspace]\n[dependencies]\nxfs-core.path";
+    fs::write(package.join("Cargo.toml"), format!("{manifest} = '{}'", root().join("xfs-core").display()))
+        .unwrap();
+    fs::copy(root().join("Cargo.lock"), package.join("Cargo.lock")).unwrap();
+    let folder = temp_dir();
+    std::os::unix::fs::symlink(image("demo").path(), folder.path().join("demo.img")).unwrap();
+
+    let text: String = pages().iter().map(|page| fs::read_to_string(page).unwrap()).collect();
+    let examples: Vec<&str> = text.split("```rust\n").skip(1).collect();
+    assert!(examples.len() >= 3);
+    for example in examples {
+        let (program, rest) = example.split_once("```").unwrap();
+        let shown = rest.split_once("```text\n").and_then(|(_, rest)| rest.split("```").next()).unwrap();
+        fs::write(package.join("src/main.rs"), program).unwrap();
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args(["run", "--quiet", "--offline", "--manifest-path"]).arg(package.join("Cargo.toml"));
+        let ended = cargo
+            .env("CARGO_TARGET_DIR", package.join("target"))
+            .current_dir(folder.path())
+            .output()
+            .unwrap();
+        assert_eq!(
+            String::from_utf8_lossy(&ended.stdout),
+            shown,
+            "{}",
+            String::from_utf8_lossy(&ended.stderr)
+        );
+    }
 }
 
 #[test]
