@@ -34,6 +34,8 @@ pub enum WarningKind {
     RefcountDamaged,
     /// Free space could not be trusted, and counts as used.
     PresumedUsed,
+    /// A recovered file's inode could not be read, so its exact size is unknown.
+    UnknownSize,
 }
 
 /// A reason for care with an answer that is otherwise whole. Displays as one line for people.
@@ -124,14 +126,15 @@ impl Caveats {
     pub(crate) fn absorb(&mut self, mut other: Self) {
         self.warnings.append(&mut other.warnings);
         self.warnings.truncate(Self::MAX_KEPT);
-        if other.gap_count == 0 {
+        self.gap_count += other.gap_count;
+        // Each of a million AGs may bring a gap, so a full list is not sorted again.
+        if other.gap_count == 0 || self.gaps.len() == Self::MAX_KEPT {
             return;
         }
         self.gaps.append(&mut other.gaps);
         let with_repeats = self.gaps.len();
-        self.gaps.sort_by_cached_key(|gap| (gap.place(), gap.to_string()));
-        self.gaps.dedup_by(|a, b| a.place() == b.place() && a.to_string() == b.to_string());
-        self.gap_count += other.gap_count;
+        self.gaps.sort_by(|a, b| a.wording().cmp(&b.wording()));
+        self.gaps.dedup_by(|a, b| a.wording() == b.wording());
         self.gap_count -= (with_repeats - self.gaps.len()) as u64;
         self.gaps.truncate(Self::MAX_KEPT);
     }

@@ -202,6 +202,11 @@ impl Error {
         self
     }
 
+    /// All that its message says, for ordering errors without formatting them.
+    pub(crate) fn wording(&self) -> (Option<Place>, &str, Option<(&str, &str)>) {
+        (self.place(), self.what(), self.expected_and_found())
+    }
+
     /// The message without its place and values.
     pub(crate) fn what(&self) -> &str {
         &self.0.what

@@ -7,7 +7,8 @@ use super::superblock::Superblock;
 use crate::addr::RtBlock;
 use crate::error::{Error, Result, expect_eq, expect_within};
 
-const MAX_GROUPS: u32 = 1 << 22;
+/// Each group is a row of some answers, whether or not its device is there. This is 64 TiB of the usual zones.
+const MAX_GROUPS: u32 = 1 << 18;
 /// Keeps every byte offset in the section well below 2^64.
 const MAX_BYTES: u64 = 1 << 61;
 

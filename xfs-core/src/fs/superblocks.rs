@@ -1,10 +1,11 @@
 //! Reading the primary superblock, and finding a secondary one when it is destroyed.
 
+use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 
 use crate::addr::{AgBlock, AgNumber};
 use crate::device::{Device, read_at};
-use crate::error::{Place, Result, Structure};
+use crate::error::{Error, Place, Result, Structure};
 use crate::format::ag::{AGF_SECTOR, AGI_SECTOR, Agf, Agi};
 use crate::format::bytes::{BASIC_BLOCK, Be64, view};
 use crate::format::features::Feature;
@@ -39,9 +40,40 @@ pub(super) fn read_superblock(device: &dyn Device, offset: u64) -> Result<Geomet
             bytes.resize(sector_size, 0);
             read_at(device, &mut bytes, offset)?;
         }
-        Geometry::decode(&bytes)
+        let geometry = Geometry::decode(&bytes)?;
+        expect_ags_to_exist(device, &geometry).map(|()| geometry)
     };
     read().map_err(|error| error.at(Place::of(Structure::Superblock)))
+}
+
+/// Each AG costs time and memory even if it is missing, so a great number of them is not taken on trust.
+fn expect_ags_to_exist(device: &dyn Device, geometry: &Geometry) -> Result<()> {
+    const TRUSTED: u32 = 4096;
+    const SAMPLES: u32 = 64;
+    const ENOUGH: usize = 8;
+    if geometry.ag_count <= TRUSTED {
+        return Ok(());
+    }
+    // One AG from each stretch, by chance, so that an image cannot have just the ones that are asked for.
+    let (stretch, chance) = (geometry.ag_count / SAMPLES, RandomState::new());
+    let samples =
+        (0..SAMPLES).map(|index| AgNumber(index * stretch + chance.hash_one(index) as u32 % stretch));
+    if samples.filter(|&ag| has_header(device, geometry, ag)).take(ENOUGH).count() == ENOUGH {
+        return Ok(());
+    }
+    let expected = format_args!("at most {TRUSTED}, since the image lacks the headers of most");
+    Err(Error::damaged("number of AGs", expected, geometry.ag_count))
+}
+
+/// Whether the AGF or the AGI of `ag` is sound.
+fn has_header(device: &dyn Device, geometry: &Geometry, ag: AgNumber) -> bool {
+    let header = |sector: u32| {
+        let mut bytes = vec![0; geometry.sector_size as usize];
+        let offset = geometry.byte_of(ag, AgBlock(0)) + u64::from(sector * geometry.sector_size);
+        read_at(device, &mut bytes, offset).map(|()| bytes)
+    };
+    header(AGF_SECTOR).and_then(|bytes| Agf::decode(&bytes, ag, geometry)).is_ok()
+        || header(AGI_SECTOR).and_then(|bytes| Agi::decode(&bytes, ag, geometry)).is_ok()
 }
 
 /// A secondary superblock, completed so that it can stand in for the primary, and its AG.
@@ -119,15 +151,8 @@ impl Search<'_> {
     fn secondary_at(&self, offset: u64) -> Option<(AgNumber, Geometry)> {
         let geometry = read_superblock(self.device, offset).ok()?;
         let (ag, _) = geometry.block_at(offset)?;
-        let header = |sector: u32| {
-            let mut bytes = vec![0; geometry.sector_size as usize];
-            read_at(self.device, &mut bytes, offset + u64::from(sector * geometry.sector_size))
-                .map(|()| bytes)
-        };
-        let is_ours = ag.0 > 0
-            && geometry.byte_of(ag, AgBlock(0)) == offset
-            && (header(AGF_SECTOR).and_then(|bytes| Agf::decode(&bytes, ag, &geometry)).is_ok()
-                || header(AGI_SECTOR).and_then(|bytes| Agi::decode(&bytes, ag, &geometry)).is_ok());
+        let is_ours =
+            ag.0 > 0 && geometry.byte_of(ag, AgBlock(0)) == offset && has_header(self.device, &geometry, ag);
         is_ours.then_some((ag, geometry))
     }
 
