@@ -7,6 +7,7 @@
 
 mod batch;
 mod budget;
+mod claims;
 mod cursor;
 mod kind;
 mod lanes;

@@ -79,7 +79,8 @@ impl<K: TreeKind> Tree<K> {
 
 fn read<K: TreeKind>(volume: &Volume, home: Home, link: &Link<K>) -> Result<Entries<K>> {
     let scope = volume.scope(home);
-    let block = volume.read(link.bytes(scope).start, volume.geometry.block_size);
+    let claimed = volume.claim(home, (link.ag, link.block), volume.geometry.block_size as usize);
+    let block = claimed.and_then(|()| volume.read(link.bytes(scope).start, volume.geometry.block_size));
     let mut entries = Entries::none();
     entries.load(&block.map_err(|error| error.at(link.place(scope)))?, link, scope)?;
     Ok(entries)

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::budget::Budget;
+use super::claims::Claims;
 use super::kind::{Home, Scope};
+use crate::addr::{AgBlock, AgNumber};
 use crate::device::{Device, read_at};
 use crate::error::Result;
 use crate::format::geometry::Geometry;
@@ -16,11 +18,12 @@ pub(crate) struct Volume {
     /// The most that one call may use.
     pub threads: usize,
     pub(super) budget: Budget,
+    claims: Claims,
 }
 
 impl Volume {
     pub fn new(device: Arc<dyn Device>, geometry: Geometry, cache_bytes: usize) -> Self {
-        Self { device, geometry, threads: 1, budget: Budget::new(cache_bytes) }
+        Self { device, geometry, threads: 1, budget: Budget::new(cache_bytes), claims: Claims::default() }
     }
 
     /// Reads `len` bytes, a size that the geometry bounds.
@@ -28,6 +31,17 @@ impl Volume {
         let mut bytes = vec![0; len as usize];
         read_at(&*self.device, &mut bytes, offset)?;
         Ok(bytes)
+    }
+
+    /// Stands in for the owner that a v4 block does not record. The block starts `len` bytes of metadata.
+    #[inline]
+    pub fn claim(&self, home: Home, (ag, block): (AgNumber, AgBlock), len: usize) -> Result<()> {
+        match home {
+            Home::Inode { ino, .. } if !self.geometry.is_v5() => {
+                self.claims.add(self.geometry.fsblock(ag, block), len, ino)
+            }
+            _ => Ok(()),
+        }
     }
 
     #[inline]

@@ -73,7 +73,12 @@ impl<'a, K: TreeKind> Walk<'a, K> {
             self.read_ahead();
         }
         let link = self.stack.pop()?;
-        let bytes = self.batch.get(self.batch_used).map_err(|error| error.at(link.place(self.scope)));
+        let claim = |bytes: &[u8]| self.volume.claim(self.scope.home, (link.ag, link.block), bytes.len());
+        let bytes = self
+            .batch
+            .get(self.batch_used)
+            .and_then(|bytes| claim(bytes).map(|()| bytes))
+            .map_err(|error| error.at(link.place(self.scope)));
         self.batch_used += 1;
         Some(bytes.and_then(|bytes| self.entries.load(bytes, &link, self.scope)).map(|block| {
             self.push_children();

@@ -8,7 +8,7 @@ use super::code::Code;
 use super::entries::link_digest;
 use super::findings::Findings;
 use super::hash_index::walk_index;
-use crate::addr::{FileBlock, Ino};
+use crate::addr::Ino;
 use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
 use crate::format::attr::{self, LeafEntry, LeafHeader, Namespace, ParentPointer, RawAttr, Value};
 use crate::format::bytes::{Be16, Be32, array, view};
@@ -16,7 +16,7 @@ use crate::format::dir::{self, RawEntry};
 use crate::format::features::Feature;
 use crate::format::hash_tree::{self, IndexBlock};
 use crate::format::inode::{Fork, ForkFormat};
-use crate::fs::{Inode, printable};
+use crate::fs::{Inode, Visited, printable};
 
 const NAME_ALIGNMENT: usize = 4;
 const ACL_NAMES: [&[u8]; 2] = [b"SGI_ACL_FILE", b"SGI_ACL_DEFAULT"];
@@ -24,7 +24,7 @@ const ACL_NAMES: [&[u8]; 2] = [b"SGI_ACL_FILE", b"SGI_ACL_DEFAULT"];
 /// Checks the attribute fork of an inode whose extents are sound, and tells whether all of it could be read.
 pub(super) fn check(inode: &Inode<'_>, census: &mut CensusReader<'_>, findings: &mut Findings) -> bool {
     let mut checker =
-        Checker { inode, balance: 0, same_hash: Default::default(), remote_starts: HashSet::new() };
+        Checker { inode, balance: 0, same_hash: Default::default(), value_blocks: Visited::default() };
     let whole = if inode.format(Fork::Attr) == ForkFormat::Local {
         let place = inode.place(Structure::Attribute);
         let outcome = checker.in_inode(place, findings);
@@ -51,7 +51,7 @@ struct Checker<'a> {
     balance: u32,
     /// The latest hash, and the attributes that have it.
     same_hash: (u32, HashSet<Identity<Vec<u8>>>),
-    remote_starts: HashSet<FileBlock>,
+    value_blocks: Visited,
 }
 
 impl Checker<'_> {
@@ -112,12 +112,7 @@ impl Checker<'_> {
             Value::Local(value) => value,
             Value::Remote { start, len } => {
                 expect_within("first block of a value", 1, u64::from(u32::MAX), start.0)?;
-                expect_eq(
-                    "values that start in one block",
-                    1,
-                    2 - u8::from(self.remote_starts.insert(start)),
-                )?;
-                remote = self.inode.remote_value(start, len)?;
+                remote = self.inode.remote_value(start, len, &mut self.value_blocks)?;
                 &remote
             }
         };

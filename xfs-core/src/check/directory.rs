@@ -16,7 +16,7 @@ use crate::format::file_type::FileType;
 use crate::format::hash_tree::{HashEntry, Role};
 use crate::format::inode::Fork;
 use crate::format::short_dir::ShortDir;
-use crate::fs::{Inode, MAX_BAD_BLOCKS, printable};
+use crate::fs::{Inode, MAX_BAD_BLOCKS, Visited, printable};
 use crate::trees::extents::{Extent, FORK_END};
 
 /// What a directory says of itself.
@@ -131,8 +131,10 @@ impl<V: FnMut(RawEntry<'_>, Place, &mut Findings)> Checker<'_, V> {
 
         // The first block holds `.` and `..`, so it cannot be a hole.
         let (mut spaces, mut buffer, mut bad_blocks) = (Vec::new(), Vec::new(), 0);
+        let mut visited = Visited::default();
         for offset in [FileBlock(0)].into_iter().chain(section(0).filter(|offset| offset.0 > 0)) {
-            let outcome = self.data_block(offset, alone, &mut buffer);
+            let entered = visited.enter(dir, Fork::Data, offset);
+            let outcome = entered.and_then(|()| self.data_block(offset, alone, &mut buffer));
             bad_blocks += u32::from(outcome.is_err());
             spaces.extend(self.findings.tolerate(outcome));
             if bad_blocks == MAX_BAD_BLOCKS {

@@ -18,7 +18,7 @@ impl Filesystem {
     }
 
     /// What a metadump leaves out would read as zeros.
-    fn expect_contents(&self) -> Result<()> {
+    pub(crate) fn expect_contents(&self) -> Result<()> {
         match self.origin().metadump {
             true => Err(Error::new(ErrorKind::NoData, "a metadump holds no data, only metadata")),
             false => Ok(()),

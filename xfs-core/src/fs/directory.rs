@@ -1,6 +1,7 @@
 //! Reading a directory's blocks of entries.
 
 use super::inode::Inode;
+use super::visited::Visited;
 use crate::addr::{FileBlock, Ino};
 use crate::btree::Seek;
 use crate::error::{Error, Result, Structure};
@@ -20,13 +21,20 @@ pub(crate) struct DirReader<'a> {
     /// Where to look for the next block; `None` at the end.
     next: Option<FileBlock>,
     bad_blocks: u32,
+    visited: Visited,
     buffer: Vec<u8>,
 }
 
 impl<'a> DirReader<'a> {
     pub fn new(dir: &'a Inode<'a>) -> Result<Self> {
         dir.expect_type(FileType::Dir)?;
-        Ok(Self { dir, next: Some(FileBlock(0)), bad_blocks: 0, buffer: Vec::new() })
+        Ok(Self {
+            dir,
+            next: Some(FileBlock(0)),
+            bad_blocks: 0,
+            visited: Visited::default(),
+            buffer: Vec::new(),
+        })
     }
 
     /// Visits the entries of the next block, or of the inode. `.` and `..` are left out.
@@ -41,7 +49,7 @@ impl<'a> DirReader<'a> {
             Ok(offset) => offset?,
             Err(error) => return Some(Err(error)),
         };
-        let outcome = self.dir.with_data_block(offset, &mut self.buffer, |block| {
+        let read = |block: DataBlock<'_>| {
             block.slots().try_for_each(|slot| match slot? {
                 Slot::Entry(entry) if !entry.is_dot_or_dotdot() => {
                     visit(entry);
@@ -49,7 +57,9 @@ impl<'a> DirReader<'a> {
                 }
                 _ => Ok(()),
             })
-        });
+        };
+        let entered = self.visited.enter(self.dir, Fork::Data, offset);
+        let outcome = entered.and_then(|()| self.dir.with_data_block(offset, &mut self.buffer, read));
         self.bad_blocks += u32::from(outcome.is_err());
         self.next =
             (self.bad_blocks < MAX_BAD_BLOCKS).then(|| offset + self.dir.geometry().dir_blocks.into());

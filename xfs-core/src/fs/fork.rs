@@ -158,6 +158,8 @@ impl<'fs> Inode<'fs> {
         let geometry = self.geometry();
         buffer.resize((blocks as usize) << geometry.block_log, 0);
         let (ag, first, _) = self.metadata_run(fork, offset, structure)?;
+        let place = self.place(structure).in_block(ag, first);
+        self.fs.volume.claim(self.home(fork), (ag, first), buffer.len()).map_err(|error| error.at(place))?;
         let mut done = 0;
         while done < blocks {
             let (ag, block, len) = self.metadata_run(fork, offset + done.into(), structure)?;
@@ -169,6 +171,6 @@ impl<'fs> Inode<'fs> {
             done += len;
         }
         let origin = Origin { daddr: geometry.daddr(ag, first), owner: self.ino().0 };
-        Ok(Source { origin, place: self.place(structure).in_block(ag, first) })
+        Ok(Source { origin, place })
     }
 }

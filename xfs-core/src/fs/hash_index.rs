@@ -1,11 +1,10 @@
 //! Descending the hash index of a directory or of an attribute fork.
 
-use std::collections::HashSet;
-
 use super::fork::Source;
 use super::inode::Inode;
+use super::visited::Visited;
 use crate::addr::FileBlock;
-use crate::error::{Error, Place, Result, Structure, expect_eq};
+use crate::error::{Place, Result, Structure, expect_eq};
 use crate::format::dir::SECTION_BYTES;
 use crate::format::hash_tree::{IndexBlock, Role};
 use crate::format::inode::Fork;
@@ -26,7 +25,7 @@ pub(crate) struct HashIndex<'a> {
     /// The next block is last.
     stack: Vec<Child>,
     /// Equal hashes are legal, so order alone would not stop many entries from naming one block.
-    seen: HashSet<FileBlock>,
+    visited: Visited,
     buffer: Vec<u8>,
 }
 
@@ -40,7 +39,7 @@ impl<'a> HashIndex<'a> {
             fork,
             hash,
             stack: vec![Child { offset, level: None, greatest_hash: None }],
-            seen: HashSet::new(),
+            visited: Visited::default(),
             buffer: Vec::new(),
         }
     }
@@ -77,12 +76,10 @@ impl<'a> HashIndex<'a> {
             }
             Fork::Attr => (Structure::Attribute, 1, &[Role::Node, Role::AttrLeaf]),
         };
+        self.visited.enter(self.inode, self.fork, child.offset)?;
         let Source { origin, place } =
             self.inode.read_metadata(structure, self.fork, (child.offset, blocks), &mut self.buffer)?;
         let decode = || {
-            if !self.seen.insert(child.offset) {
-                return Err(Error::damaged("pointers to this block of the index", 1, "more"));
-            }
             let block = IndexBlock::decode(&self.buffer, roles, origin, geometry)?;
             expect_eq("level", child.level.unwrap_or(block.level()), block.level())?;
             let Some(level) = block.level().checked_sub(1) else { return read(&block, child, place) };

@@ -18,6 +18,7 @@ mod output;
 mod resolve;
 mod superblocks;
 mod symlink;
+mod visited;
 mod walk;
 mod xattr;
 
@@ -38,3 +39,4 @@ pub(crate) use fork::Holding;
 pub(crate) use hash_index::HashIndex;
 pub(crate) use inode::place_of;
 pub(crate) use resolve::printable;
+pub(crate) use visited::Visited;

@@ -4,8 +4,9 @@ use std::collections::VecDeque;
 
 use super::hash_index::HashIndex;
 use super::inode::Inode;
+use super::visited::Visited;
 use crate::addr::{FileBlock, Ino};
-use crate::error::{Error, Result, Structure, expect_eq};
+use crate::error::{Error, Result, Structure, expect_eq, expect_within};
 use crate::format::attr::{self, Namespace, ParentPointer, RawAttr, Value};
 use crate::format::bytes::view;
 use crate::format::dir::RawEntry;
@@ -46,9 +47,15 @@ impl Stored {
     }
 
     fn in_leaf(leaf: &IndexBlock<'_>) -> Result<VecDeque<Self>> {
-        let decoded =
-            attr::leaf_entries(leaf)?.iter().map(|entry| entry.decode(leaf).map(Self::unless_incomplete));
-        decoded.filter_map(Result::transpose).collect()
+        let (mut all, mut bytes) = (VecDeque::new(), 0);
+        for entry in attr::leaf_entries(leaf)? {
+            let Some(stored) = Self::unless_incomplete(entry.decode(leaf)?) else { continue };
+            // Entries that all point at one long value would make far more of a leaf than it holds.
+            bytes += stored.name.len() + stored.local_value.len();
+            expect_within("bytes of names and values in a leaf", 0, leaf.bytes.len(), bytes)?;
+            all.push_back(stored);
+        }
+        Ok(all)
     }
 }
 
@@ -58,6 +65,7 @@ pub struct Xattrs<'a> {
     /// `None` if the fork has no blocks.
     leaves: Option<HashIndex<'a>>,
     ready: VecDeque<Stored>,
+    value_blocks: Visited,
 }
 
 impl Xattrs<'_> {
@@ -72,7 +80,7 @@ impl Xattrs<'_> {
     }
 
     /// `None` for what listings hide.
-    fn complete(&self, stored: Stored) -> Result<Option<Xattr>> {
+    fn complete(&mut self, stored: Stored) -> Result<Option<Xattr>> {
         let prefix: &[u8] = match stored.namespace {
             Namespace::User => b"user.",
             Namespace::Trusted => b"trusted.",
@@ -80,7 +88,7 @@ impl Xattrs<'_> {
             Namespace::Parent => return Ok(None),
         };
         let value = match stored.remote_value {
-            Some((start, len)) => self.inode.remote_value(start, len)?,
+            Some((start, len)) => self.inode.remote_value(start, len, &mut self.value_blocks)?,
             None => stored.local_value,
         };
         Ok(Some(Xattr { name: [prefix, &stored.name].concat(), value }))
@@ -102,7 +110,8 @@ impl Iterator for Xattrs<'_> {
 impl Inode<'_> {
     /// Lists the extended attributes with their values.
     pub fn xattrs(&self) -> Result<Xattrs<'_>> {
-        let mut xattrs = Xattrs { inode: self, leaves: None, ready: VecDeque::new() };
+        let mut xattrs =
+            Xattrs { inode: self, leaves: None, ready: VecDeque::new(), value_blocks: Visited::default() };
         if self.format(Fork::Attr) == ForkFormat::Local {
             let short = attr::decode_short(self.fork_bytes(Fork::Attr));
             let short = short.map_err(|error| error.at(self.place(Structure::Attribute)))?;
@@ -132,9 +141,15 @@ impl Inode<'_> {
     }
 
     /// A value that has blocks of its own.
-    pub(crate) fn remote_value(&self, start: FileBlock, len: usize) -> Result<Vec<u8>> {
+    pub(crate) fn remote_value(
+        &self,
+        start: FileBlock,
+        len: usize,
+        visited: &mut Visited,
+    ) -> Result<Vec<u8>> {
         let (mut value, mut buffer, mut offset) = (Vec::with_capacity(len), Vec::new(), start);
         while value.len() < len {
+            visited.enter(self, Fork::Attr, offset)?;
             let source = self.read_metadata(Structure::Attribute, Fork::Attr, (offset, 1), &mut buffer)?;
             remote::append(&mut value, len, &buffer, remote::ATTR_MAGIC, source.origin, self.geometry())
                 .map_err(|error| error.at(source.place))?;
