@@ -95,7 +95,7 @@ fn search_directories(
     Ok(Answer::new(links, caveats))
 }
 
-/// The entry of each of `directories` and of each of their ancestors, in order.
+/// The entry of each of `directories` and of each of their ancestors, in order, but for those in a cycle.
 ///
 /// Each ancestor is read once for its `..` and searched once for its children's names.
 pub(super) fn links_above(
@@ -130,5 +130,27 @@ pub(super) fn links_above(
         }
     }
     links.sort_unstable();
+    links.dedup_by_key(|link| link.child);
+    remove_cycles(&mut links);
     links
+}
+
+/// Drops the links that lead back to themselves, so that every way up ends. `links` is sorted by child.
+fn remove_cycles(links: &mut Vec<Link>) {
+    let above = |index: usize| links.binary_search_by_key(&links[index].parent, |link| link.child).ok();
+    let (mut climbed_from, mut in_cycle) = (vec![None; links.len()], vec![false; links.len()]);
+    for start in 0..links.len() {
+        let mut next = Some(start);
+        while let Some(index) = next.filter(|&index| climbed_from[index].is_none()) {
+            climbed_from[index] = Some(start);
+            next = above(index);
+        }
+        // A climb that meets its own track has gone round a cycle, and goes round once more to mark it.
+        while let Some(index) = next.filter(|&index| climbed_from[index] == Some(start) && !in_cycle[index]) {
+            in_cycle[index] = true;
+            next = above(index);
+        }
+    }
+    let mut in_cycle = in_cycle.into_iter();
+    links.retain(|_| in_cycle.next() == Some(false));
 }

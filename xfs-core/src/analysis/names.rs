@@ -73,7 +73,7 @@ impl Filesystem {
 
 struct PathBuilder<'a> {
     root: Ino,
-    /// Sorted by child.
+    /// Sorted by child, and without cycles.
     ancestors: &'a [Link],
     /// Neighbouring inodes tend to share a directory, so its path is kept.
     last: Option<(Ino, Vec<u8>)>,
@@ -96,14 +96,10 @@ impl PathBuilder<'_> {
     /// The root's is empty.
     fn of_directory(&mut self, directory: Ino) -> Vec<u8> {
         let (mut top, mut names) = (directory, Vec::new());
-        // A chain with more links than there are has gone round a cycle.
-        while top != self.root && names.len() <= self.ancestors.len() {
+        while top != self.root {
             let Ok(index) = self.ancestors.binary_search_by_key(&top, |link| link.child) else { break };
             names.push(&self.ancestors[index].name[..]);
             top = self.ancestors[index].parent;
-        }
-        if names.len() > self.ancestors.len() {
-            (top, names) = (directory, Vec::new());
         }
         let start = if top == self.root { String::new() } else { top.to_string() };
         if top != self.root && self.cut_off.insert(top) {
