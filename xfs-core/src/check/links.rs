@@ -24,7 +24,7 @@ pub(super) fn check(fs: &Filesystem, census: &Census<'_>, notes: &Notes, finding
         let (expected, names) = (names_due(facts, nameless.contains(&ino)), row.names());
         if names < expected && hides_names {
             unjudged += 1;
-        } else if names != expected && facts.links != u32::MAX {
+        } else if names != expected {
             report_names(place_of(ino, fs.geometry()), facts, (expected, names), findings);
         } else if !row.is_balanced() && notes.partly_attributed.binary_search(&ino).is_err() {
             let place = Place::of(Structure::Attribute).of_inode(ino);
