@@ -6,7 +6,7 @@ use super::mapping::Mapping;
 use crate::addr::{AgBlock, BlockAddr};
 use crate::answer::{Answer, Caveats};
 use crate::btree::TreeKind;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::features::Feature;
 use crate::fs::{Ag, Filesystem};
 use crate::monitor::Monitor;
@@ -19,10 +19,12 @@ use crate::trees::rmap::Rmap;
 
 /// The mappings of `wanted`, clipped to it and in the rmap tree's order. Free space is left out.
 ///
-/// Only they are kept, so memory follows the answer and not the filesystem.
+/// Only they are kept, so memory follows the answer and not the filesystem. Failures to read an rmap
+/// tree's nodes go to `doubts`, since they matter only if some block is left without an owner.
 pub(super) fn derive(
     fs: &Filesystem,
     wanted: &Positions,
+    doubts: &mut Vec<Error>,
     monitor: &mut Monitor<'_>,
 ) -> Result<Answer<Vec<Mapping>>> {
     let geometry = fs.geometry();
@@ -32,11 +34,13 @@ pub(super) fn derive(
     };
 
     let ags: Vec<Ag<'_>> = wanted.by_ag(geometry).iter().map(|&(ag, _)| fs.ag(ag)).collect::<Result<_>>()?;
-    let of_ag = |(found, caveats): &mut (Vec<Mapping>, Caveats), unit: usize| {
-        visit_ag_mappings(fs, ags[unit], |mapping| keep(mapping, found, caveats));
+    let of_ag = |((found, doubts), caveats): &mut ((Vec<Mapping>, Vec<Error>), Caveats), unit: usize| {
+        doubts.extend(visit_ag_mappings(fs, ags[unit], |mapping| keep(mapping, found, caveats)).err());
     };
     let parts = fs.crew(monitor).fold("reading AG structures", ags.len(), Default::default, of_ag)?;
-    let (mut parts, mut caveats) = Caveats::gather(parts).into_parts();
+    let (parts, mut caveats) = Caveats::gather(parts).into_parts();
+    let (mut parts, failures): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+    doubts.extend(failures.into_iter().flatten());
 
     let of_inodes = scan_inodes(fs, monitor, Vec::new, |found, inode, caveats| {
         inode.visit_mappings(|mapping| keep(mapping, found, caveats));
@@ -51,7 +55,13 @@ pub(super) fn derive(
 }
 
 /// Visits the blocks of `ag` that are in use and belong to no inode, in no order. Goes on after damage.
-pub(crate) fn visit_ag_mappings(fs: &Filesystem, ag: Ag<'_>, visit: impl FnMut(Result<Mapping>)) {
+///
+/// Fails, after all the rest, if a read error hid blocks of the rmap tree.
+pub(crate) fn visit_ag_mappings(
+    fs: &Filesystem,
+    ag: Ag<'_>,
+    visit: impl FnMut(Result<Mapping>),
+) -> Result<()> {
     let geometry = fs.geometry();
     let mut survey = Survey { ag, visit };
     survey.own(AgBlock(0), geometry.header_blocks, Owner::Fs);
@@ -77,9 +87,7 @@ pub(crate) fn visit_ag_mappings(fs: &Filesystem, ag: Ag<'_>, visit: impl FnMut(R
             }
         });
     }
-    if geometry.has(Feature::Rmap) {
-        survey.rmap_blocks();
-    }
+    if geometry.has(Feature::Rmap) { survey.rmap_blocks() } else { Ok(()) }
 }
 
 struct Survey<'fs, V> {
@@ -113,9 +121,11 @@ impl<V: FnMut(Result<Mapping>)> Survey<'_, V> {
     ///
     /// Deriving is what stands in for a damaged rmap tree, so damage here is no gap. The blocks
     /// below a bad node go unnamed, and are reported as unowned if they are asked about.
-    fn rmap_blocks(&mut self) {
-        if let Ok(walk) = self.ag.walk::<Rmap>() {
-            let _ = walk.visit_addresses(|block| self.own(block, 1, Owner::Ag));
+    fn rmap_blocks(&mut self) -> Result<()> {
+        let Ok(walk) = self.ag.walk::<Rmap>() else { return Ok(()) };
+        match walk.visit_addresses(|block| self.own(block, 1, Owner::Ag)) {
+            Err(error) if error.kind() == ErrorKind::Io => Err(error),
+            _ => Ok(()),
         }
     }
 }

@@ -43,8 +43,11 @@ impl Filesystem {
             to_derive.extend_from_slice(reply.unanswered.ranges());
             parts.push(reply.mappings);
         }
+        let mut doubts = Vec::new();
         if !to_derive.is_empty() {
-            parts.push(derive(self, &Positions::new(to_derive), monitor)?.report_to(&mut caveats));
+            parts.push(
+                derive(self, &Positions::new(to_derive), &mut doubts, monitor)?.report_to(&mut caveats),
+            );
         }
         let mut found = parallel::concat(parts);
         parallel::sort_by_key(&mut found, self.attachments.threads, &Mapping::sort_key);
@@ -53,7 +56,10 @@ impl Filesystem {
         if !caveats.is_partial() {
             let unowned = wanted.without(found.iter().map(|mapping| mapping.span(geometry)));
             if let Some(what) = describe(unowned.within(0..geometry.blocks), geometry) {
-                caveats.warn(WarningKind::Unowned, format_args!("{what} neither free nor owned"));
+                if doubts.is_empty() {
+                    caveats.warn(WarningKind::Unowned, format_args!("{what} neither free nor owned"));
+                }
+                doubts.into_iter().for_each(|doubt| caveats.add_gap(doubt));
             }
             if add_idle_realtime_space(&unowned, geometry, &mut found) {
                 parallel::sort_by_key(&mut found, self.attachments.threads, &Mapping::sort_key);

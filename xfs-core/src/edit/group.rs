@@ -80,7 +80,7 @@ impl Group {
             Ok(mapping) if is_written_anew(mapping.owner) => group.set_free(mapping.span(geometry)),
             Ok(_) => {}
             Err(error) => outcome = Err(error),
-        });
+        })?;
         outcome.map(|()| group)
     }
 

@@ -118,7 +118,7 @@ impl Survey {
     fn add_ag(&mut self, fs: &Filesystem, number: AgNumber, caveats: &mut Caveats) {
         let geometry = fs.geometry();
         let Some(ag) = caveats.tolerate(fs.ag(number)) else { return };
-        visit_ag_mappings(fs, ag, |mapping| {
+        let visited = visit_ag_mappings(fs, ag, |mapping| {
             let Some(mapping @ Mapping { owner, .. }) = caveats.tolerate(mapping) else { return };
             let kind = match owner {
                 Owner::Log => SpaceKind::Log,
@@ -128,6 +128,7 @@ impl Survey {
             };
             self.paint(mapping.span(geometry), kind);
         });
+        caveats.tolerate(visited);
         let Some(mut walk) = caveats.tolerate(ag.walk::<Bno>()) else { return };
         while let Some(step) = walk.next_step() {
             for free in caveats.tolerate(step).map_or(&[][..], |step| step.records) {

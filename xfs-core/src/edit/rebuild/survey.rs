@@ -32,7 +32,8 @@ impl Survey {
         let mut survey = Self { mappings: fs.ags().map(|_| Vec::new()).collect(), lost: BTreeSet::new() };
         let mut obstacle = None;
         for ag in fs.ags() {
-            visit_ag_mappings(fs, ag, |mapping| match mapping {
+            // The old rmap tree's blocks need not be found: whatever nothing else owns becomes free.
+            let _ = visit_ag_mappings(fs, ag, |mapping| match mapping {
                 Ok(mapping) if matches!(mapping.owner, Owner::Ag | Owner::Refc | Owner::Cow) => {}
                 Ok(mapping) => survey.mappings[ag.number().0 as usize]
                     .extend(mapping.to_record().map(|(_, record)| record)),
