@@ -6,7 +6,7 @@ use crate::console::Console;
 use crate::failure::Result;
 use crate::verbs::{
     cat, check, clone, dedupe, demo, diff, du, dump, extents, generate, info, ls, map, owners, punch,
-    rebuild, shared, stat, used, write,
+    rebuild, recover, shared, stat, used, write,
 };
 
 const EXAMPLES: &str = "\
@@ -59,6 +59,7 @@ enum Verb {
     Punch(punch::Args),
     Dedupe(dedupe::Args),
     Rebuild(rebuild::Args),
+    Recover(recover::Args),
     #[command(hide = true)]
     Generate(generate::Args),
 }
@@ -87,6 +88,7 @@ impl Command {
             Verb::Punch(args) => punch::run(args, console),
             Verb::Dedupe(args) => dedupe::run(args, console),
             Verb::Rebuild(args) => rebuild::run(args, console),
+            Verb::Recover(args) => recover::run(args, console),
             Verb::Generate(args) => generate::run(args, Self::command()),
         }
     }

@@ -60,7 +60,7 @@ mod edit;
 mod tests;
 
 pub use addr::{AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, Ino, RtBlock};
-pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex};
+pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex, Recovered};
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};

@@ -32,6 +32,20 @@ impl FileArg {
         })
     }
 
+    /// Its number, which its directory tells even if the inode cannot be read.
+    pub fn number(&self, fs: &Filesystem) -> Result<Ino> {
+        let path = match self {
+            Self::Path(path) => path,
+            Self::Ino(ino) => return Ok(*ino),
+        };
+        let (directory, name) =
+            path.split_at(path.iter().rposition(|&byte| byte == b'/').map_or(0, |at| at + 1));
+        match fs.resolve(directory).and_then(|directory| directory.lookup(name)) {
+            Ok(Some(ino)) => Ok(ino),
+            _ => Ok(fs.resolve(path)?.ino()),
+        }
+    }
+
     /// What to call it in rows: the path with one leading `/` and no empty parts, or an inode's first path.
     pub fn path(&self, fs: &Filesystem, console: &mut Console) -> Result<Vec<u8>> {
         Ok(Self::paths(&[self], fs, console)?.remove(0))

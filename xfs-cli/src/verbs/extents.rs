@@ -1,4 +1,4 @@
-use xfs_core::Fork;
+use xfs_core::{Extent, Fork};
 
 use crate::args::{FileArg, ImageArgs};
 use crate::console::Console;
@@ -22,20 +22,29 @@ pub struct Args {
     /// The attribute fork instead of the data fork
     #[arg(long)]
     attr: bool,
+
+    /// Put the list together from reverse mappings, for a file whose inode or extent tree is unreadable
+    #[arg(long, conflicts_with = "no_rmap")]
+    from_rmap: bool,
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open(console)?;
-    let inode = args.file.open(&fs)?;
-    for extent in inode.extents(if args.attr { Fork::Attr } else { Fork::Data })?.scan() {
-        let extent = extent?;
-        console.out.row(&[
-            ("offset", extent.offset.into()),
-            ("ag", extent.start.ag().into()),
-            ("start", extent.start.block().into()),
-            ("len", extent.len.into()),
-            ("flags", Value::flags([("unwritten", extent.unwritten), ("attr", args.attr)])),
-        ])?;
+    let fork = if args.attr { Fork::Attr } else { Fork::Data };
+    if args.from_rmap {
+        let ino = args.file.number(&fs)?;
+        let extents = console.ask(|monitor| fs.derive_extents(ino, fork, monitor))?;
+        return extents.iter().try_for_each(|extent| print(extent, fork, console));
     }
-    Ok(())
+    args.file.open(&fs)?.extents(fork)?.scan().try_for_each(|extent| print(&extent?, fork, console))
+}
+
+fn print(extent: &Extent, fork: Fork, console: &mut Console) -> Result {
+    console.out.row(&[
+        ("offset", extent.offset.into()),
+        ("ag", extent.start.ag().into()),
+        ("start", extent.start.block().into()),
+        ("len", extent.len.into()),
+        ("flags", Value::flags([("unwritten", extent.unwritten), ("attr", fork == Fork::Attr)])),
+    ])
 }

@@ -16,6 +16,7 @@ pub mod map;
 pub mod owners;
 pub mod punch;
 pub mod rebuild;
+pub mod recover;
 pub mod shared;
 pub mod stat;
 pub mod used;

@@ -25,6 +25,18 @@ impl Filesystem {
         fork: Fork,
         monitor: &mut Monitor<'_>,
     ) -> Result<Answer<Vec<Extent>>> {
+        let (mappings, mut caveats) = self.mappings_in_rmap(ino, fork, monitor)?.into_parts();
+        let extents = extents_of(ino, fork, mappings).report_to(&mut caveats);
+        Ok(Answer::new(extents, caveats))
+    }
+
+    /// All that the rmap trees give to an inode, in no order. Fails if they cannot know about `fork`.
+    pub(super) fn mappings_in_rmap(
+        &self,
+        ino: Ino,
+        fork: Fork,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Answer<Vec<Mapping>>> {
         let geometry = self.geometry();
         if !geometry.has(Feature::Rmap) {
             let message = "this filesystem has no reverse mappings: it was made without rmapbt";
@@ -47,12 +59,13 @@ impl Filesystem {
         };
         let units = geometry.ag_count as usize;
         let parts = self.crew(monitor).fold("reading reverse mappings", units, Default::default, search)?;
-        let (parts, mut caveats) = Caveats::gather(parts).into_parts();
-        let extents = extents_of(ino, fork, parallel::concat(parts)).report_to(&mut caveats);
-        if extents.is_empty() && fork == Fork::Data && geometry.realtime_blocks > 0 {
+        let (parts, caveats) = Caveats::gather(parts).into_parts();
+        let mappings = parallel::concat(parts);
+        let has_data = mappings.iter().any(|mapping| mapping.has_offset() && !mapping.flags.attr);
+        if fork == Fork::Data && !has_data && geometry.realtime_blocks > 0 {
             self.rule_out_realtime(ino)?;
         }
-        Ok(Answer::new(extents, caveats))
+        Ok(Answer::new(mappings, caveats))
     }
 
     /// The AGs' trees know nothing of realtime data, so their silence does not prove a fork empty.

@@ -15,6 +15,7 @@ mod links;
 mod mapping;
 mod names;
 mod owners;
+mod recover;
 mod refcounts;
 mod tree_walk;
 
@@ -24,6 +25,7 @@ pub use index::OwnerIndex;
 pub use label::Label;
 pub use mapping::Mapping;
 pub use names::Names;
+pub use recover::Recovered;
 
 pub(crate) use block_set::Positions;
 pub(crate) use derive::visit_ag_mappings;
