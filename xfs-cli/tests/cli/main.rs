@@ -1,7 +1,10 @@
 //! Runs the built command as a user would.
 
+mod absurd;
 mod bad_sectors;
+mod limits;
 mod manual;
 mod reading;
+mod recover;
 mod support;
 mod usage;

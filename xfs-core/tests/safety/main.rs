@@ -1,0 +1,8 @@
+//! Answers from damaged and failing images: right, or marked as partial.
+
+mod derived;
+mod edits;
+mod faulty;
+mod operations;
+mod read_errors;
+mod recover;
