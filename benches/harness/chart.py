@@ -38,12 +38,13 @@ def draw(bars: list[Bar]) -> str:
     low = min(1, *(bar.ratio for bar in bars))
     high = max(max(bar.ratio, bar.target) for bar in bars)
     bottom = TOP + ROW * len(bars)
+    height = bottom + 32
 
     def x(ratio: float) -> float:
         return LEFT + (RIGHT - LEFT) * math.log(ratio / low) / math.log(high / low)
 
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {bottom + 32}" width="{WIDTH}">',
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" width="{WIDTH}" height="{height}">',
         f'<style>{STYLE}</style><rect width="100%" height="100%" class="page"/>',
         text(12, 20, "How many times faster xfslens is than its peer", "title"),
         text(12, 40, "Images in memory. The scale is logarithmic, and the mark on each row is its target.", "quiet"),
@@ -58,6 +59,6 @@ def draw(bars: list[Bar]) -> str:
             text(LEFT - 10, y, bar.peer, "quiet", "end"),
             f'<rect x="{start:.1f}" y="{y - 7:.0f}" width="{end - start:.1f}" height="14" class="bar"/>',
             upright(x(bar.target), y - 10, y + 10, "target"),
-            text(max(end, x(bar.target)) + 8, y, times(bar.ratio)),
+            text(WIDTH - 12, y, times(bar.ratio), anchor="end"),
         ]
     return "\n".join([*parts, "</svg>\n"])
