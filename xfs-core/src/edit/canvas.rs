@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use rustix::fs::{FallocateFlags, fallocate, ioctl_ficlone};
 
-use super::copy::copy_image;
+use super::copy::{copy_image, write_sparse};
 use super::refusals::expect_sound;
 use super::runs::{Runs, count};
 use crate::device::{Device, IfExists, OutputFile};
@@ -55,10 +55,29 @@ impl<'fs> Canvas<'fs> {
         self.output.file().write_all_at(bytes, start).map_err(|cause| self.output.cannot_write(cause))
     }
 
+    /// Takes bytes that were just read from the canvas, which spares the final copy from reading them again.
+    ///
+    /// Many threads may call this. Then the blocks must be named to [`note_copied`](Self::note_copied).
+    pub fn copy_early(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        if self.reflinked {
+            Ok(())
+        } else {
+            write_sparse(bytes, self.fs.origin().offset + offset, &self.output)
+        }
+    }
+
+    pub fn note_copied(&mut self, blocks: Range<u64>) {
+        self.painted.set(self.bytes_of(blocks), Some(Paint::Written));
+    }
+
+    fn bytes_of(&self, blocks: Range<u64>) -> Range<u64> {
+        let byte = |block: u64| self.fs.origin().offset + (block << self.fs.geometry().block_log);
+        byte(blocks.start)..byte(blocks.end)
+    }
+
     /// Leaves free `blocks` out of the image.
     pub fn discard(&mut self, blocks: Range<u64>) {
-        let byte = |block: u64| self.fs.origin().offset + (block << self.fs.geometry().block_log);
-        let bytes = byte(blocks.start)..byte(blocks.end);
+        let bytes = self.bytes_of(blocks);
         if self.reflinked || self.painted.within(bytes.clone()).next().is_some() {
             // On a host without holes the image is larger, and no less right.
             let hole = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;

@@ -75,7 +75,8 @@ fn data_ranges(file: &File) -> rustix::io::Result<Vec<Range<u64>>> {
     if stop == Errno::NXIO { Ok(ranges) } else { Err(stop) }
 }
 
-fn write_sparse(bytes: &[u8], offset: u64, output: &OutputFile) -> Result<()> {
+/// Writes all but the zeros.
+pub(super) fn write_sparse(bytes: &[u8], offset: u64, output: &OutputFile) -> Result<()> {
     let write = |range: Range<usize>| {
         let written = output.file().write_all_at(&bytes[range.clone()], offset + range.start as u64);
         written.map_err(|cause| output.cannot_write(cause))

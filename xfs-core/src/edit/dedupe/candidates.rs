@@ -1,5 +1,6 @@
 //! The files that take part.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use crate::addr::Ino;
@@ -7,6 +8,7 @@ use crate::analysis::scan_inodes;
 use crate::edit::draft::Draft;
 use crate::edit::file::File;
 use crate::edit::refusals::{expect_plain_file, expect_writable};
+use crate::edit::runs::count;
 use crate::error::Result;
 use crate::format::file_type::FileType;
 use crate::fs::Inode;
@@ -15,11 +17,14 @@ use crate::parallel;
 
 pub(super) struct Candidate {
     pub ino: Ino,
+    pub size: u64,
     /// The offset and the blocks of each written extent, up to the end of the file.
     pub extents: Vec<(u64, Range<u64>)>,
 }
 
-/// The files among `roots` and below those that are directories, or all files. Each comes once, in order.
+/// The files among `roots` and below those that are directories, or all files. Each comes once.
+///
+/// Of equal blocks the first stays, so the files with the longest extents come first.
 ///
 /// A file that cannot be edited is refused if it is named, and passed over if it is only found.
 pub(super) fn gather(
@@ -50,6 +55,10 @@ pub(super) fn gather(
     }
     found.sort_unstable_by_key(|file| file.ino);
     found.dedup_by_key(|file| file.ino);
+    found.sort_by_cached_key(|file| {
+        let blocks: u64 = file.extents.iter().map(|(_, blocks)| count(blocks)).sum();
+        Reverse(blocks.checked_div(file.extents.len() as u64))
+    });
     Ok(found)
 }
 
@@ -64,5 +73,9 @@ fn candidate(draft: &Draft<'_>, inode: &Inode<'_>) -> Result<Option<Candidate>> 
     let blocks = file.size().div_ceil(inode.geometry().block_size.into());
     let written = file.map.within(0..blocks).filter(|(_, placement)| !placement.unwritten);
     let extents = written.map(|(offsets, placement)| (offsets.start, placement.blocks(&offsets))).collect();
-    Ok(expect_writable(file, false).is_ok().then_some(Candidate { ino: file.ino, extents }))
+    Ok(expect_writable(file, false).is_ok().then_some(Candidate {
+        ino: file.ino,
+        size: file.size(),
+        extents,
+    }))
 }

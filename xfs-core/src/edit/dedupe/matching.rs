@@ -1,6 +1,5 @@
 //! Choosing, from hashes alone, which blocks stay and which give way to them.
 
-use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -10,8 +9,8 @@ use twox_hash::XxHash3_64;
 use zerocopy::IntoBytes;
 
 use super::candidates::Candidate;
+use super::contents::Pair;
 use super::pool::Pool;
-use crate::edit::runs::count;
 
 /// How often one file may be cut for the sake of a run that is too short.
 const SHORT_RUNS_PER_FILE: u32 = 16;
@@ -27,7 +26,7 @@ enum Fate {
 }
 
 /// Each block that is to go, with the block of the same hash that takes its place. In disk order.
-pub(super) fn choose(files: &[Candidate], pool: &Pool, hashes: &[u64], min_run: usize) -> Vec<[u64; 2]> {
+pub(super) fn choose(files: &[Candidate], pool: &Pool, hashes: &[u64], min_run: usize) -> Vec<Pair> {
     let mut matcher = Matcher {
         pool,
         hashes,
@@ -39,20 +38,15 @@ pub(super) fn choose(files: &[Candidate], pool: &Pool, hashes: &[u64], min_run: 
     };
     (0..hashes.len()).filter(|&index| pool.pinned[index]).for_each(|index| matcher.keep(index));
 
-    // The first of equals stays, so the files with the longest extents go first.
-    let mut files: Vec<&Candidate> = files.iter().filter(|file| !file.extents.is_empty()).collect();
-    files.sort_by_cached_key(|file| {
-        Reverse(file.extents.iter().map(|(_, blocks)| count(blocks)).sum::<u64>() / file.extents.len() as u64)
-    });
-    let mut by_contents = HashMap::new();
+    let mut by_contents = HashMap::<u64, &Candidate>::new();
     for file in files {
         match by_contents.entry(matcher.signature(file)) {
-            Entry::Occupied(twin) => matcher.follow(file, *twin.get()),
+            Entry::Occupied(twin) => matcher.follow(file, twin.get()),
             Entry::Vacant(first) => matcher.match_runs(first.insert(file)),
         }
     }
     let pair = |(index, fate): (usize, &Fate)| match *fate {
-        Fate::GivesWay(keeper) => Some([pool.blocks[index], pool.blocks[keeper]]),
+        Fate::GivesWay(keeper) => Some([index, keeper]),
         Fate::Open | Fate::Stays => None,
     };
     matcher.fates.iter().enumerate().filter_map(pair).collect()
@@ -70,22 +64,16 @@ struct Matcher<'a> {
     by_window: HashMap<u64, usize>,
 }
 
-impl<'a> Matcher<'a> {
-    /// The offset and the index of each of a file's blocks.
-    fn blocks_of(&self, file: &'a Candidate) -> impl Iterator<Item = (u64, usize)> + use<'a> {
-        let pool = self.pool;
-        file.extents.iter().flat_map(|(offset, blocks)| (*offset..).zip(pool.indices(blocks)))
-    }
-
-    fn signature(&self, file: &'a Candidate) -> u64 {
+impl Matcher<'_> {
+    fn signature(&self, file: &Candidate) -> u64 {
         let mut hasher = DefaultHasher::new();
-        self.blocks_of(file).for_each(|(offset, index)| (offset, self.hashes[index]).hash(&mut hasher));
+        self.pool.blocks_of(file).for_each(|(offset, index)| (offset, self.hashes[index]).hash(&mut hasher));
         hasher.finish()
     }
 
     /// A copy of a whole file takes the layout of its twin, however that is cut.
-    fn follow(&mut self, file: &'a Candidate, twin: &'a Candidate) {
-        for ((_, index), (_, theirs)) in self.blocks_of(file).zip(self.blocks_of(twin)) {
+    fn follow(&mut self, file: &Candidate, twin: &Candidate) {
+        for ((_, index), (_, theirs)) in self.pool.blocks_of(file).zip(self.pool.blocks_of(twin)) {
             if self.fates[index] == Fate::Open {
                 self.fates[index] = match self.fates[theirs] {
                     onward @ Fate::GivesWay(_) => onward,

@@ -5,6 +5,7 @@
 
 mod candidates;
 mod contents;
+mod guess;
 mod matching;
 mod pool;
 mod sharing;

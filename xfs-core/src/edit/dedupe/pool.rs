@@ -41,6 +41,11 @@ impl Pool {
         Ok(pool)
     }
 
+    /// The offset and the index of each of a file's blocks.
+    pub fn blocks_of(&self, file: &Candidate) -> impl Iterator<Item = (u64, usize)> {
+        file.extents.iter().flat_map(|(offset, blocks)| (*offset..).zip(self.indices(blocks)))
+    }
+
     /// Where an extent of one of the files is in the pool.
     pub fn indices(&self, blocks: &Range<u64>) -> Range<usize> {
         let first = self.blocks.partition_point(|&block| block < blocks.start);

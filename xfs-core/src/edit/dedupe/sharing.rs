@@ -2,10 +2,12 @@
 
 use super::candidates::{self, Candidate};
 use super::contents::Contents;
+use super::guess::{Guess, guess};
 use super::matching;
 use super::pool::Pool;
 use crate::addr::Ino;
 use crate::device::Device;
+use crate::edit::canvas::Canvas;
 use crate::edit::draft::Draft;
 use crate::edit::file::Placement;
 use crate::edit::refusals::{expect_editable, expect_reflink};
@@ -41,7 +43,7 @@ impl Filesystem {
     ) -> Result<Savings> {
         expect_editable(self)?;
         let mut draft = self.checked_draft(monitor)?;
-        Ok(Duplicates::find(&mut draft, &*self.volume.device, files, min_run, monitor)?.savings)
+        Ok(Duplicates::find(&mut draft, None, files, min_run, monitor)?.savings)
     }
 }
 
@@ -58,7 +60,7 @@ impl Edit<'_> {
         monitor: &mut Monitor<'_>,
     ) -> Result<Savings> {
         self.expect_intact()?;
-        let duplicates = Duplicates::find(&mut self.draft, &self.canvas, files, min_run, monitor)?;
+        let duplicates = Duplicates::find(&mut self.draft, Some(&mut self.canvas), files, min_run, monitor)?;
         self.apply(|edit| duplicates.share(&mut edit.draft))?;
         Ok(duplicates.savings)
     }
@@ -75,7 +77,7 @@ struct Duplicates {
 impl Duplicates {
     fn find(
         draft: &mut Draft<'_>,
-        device: &dyn Device,
+        canvas: Option<&mut Canvas<'_>>,
         roots: &[Ino],
         min_run: Option<u64>,
         monitor: &mut Monitor<'_>,
@@ -84,12 +86,9 @@ impl Duplicates {
         expect_reflink(fs)?;
         let files = candidates::gather(draft, roots, monitor)?;
         let pool = Pool::new(&files, &mut draft.space)?;
-        let (contents, mut crew) = (Contents { device, geometry }, fs.crew(monitor));
         let min_run = min_run.unwrap_or(DEFAULT_MIN_RUN).div_ceil(geometry.block_size.into());
         let min_run = usize::try_from(min_run).unwrap_or(usize::MAX);
-        let mut pairs = matching::choose(&files, &pool, &contents.hashes(&pool.blocks, &mut crew)?, min_run);
-        let mut verdicts = contents.are_equal(&pairs, &mut crew)?.into_iter();
-        pairs.retain(|_| verdicts.next() == Some(true));
+        let pairs = equal_pairs(fs, canvas, (&files, &pool), min_run, monitor)?;
 
         let (mut moves, mut keepers) = (Runs::default(), Runs::default());
         for run in pairs.chunk_by(|pair, next| pair.map(|block| block + 1) == *next) {
@@ -119,6 +118,33 @@ impl Duplicates {
         }
         Ok(())
     }
+}
+
+/// Each block that is to go, with the block of the same bytes that takes its place.
+fn equal_pairs(
+    fs: &Filesystem,
+    canvas: Option<&mut Canvas<'_>>,
+    (files, pool): (&[Candidate], &Pool),
+    min_run: usize,
+    monitor: &mut Monitor<'_>,
+) -> Result<Vec<[u64; 2]>> {
+    let (guesses, mut crew) = (guess(files, pool), fs.crew(monitor));
+    let device = canvas.as_deref().map_or(&*fs.volume.device, |canvas| canvas as &dyn Device);
+    let contents = Contents { device, block_log: fs.geometry().block_log, blocks: &pool.blocks };
+    let pass_on =
+        |offset, bytes: &[u8]| canvas.as_deref().map_or(Ok(()), |canvas| canvas.copy_early(offset, bytes));
+    let digests = contents.digests(&guesses, pass_on, &mut crew)?;
+    let mut pairs = matching::choose(files, pool, &digests.hashes, min_run);
+    contents.retain_equal(&mut pairs, &digests.same_as, &mut crew)?;
+
+    if let Some(canvas) = canvas {
+        let originals = pool.blocks.iter().zip(&guesses).filter(|&(_, &guess)| guess == Guess::Original);
+        let originals: Vec<u64> = originals.map(|(&block, _)| block).collect();
+        for run in originals.chunk_by(|&block, &next| block + 1 == next) {
+            canvas.note_copied(run[0]..run[0] + run.len() as u64);
+        }
+    }
+    Ok(pairs.into_iter().map(|pair| pair.map(|index| pool.blocks[index])).collect())
 }
 
 fn maps_any<V: Copy + Eq>(file: &Candidate, set: &Runs<V>) -> bool {
