@@ -9,6 +9,8 @@ mod batch;
 mod budget;
 mod claims;
 mod cursor;
+#[cfg(test)]
+mod generated;
 mod kind;
 mod lanes;
 mod load;

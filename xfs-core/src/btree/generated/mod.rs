@@ -1,0 +1,5 @@
+//! Every query against a brute-force filter, on trees that the bulk loader makes of random records.
+
+mod queries;
+mod records;
+mod sandbox;
