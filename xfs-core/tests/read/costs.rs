@@ -98,8 +98,9 @@ fn the_cache_keeps_to_its_budget() {
         measure(|| assert!(tree.overlapping(AgBlock(0)..=AgBlock(u32::MAX)).count() > 0)).bytes_current
     };
     assert_eq!(kept(0), 0);
-    assert!((16 << 10..=32 << 10).contains(&kept(32 << 10)), "{}", kept(32 << 10));
-    assert!(kept(1 << 30) > 64 << 10);
+    let budget = kept(1 << 30) / 2;
+    let within_budget = kept(budget as usize);
+    assert!(budget / 2 < within_budget && within_budget <= budget, "{within_budget} of {budget}");
 }
 
 #[test]
