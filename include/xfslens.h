@@ -145,6 +145,11 @@
 #define XFSLENS_WARNING_PRESUMED_USED 13
 
 /**
+ * A recovered file's inode could not be read, so its exact size is unknown.
+ */
+#define XFSLENS_WARNING_UNKNOWN_SIZE 14
+
+/**
  * Derive owners from the inodes and AG structures, even where there is an rmap tree.
  */
 #define XFSLENS_OPEN_NO_RMAP (1 << 0)
@@ -703,6 +708,11 @@
  * Replace a regular file that has the output's path, once the new one is whole. An input never is.
  */
 #define XFSLENS_OUTPUT_REPLACE (1 << 0)
+
+/**
+ * The inode gave the length. Otherwise the output ends with the last mapped block.
+ */
+#define XFSLENS_RECOVERED_SIZE_EXACT (1 << 0)
 
 /**
  * Changes to regular files, on their way to a new image.
@@ -1761,6 +1771,36 @@ struct xfslens_finding {
 };
 
 /**
+ * What `xfslens_recover()` wrote.
+ */
+struct xfslens_recovered {
+    /**
+     * The length of the output in bytes.
+     */
+    uint64_t size;
+    /**
+     * The number of extents that were found.
+     */
+    uint64_t extents;
+    /**
+     * Bytes that were read from the image.
+     */
+    uint64_t copied;
+    /**
+     * Bytes that are mapped and could not be read. They are zeros in the output.
+     */
+    uint64_t unreadable;
+    /**
+     * `XFSLENS_RECOVERED_` flags.
+     */
+    uint32_t flags;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[7];
+};
+
+/**
  * What deduplication saves.
  */
 struct xfslens_savings {
@@ -2407,6 +2447,44 @@ const char *xfslens_verdict_name(uint32_t verdict);
  * What `xfslens check` calls an `XFSLENS_SEVERITY_` constant, such as "damage". NULL for any other value.
  */
 const char *xfslens_severity_name(uint32_t severity);
+
+/**
+ * Counts from the mappings what an AG's refcount tree should hold, for `xfslens_next_refcounts()`.
+ */
+int xfslens_derive_refcounts(const struct xfslens_fs *fs,
+                             uint32_t ag,
+                             const struct xfslens_monitor *monitor,
+                             struct xfslens_iter **iter);
+
+/**
+ * Lists the extents of a fork from the rmap trees alone, for `xfslens_next_extents()`.
+ *
+ * The inode need not be readable. -EOPNOTSUPP without rmap, and for data on the realtime device.
+ */
+int xfslens_derive_extents(const struct xfslens_fs *fs,
+                           uint64_t ino,
+                           uint32_t fork,
+                           const struct xfslens_monitor *monitor,
+                           struct xfslens_iter **iter);
+
+/**
+ * Writes the blocks that `xfslens_derive_extents()` finds to the new, sparse file `output`.
+ *
+ * `flags` are `XFSLENS_OUTPUT_` flags. After a failure there is no new file. `iter` has one record,
+ * for `xfslens_next_recovered()`; if it then ends with an error, the file has zeros for what is lost.
+ */
+int xfslens_recover(const struct xfslens_fs *fs,
+                    uint64_t ino,
+                    uint32_t fork,
+                    const char *output,
+                    uint32_t flags,
+                    const struct xfslens_monitor *monitor,
+                    struct xfslens_iter **iter);
+
+/**
+ * Reads what was recovered.
+ */
+int xfslens_next_recovered(struct xfslens_iter *iter, struct xfslens_recovered *records, size_t capacity);
 
 /**
  * Starts an edit that will become the image at `output`. `flags` are `XFSLENS_OUTPUT_` flags.

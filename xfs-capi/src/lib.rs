@@ -54,10 +54,12 @@ mod check;
 
 mod output;
 
+mod recover;
+
 mod edit;
 
 pub use {
     address::*, bytes::*, check::*, edit::*, error::*, features::*, hits::*, info::*, inode::*, iter::*,
-    listing::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*, sharing::*,
-    stat::*, tree::*,
+    listing::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*, recover::*,
+    sharing::*, stat::*, tree::*,
 };

@@ -54,7 +54,8 @@ impl From<&Error> for Failure {
             ErrorKind::Cancelled => libc::ECANCELED,
             ErrorKind::NoSpace => libc::ENOSPC,
             ErrorKind::Exists => libc::EEXIST,
-            _ => error.io_error().and_then(std::io::Error::raw_os_error).unwrap_or(libc::EIO),
+            ErrorKind::Io => error.io_error().and_then(std::io::Error::raw_os_error).unwrap_or(libc::EIO),
+            _ => libc::EIO,
         };
         Self(Arc::new(Cause { errno, message: error.to_string(), place: error.place() }))
     }

@@ -35,6 +35,8 @@ pub const XFSLENS_WARNING_OUTSIDE: u32 = 11;
 pub const XFSLENS_WARNING_REFCOUNT_DAMAGED: u32 = 12;
 /// Free space could not be trusted, and counts as used.
 pub const XFSLENS_WARNING_PRESUMED_USED: u32 = 13;
+/// A recovered file's inode could not be read, so its exact size is unknown.
+pub const XFSLENS_WARNING_UNKNOWN_SIZE: u32 = 14;
 
 static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_DIRTY_LOG, WarningKind::DirtyLog),
@@ -50,6 +52,7 @@ static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_OUTSIDE, WarningKind::Outside),
     (XFSLENS_WARNING_REFCOUNT_DAMAGED, WarningKind::RefcountDamaged),
     (XFSLENS_WARNING_PRESUMED_USED, WarningKind::PresumedUsed),
+    (XFSLENS_WARNING_UNKNOWN_SIZE, WarningKind::UnknownSize),
 ]);
 
 /// A reason for care with an answer that is otherwise whole.
