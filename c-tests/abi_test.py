@@ -1,0 +1,69 @@
+"""The header keeps the released ABI, the library exports it, and a break would be seen: abi_test.py LIBRARY"""
+
+import re
+import subprocess
+import sys
+import tempfile
+import unittest
+from pathlib import Path
+
+import abi
+import header
+
+HEADER = Path(__file__).resolve().parent.parent / "include/xfslens.h"
+DOC = "/**\n * New.\n */\n"
+
+BREAKS = {
+    "a wider field": ("uint32_t free_count;", "uint64_t free_count;"),
+    "a field of another sign": ("int64_t seconds;", "uint64_t seconds;"),
+    "two fields swapped": (r"(?s)uint32_t uid;(.*?)uint32_t gid;", r"uint32_t gid;\1uint32_t uid;"),
+    "a longer record": (r"uint64_t reserved\[7\];", "uint64_t reserved[8];"),
+    "a callback's parameter": (r"\(\*release\)\(void \*context", "(*release)(void *context, int why"),
+    "a wider parameter": (r"xfslens_open_fd\(int fd", "xfslens_open_fd(int64_t fd"),
+    "one more parameter": (r"xfslens_version\(void", "xfslens_version(int which"),
+    "another result": (r"\nint xfslens_log_state\(", r"\nint64_t xfslens_log_state("),
+    "a renamed function": (r"void xfslens_close\(", "void xfslens_free("),
+    "a renumbered constant": ("XFSLENS_TREE_RMAP 5", "XFSLENS_TREE_RMAP 7"),
+    "a renamed constant": ("define XFSLENS_TREE_RMAP", "define XFSLENS_TREE_REVERSE"),
+}
+ADDITIONS = {
+    "a function": (r"(void xfslens_close\(.*\n)", rf"\1{DOC}int xfslens_novelty(struct xfslens_fs *fs);\n"),
+    "a constant": ("(#define XFSLENS_TREE_RMAP 5\n)", rf"\1{DOC}#define XFSLENS_TREE_NOVEL 7\n"),
+}
+ABIDIFF_SAW_A_CHANGE = 4
+
+
+def compare_after(pattern, replacement):
+    text, count = re.subn(pattern, replacement, HEADER.read_text(), count=1)
+    assert count == 1, f"the header has no {pattern}"
+    with tempfile.NamedTemporaryFile("w") as changed:
+        changed.write(text)
+        changed.flush()
+        return abi.compare(Path(changed.name))
+
+
+class Abi(unittest.TestCase):
+    def test_the_header_keeps_the_released_abi(self):
+        result = abi.compare(HEADER)
+        self.assertEqual(result.returncode, 0, result.stdout)
+
+    def test_the_library_exports_the_header_and_nothing_else(self):
+        listing = subprocess.check_output(["nm", "--dynamic", "--defined-only", sys.argv[1]], text=True)
+        symbols = [name for _, kind, name in map(str.split, listing.splitlines()) if kind != "A"]
+        names = [re.sub(r"@@XFSLENS_1\.\d+$", " versioned", symbol) for symbol in symbols]
+        self.assertCountEqual(names, [f"{function.name} versioned" for function in header.read(HEADER).functions])
+
+    def test_breaks_are_seen(self):
+        for name, change in BREAKS.items():
+            with self.subTest(name):
+                self.assertTrue(compare_after(*change).returncode & ABIDIFF_SAW_A_CHANGE)
+
+    def test_additions_pass(self):
+        for name, change in ADDITIONS.items():
+            with self.subTest(name):
+                result = compare_after(*change)
+                self.assertEqual(result.returncode, 0, result.stdout)
+
+
+if __name__ == "__main__":
+    unittest.main(argv=sys.argv[:1])
