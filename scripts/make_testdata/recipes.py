@@ -9,6 +9,7 @@ RECIPES = {
     "rmap-1k": Recipe(mixed.full, 333, "-m rmapbt=1 -b size=1024 -d agcount=3"),
     "normap": Recipe(mixed.full, 320, "-m rmapbt=0,bigtime=0,inobtcount=0 -i sparse=0"),
     "crashed": Recipe(mixed.crashed, 320, "-m rmapbt=1"),
+    "quota": Recipe(mixed.full, 320, "-m rmapbt=1", "uquota,gquota,pquota", old_kernel=True),
     "v4-512": Recipe(mixed.full, 310, "-m crc=0 -b size=512 -d agcount=3", old_kernel=True),
     "v4-quota": Recipe(mixed.full, 320, "-m crc=0 -n ftype=0 -l lazy-count=0", "uquota,pquota", old_kernel=True),
     "realtime": Recipe(mixed.full, 320, "-m rmapbt=0,reflink=0", realtime_mib=320, old_kernel=True),

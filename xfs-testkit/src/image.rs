@@ -32,8 +32,11 @@ static METADUMPS: [Image; 2] =
     [Image::new("huge"), Image::new("parent-v2").dump_of("parent").needing_new_tools()];
 
 /// Images that serve a few tests and would only get in the way of a loop over all.
-static SPECIAL: [Image; 2] =
-    [Image::new("directories").needing_new_tools(), Image::new("rtgroups-empty").needing_new_tools()];
+static SPECIAL: [Image; 3] = [
+    Image::new("quota"),
+    Image::new("directories").needing_new_tools(),
+    Image::new("rtgroups-empty").needing_new_tools(),
+];
 
 /// The image or metadump called `name`.
 pub fn image(name: &str) -> &'static Image {
@@ -41,7 +44,7 @@ pub fn image(name: &str) -> &'static Image {
     all.find(|image| image.name == name).unwrap_or_else(|| panic!("no test image is called {name}"))
 }
 
-/// Every whole image but `directories`, which has 80,000 names, and `rtgroups-empty`, which has no answers.
+/// Every whole image but `quota`, `directories`, which has 80,000 names, and `rtgroups-empty`, which has no answers.
 pub fn images() -> impl Iterator<Item = &'static Image> + Clone {
     IMAGES.iter()
 }
