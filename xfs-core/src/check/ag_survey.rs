@@ -3,8 +3,8 @@
 use super::code::Code;
 use super::differences::{differences, or_none};
 use super::findings::Findings;
-use super::superblock;
 use super::tree_shape::walk_tree;
+use super::{superblock, superblock_copies};
 use crate::addr::{AgBlock, FileBlock};
 use crate::btree::TreeKind;
 use crate::error::{Error, Place, Structure};
@@ -21,6 +21,8 @@ use crate::trees::rmap::{Rmap, RmapRecord};
 /// All that the later stages need of an AG. `None` stands for what could not be read in full.
 pub(super) struct AgSurvey<'fs> {
     pub ag: Ag<'fs>,
+    /// How its superblock differs from the one in use, if it does.
+    pub superblock_difference: Option<Error>,
     pub agf: Option<&'fs Agf>,
     pub agi: Option<&'fs Agi>,
     /// The blocks in use that no inode owns, in no order.
@@ -50,9 +52,9 @@ pub(super) struct BlockCounts {
 impl<'fs> AgSurvey<'fs> {
     pub fn new(fs: &'fs Filesystem, ag: Ag<'fs>, findings: &mut Findings) -> Self {
         let geometry = fs.geometry();
-        superblock::check_copy(fs, ag, findings);
         let mut survey = Self {
             ag,
+            superblock_difference: superblock_copies::check(fs, ag, findings),
             agf: findings.tolerate(ag.agf()),
             agi: findings.tolerate(ag.agi()),
             mappings: Vec::new(),

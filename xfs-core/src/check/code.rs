@@ -62,6 +62,7 @@ codes! {
         NeedsRepair "needs-repair" "The superblock says that a repair or an upgrade was interrupted.",
         Checksum "checksum" "A block or an inode does not match its checksum.",
         BadSuperblock "bad-superblock" "A superblock has an impossible field, or names the wrong inode.",
+        SuperblockCopy "superblock-copy" "The superblocks differ in geometry or features.",
         BadLog "bad-log" "The log has no head, or belongs to another filesystem.",
         BadAgHeader "bad-ag-header" "An AGF, AGI or AGFL has an impossible field.",
         BadTreeBlock "bad-tree-block" "A block of an AG's tree has a wrong header, level, record, order or key.",
@@ -72,7 +73,6 @@ codes! {
         BadSymlink "bad-symlink" "A symlink's target is malformed.",
         BadQuota "bad-quota" "A record of a quota file is malformed.",
         BadRealtimeFile "bad-realtime-file" "A block of the realtime bitmap or summary is missing or malformed.",
-        SuperblockCopy "superblock-copy" "A secondary superblock differs from the primary in geometry or features.",
         Sibling "sibling" "A sibling pointer does not name the neighbouring block of its level.",
         Underfull "underfull" "A block of a tree has too few entries.",
         Unmerged "unmerged" "Two records of a tree touch and should be one.",
@@ -112,7 +112,7 @@ codes! {
         UnlinkedInode "unlinked-inode" "A file was deleted while open. The next mount frees it.",
         IncompleteAttribute "incomplete-attribute" "An attribute was being set when the filesystem stopped.",
         ShortFreeList "short-free-list" "An AG's free list wraps one slot early, as old kernels wrote it.",
-        Features2Slot "features2-slot" "The superblock's two copies of `features2` differ, as old kernels left them.",
+        UnusedField "unused-field" "A superblock has a stray value in a field that nothing relies on.",
         NotChecked "not-checked" "Something was skipped. The message says what, and why.",
     }
 }

@@ -103,8 +103,9 @@ impl<V: FnMut(RawEntry<'_>, Place, &mut Findings)> Checker<'_, V> {
         let mut rules = Ok(());
         short.visit(|entry| {
             if rules.is_ok() {
-                rules = expect_within("offset of an entry", next_offset, u16::MAX.into(), entry.offset)
-                    .and_then(|()| expect_ordinary(&entry));
+                rules =
+                    expect_within("offset of an entry", next_offset, geometry.dir_block_size(), entry.offset)
+                        .and_then(|()| expect_ordinary(&entry));
             }
             next_offset = entry.offset + dir::entry_size(entry.name.len(), geometry);
             wide += is_wide(entry.ino);

@@ -58,8 +58,8 @@ pub(super) fn check(
     let (links, subdirectories) = (dir.core().link_count(), judge.subdirectories);
     hierarchy.parents.extend(listing.parent.map(|parent| (dir.ino(), parent)));
     hierarchy.hides_names |= !listing.whole;
-    // A deleted directory has no links, and a count that reaches the top stays there.
-    if let Some(subdirectories) = subdirectories.filter(|_| listing.whole && !matches!(links, 0 | u32::MAX)) {
+    // A deleted directory has no links.
+    if let Some(subdirectories) = subdirectories.filter(|_| listing.whole && links > 0) {
         let what = "links of a directory, by its subdirectories";
         findings.expect_eq(
             Code::LinkCount,

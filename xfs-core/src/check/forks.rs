@@ -5,7 +5,7 @@ use super::findings::Findings;
 use super::tree_shape::TreeShape;
 use crate::addr::AgNumber;
 use crate::analysis::Mapping;
-use crate::error::Structure;
+use crate::error::{Structure, expect_within};
 use crate::format::inode::Fork;
 use crate::fs::{Holding, Inode};
 use crate::trees::rmap::RmapRecord;
@@ -54,9 +54,12 @@ impl Mappings {
     ) -> bool {
         let mut shape = TreeShape::new(inode.place(Structure::ExtentTree));
         // These wait, so that they do not come between two extents that make one mapping.
-        let mut tree_blocks = Vec::new();
+        let (mut tree_blocks, mut end) = (Vec::new(), 0);
         inode.visit_holdings(fork, |holding| match holding {
-            Ok(Holding::Extent(extent)) => self.add(Mapping::of_extent(inode.ino(), fork, &extent), held),
+            Ok(Holding::Extent(extent)) => {
+                end = extent.end().0;
+                self.add(Mapping::of_extent(inode.ino(), fork, &extent), held);
+            }
             Ok(holding @ Holding::TreeBlock(block)) => {
                 shape.add(&block, inode.geometry().fsblock(block.ag, block.block).0, findings);
                 tree_blocks.push(Mapping::of_holding(inode.ino(), fork, &holding));
@@ -67,6 +70,10 @@ impl Mappings {
             }
         });
         tree_blocks.into_iter().for_each(|mapping| self.add(mapping, held));
+        // A byte offset has 63 bits, and a block of an attribute fork is named in 32.
+        let limit = if fork == Fork::Data { 1 << (63 - inode.geometry().block_log) } else { 1 << 32 };
+        let rule = expect_within("end of the last extent", 0, limit, end);
+        findings.expect(Code::BadExtentMap, inode.place(Structure::ExtentTree), rule);
         shape.chains.finish(findings)
     }
 }

@@ -1,7 +1,7 @@
 //! The rules for an inode's fixed fields that reading does not depend on.
 
-use super::superblock::expect_bits;
 use crate::error::{Error, Result, expect_eq, expect_within};
+use crate::format::bytes::expect_bits;
 use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::format::geometry::Geometry;
@@ -24,6 +24,7 @@ const FLAGS_OF_METADATA: u16 = 0x20e8;
 const FLAG2_DAX: u64 = 0x1;
 const FLAG2_COW_HINT: u64 = 0x4;
 const FLAGS2_OF_ANY_INODE: u64 = FLAG2_BIGTIME | FLAG2_NREXT64 | FLAG2_METADATA;
+const FLAGS2_KNOWN: u64 = FLAGS2_OF_ANY_INODE | FLAG2_DAX | FLAG2_COW_HINT | FLAG2_REFLINK;
 
 const LAST_METATYPE: u16 = 8;
 
@@ -34,6 +35,7 @@ pub(super) fn check(inode: &Inode<'_>) -> Result<()> {
     flags(inode)?;
     hints(inode)?;
     forks(inode)?;
+    padding(core)?;
     times(core)?;
     if core.has_flag2(FLAG2_METADATA) {
         return metadata_file(inode);
@@ -44,10 +46,35 @@ pub(super) fn check(inode: &Inode<'_>) -> Result<()> {
     Ok(())
 }
 
-/// The first rule that a free inode breaks. Most of its fields are left over from its last use.
-pub(super) fn check_free(core: &InodeCore) -> Result<()> {
+/// The first rule that a free inode breaks. Most of its fields may be left over from its last use.
+pub(super) fn check_free(core: &InodeCore, geometry: &Geometry) -> Result<()> {
     expect_within("size", 0, i64::MAX as u64, core.size.get())?;
-    expect_bits("flags", FLAG_UNKNOWN, 0, core.flags.get())
+    let has_realtime = geometry.realtime_blocks > 0;
+    let forbidden = FLAG_UNKNOWN | if has_realtime { 0 } else { FLAG_REALTIME };
+    expect_bits("flags", forbidden, 0, core.flags.get())?;
+    core.verify_boundary_and_flags(geometry)?;
+    if core.forkoff == 0 {
+        expect_eq("extents of an absent attribute fork", 0, core.extent_count(Fork::Attr))?;
+    }
+    // An inode that was never used has zeros.
+    if core.forkoff == 0 && core.aformat != 0 {
+        expect_eq("format of an absent attribute fork", ForkFormat::ExtentList as u8, core.aformat)?;
+    }
+    padding(core)?;
+    // A hint can outlast its flag, and may have been a realtime file's.
+    let hint = |what: &str, flagged: bool, hint: u32| {
+        expect_within(what, flagged.into(), longest_hint(has_realtime, geometry), hint)
+    };
+    hint(
+        "extent size hint",
+        core.flags.get() & (FLAG_EXTENT_HINT | FLAG_PASS_ON_HINT) != 0,
+        core.extsize.get(),
+    )?;
+    if core.version >= 3 {
+        expect_bits("second flags", !FLAGS2_KNOWN, 0, core.flags2.get())?;
+        hint("copy-on-write size hint", core.has_flag2(FLAG2_COW_HINT), core.cowextsize.get())?;
+    }
+    Ok(())
 }
 
 #[inline]
@@ -94,12 +121,14 @@ fn hints(inode: &Inode<'_>) -> Result<()> {
 }
 
 fn plausible_hint(what: &str, hint: u32, realtime: bool, geometry: &Geometry) -> Result<()> {
+    expect_within(what, 1, longest_hint(realtime, geometry), hint)?;
+    let unit = if realtime { geometry.realtime.extent_blocks.max(1) } else { 1 };
+    expect_eq(what, hint.div_ceil(unit).saturating_mul(unit), hint)
+}
+
+fn longest_hint(realtime: bool, geometry: &Geometry) -> u32 {
     let longest_extent = (1 << LEN_BITS) - 1;
-    if !realtime {
-        return expect_within(what, 1, longest_extent.min(geometry.ag_blocks / 2), hint);
-    }
-    expect_within(what, 1, longest_extent, hint)?;
-    expect_eq(what, hint.next_multiple_of(geometry.realtime.extent_blocks.max(1)), hint)
+    if realtime { longest_extent } else { longest_extent.min(geometry.ag_blocks / 2) }
 }
 
 #[inline]
@@ -111,9 +140,6 @@ fn forks(inode: &Inode<'_>) -> Result<()> {
     }
     if core.forkoff == 0 {
         expect_eq("format of an absent attribute fork", ForkFormat::ExtentList as u8, core.aformat)?;
-    }
-    if core.has_flag2(FLAG2_NREXT64) {
-        expect_eq("padding after the extent counts", 0, core.anextents.get())?;
     }
     for fork in
         [Fork::Data, Fork::Attr].into_iter().filter(|&fork| inode.format(fork) == ForkFormat::ExtentTree)
@@ -128,6 +154,14 @@ fn forks(inode: &Inode<'_>) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Each size of extent counters leaves a field of the other unused.
+#[inline]
+fn padding(core: &InodeCore) -> Result<()> {
+    let unused =
+        if core.has_flag2(FLAG2_NREXT64) { core.anextents.get().into() } else { core.big_nextents.get() };
+    if core.version >= 3 { expect_eq("padding beside the extent counts", 0, unused) } else { Ok(()) }
 }
 
 #[inline]

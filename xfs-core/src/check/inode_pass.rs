@@ -12,13 +12,16 @@ use super::findings::Findings;
 use super::forks::{Held, Mappings};
 use super::quota::Usage;
 use super::{attributes, inode_fields};
-use crate::addr::{AgInode, Ino};
+use crate::addr::{AgInode, BlockAddr, FileBlock, Ino};
 use crate::analysis::{InodeSlot, Label, Slots, scan_slots};
 use crate::error::{Error, Result, Structure, expect_eq};
+use crate::format::bytes::view;
 use crate::format::file_type::FileType;
 use crate::format::inode::{FLAG2_METADATA, FLAG2_REFLINK, Fork, ForkFormat, InodeCore};
-use crate::fs::{Filesystem, Inode, place_of};
+use crate::format::remote::RemoteHeader;
+use crate::fs::{Filesystem, Holding, Inode, place_of};
 use crate::monitor::Monitor;
+use crate::trees::extents::Extent;
 
 /// What the inodes say, besides the census and their mappings. The lists end up sorted.
 #[derive(Default)]
@@ -129,6 +132,7 @@ impl Inspector<'_> {
         let has_tree =
             [Fork::Data, Fork::Attr].map(|fork| inode.format(fork)).contains(&ForkFormat::ExtentTree);
         if has_tree || inode.file_type() == FileType::Dir {
+            announce_blocks(&inode);
             self.waiting.push(slot.ino);
         } else {
             self.contents(&inode);
@@ -147,7 +151,7 @@ impl Inspector<'_> {
             self.findings.add(Code::InodeState, placed(Error::damaged("state", "free", "in use")));
             return core.link_count() > 0;
         }
-        self.findings.tolerate(inode_fields::check_free(core).map_err(placed));
+        self.findings.tolerate(inode_fields::check_free(core, geometry).map_err(placed));
         self.note_chain(ino, core);
         false
     }
@@ -221,14 +225,34 @@ impl Inspector<'_> {
                 entries::check(inode, &mut self.census, &mut notes.hierarchy, findings)
             }
             FileType::Symlink if data_is_mapped && !is_emptied => {
-                drop(findings.tolerate(check_target(inode)))
+                let outcome = check_target(inode, findings);
+                findings.tolerate(outcome);
             }
             _ => {}
         }
     }
 }
 
-fn check_target(symlink: &Inode<'_>) -> Result<()> {
+/// Lets a disk fetch the blocks of a waiting directory in the meantime.
+fn announce_blocks(inode: &Inode<'_>) {
+    const MOST_BYTES: u64 = 1 << 20;
+    let geometry = inode.geometry();
+    if inode.file_type() == FileType::Dir && inode.format(Fork::Data) == ForkFormat::ExtentList {
+        inode.visit_holdings(Fork::Data, |holding| {
+            if let Ok(Holding::Extent(Extent { start: BlockAddr::Data(ag, block), len, .. })) = holding {
+                let bytes = MOST_BYTES.min(u64::from(len) << geometry.block_log);
+                inode.fs.volume.device.prefetch(geometry.byte_of(ag, block), bytes);
+            }
+        });
+    }
+}
+
+fn check_target(symlink: &Inode<'_>, findings: &mut Findings) -> Result<()> {
     let nuls = symlink.target()?.iter().filter(|&&byte| byte == 0).count();
+    if symlink.geometry().is_v5() && symlink.local_data().is_none() {
+        let mut block = Vec::new();
+        let source = symlink.read_metadata(Structure::Symlink, Fork::Data, (FileBlock(0), 1), &mut block)?;
+        findings.written_at(view::<RemoteHeader>(&block, 0)?.lsn.get(), source.place);
+    }
     expect_eq("NUL bytes in the target", 0, nuls).map_err(|error| error.at(symlink.place(Structure::Symlink)))
 }

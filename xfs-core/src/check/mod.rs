@@ -31,6 +31,7 @@ mod rmap;
 mod run;
 mod space;
 mod superblock;
+mod superblock_copies;
 mod tree_shape;
 mod unlinked;
 

@@ -28,6 +28,7 @@ pub(super) struct Section<'a> {
 impl Section<'_> {
     pub fn check(mut self, findings: &mut Findings) {
         let geometry = self.fs.geometry();
+        self.check_sizes(findings);
         if geometry.realtime_blocks == 0 {
             return;
         }
@@ -38,6 +39,7 @@ impl Section<'_> {
                 refcount trees were not compared with the files";
             findings.say(Code::NotChecked, Place::of(Structure::RealtimeBitmap), message);
         }
+        let lacking = if has_groups && self.complete { Code::BadRealtimeFile } else { Code::NotChecked };
         // Only those trees could tell sharing from a cross-link, and staged blocks from leaked ones.
         if has_groups && geometry.has(Feature::Reflink) {
             self.complete = false;
@@ -54,9 +56,8 @@ impl Section<'_> {
             let file = |label: Label| files.get(&(group, label.name())).copied();
             let Some((bitmap, summary)) = file(Label::RealtimeBitmap).zip(file(Label::RealtimeSummary))
             else {
-                let code = if has_groups && self.complete { Code::BadRealtimeFile } else { Code::NotChecked };
                 let message = format_args!("realtime group {group} has no sound bitmap and summary");
-                return findings.say(code, Place::of(Structure::RealtimeBitmap), message);
+                return findings.say(lacking, Place::of(Structure::RealtimeBitmap), message);
             };
             free_extents =
                 self.check_group(group, [bitmap, summary], findings).zip(free_extents).map(|(a, b)| a + b);
@@ -69,6 +70,29 @@ impl Section<'_> {
                 geometry.superblock.frextents.get(),
                 findings,
             );
+        }
+    }
+
+    /// The summary has a row of counters, one for each block of the bitmap, for each power of two.
+    fn summary_blocks(&self) -> u64 {
+        let geometry = self.fs.geometry();
+        let extents = geometry.realtime.group_blocks / u64::from(geometry.realtime.extent_blocks.max(1));
+        let words = u64::from(extents.max(1).ilog2() + 1) * u64::from(geometry.superblock.rbmblocks.get());
+        words.div_ceil(realtime_files::words_per_block(geometry))
+    }
+
+    fn check_sizes(&self, findings: &mut Findings) {
+        let geometry = self.fs.geometry();
+        for &(ino, label, _) in self.files {
+            let blocks = match label {
+                Label::RealtimeBitmap => geometry.superblock.rbmblocks.get().into(),
+                Label::RealtimeSummary => self.summary_blocks(),
+                _ => continue,
+            };
+            if let Some(file) = findings.tolerate(self.fs.linked_inode(ino)) {
+                let (place, size) = (file.place(Structure::RealtimeBitmap), blocks << geometry.block_log);
+                findings.expect_eq(Code::BadRealtimeFile, place, "size", size, file.size());
+            }
         }
     }
 
@@ -147,14 +171,9 @@ impl Section<'_> {
             *counts.entry(index).or_insert(0_u32) += 1;
         }
         let (expected, mut found) = (Vec::from_iter(counts), Vec::new());
-        visit_words(
-            &summary,
-            summary.size().div_ceil(geometry.block_size.into()),
-            SUMMARY_MAGIC,
-            |index, word| {
-                found.extend(Some((index, order(word))).filter(|&(_, count)| count != 0));
-            },
-        )?;
+        visit_words(&summary, self.summary_blocks(), SUMMARY_MAGIC, |index, word| {
+            found.extend(Some((index, order(word))).filter(|&(_, count)| count != 0));
+        })?;
         // After a wrong bitmap, the summary can only be blamed for the same.
         if let Some((expected, found)) =
             differences(&expected, &found, |word| word.0).next().filter(|_| findings.is_empty())

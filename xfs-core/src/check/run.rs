@@ -10,7 +10,7 @@ use super::forks::Mappings;
 use super::inode_pass::{Notes, read_inodes};
 use super::report::{Finding, Report};
 use super::space::{self, Owners};
-use super::{counters, links, quota, realtime, superblock, unlinked};
+use super::{counters, links, quota, realtime, superblock, superblock_copies, unlinked};
 use crate::addr::{AgBlock, Ino};
 use crate::analysis::Label;
 use crate::device::size_of_device;
@@ -34,6 +34,8 @@ impl Filesystem {
         let (geometry, mut findings) = (self.geometry(), Findings::default());
         superblock::check_fields(self, &mut findings);
         let surveys = self.survey_ags(monitor, &mut findings)?;
+        let differences = surveys.iter().filter_map(|survey| survey.superblock_difference.as_ref());
+        superblock_copies::report(self, differences.collect(), &mut findings);
         let census = Census::new(geometry, &surveys);
         let (notes, mut mappings) = read_inodes(self, (&census, surveys.len()), monitor, &mut findings)?;
         let complete = census.lists_every_chunk()

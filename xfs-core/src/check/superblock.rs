@@ -1,32 +1,24 @@
-//! The fields of the superblock that reading does not depend on, and its copies.
-
-use std::mem::offset_of;
+//! The fields of the superblock that reading does not depend on.
 
 use super::code::Code;
 use super::findings::Findings;
-use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
-use crate::format::bytes::{expect_magic, view};
-use crate::format::checksum;
-use crate::format::features::Feature;
+use crate::error::{Place, Result, Structure, expect_eq, expect_within};
+use crate::format::bytes::expect_bits;
+use crate::format::features::{Feature, VERSION_MORE_BITS};
 use crate::format::geometry::Geometry;
 use crate::format::quota::KNOWN_QUOTA_FLAGS;
 use crate::format::realtime_files::words_per_block;
-use crate::format::superblock::{CHECKSUM_AT, MAGIC, Superblock};
-use crate::format::uuid::Uuid;
-use crate::fs::{Ag, Filesystem};
+use crate::format::superblock::Superblock;
+use crate::fs::Filesystem;
 use crate::trees::inodes::INODES_PER_CHUNK;
 
 const VERSION_ALIGNED_INODES: u16 = 0x80;
-const VERSION_STRIPED: u16 = 0x100;
+pub(super) const VERSION_STRIPED: u16 = 0x100;
 const VERSION_SHARED: u16 = 0x200;
 const VERSION_LARGE_SECTORS: u16 = 0x800;
-/// Attributes, 32-bit link counts, quotas and stripes are switched on in the primary alone.
-const VERSION_SET_BY_MOUNTS: u16 = 0x10 | 0x20 | 0x40 | VERSION_STRIPED | 0x8000;
 const VERSION_REQUIRED_ON_V5: u16 = 0xb4a0;
 const FEATURES2_REQUIRED_ON_V5: u32 = 0x18a;
 const FEATURES2_KNOWN_ON_V4: u32 = 0x28a;
-const INCOMPAT_NEEDS_REPAIR: u32 = 0x10;
-const FLAG_READ_ONLY: u8 = 0x1;
 const MAX_LOG_STRIPE: u32 = 256 << 10;
 
 /// The blocks that every inode chunk starts at a multiple of.
@@ -41,9 +33,10 @@ pub(super) fn check_fields(fs: &Filesystem, findings: &mut Findings) {
     let (geometry, ag) = (fs.geometry(), fs.origin().superblock_ag);
     let place = Place::of(Structure::Superblock).in_ag(ag);
     let sb = &geometry.superblock;
-    for rule in [features, inode_alignment, stripes, log_sectors, realtime_sizes, settings] {
+    for rule in [features, inode_alignment, log_sectors, realtime_sizes] {
         findings.expect(Code::BadSuperblock, place, rule(geometry));
     }
+    findings.expect(Code::BadSuperblock, place, settings(sb));
     if ag.0 == 0 {
         findings.expect_eq(Code::BadSuperblock, place, "mark of an unfinished mkfs", 0, sb.inprogress);
     }
@@ -53,29 +46,11 @@ pub(super) fn check_fields(fs: &Filesystem, findings: &mut Findings) {
     if geometry.has(Feature::NeedsRepair) {
         findings.say(Code::NeedsRepair, place, "a repair or an upgrade was interrupted");
     }
-    let (first, second) = (sb.features2.get(), sb.bad_features2.get());
-    if first != second {
-        let error = Error::damaged("second copy of features2", hex(first), hex(second));
-        findings.add(Code::Features2Slot, error.at(place));
-    }
     if let unknown @ 1.. = geometry.features.unknown_read_only {
         let message =
             format_args!("whatever the unknown read-only feature {unknown:#x} adds was not checked");
         findings.say(Code::NotChecked, place, message);
     }
-}
-
-fn hex(bits: impl std::fmt::LowerHex) -> String {
-    format!("{bits:#x}")
-}
-
-/// Damage, unless the bits under `mask` are `expected`.
-pub(super) fn expect_bits<T: Into<u64>>(what: &str, mask: T, expected: T, found: T) -> Result<()> {
-    let (mask, expected, found) = (mask.into(), expected.into(), found.into());
-    if found & mask == expected {
-        return Ok(());
-    }
-    Err(Error::damaged(what, hex(found & !mask | expected), hex(found)))
 }
 
 fn features(geometry: &Geometry) -> Result<()> {
@@ -84,6 +59,9 @@ fn features(geometry: &Geometry) -> Result<()> {
     expect_bits("version bits", VERSION_SHARED, 0, version)?;
     if geometry.sector_size > 512 {
         expect_bits("version bits", VERSION_LARGE_SECTORS, VERSION_LARGE_SECTORS, version)?;
+    }
+    if features2 != 0 {
+        expect_bits("version bits", VERSION_MORE_BITS, VERSION_MORE_BITS, version)?;
     }
     if !geometry.is_v5() {
         return expect_bits("features2", !FEATURES2_KNOWN_ON_V4, 0, features2);
@@ -114,8 +92,7 @@ fn inode_alignment(geometry: &Geometry) -> Result<()> {
     }
 }
 
-fn stripes(geometry: &Geometry) -> Result<()> {
-    let sb = &geometry.superblock;
+fn stripes(sb: &Superblock) -> Result<()> {
     let (unit, width) = (sb.unit.get(), sb.width.get());
     if sb.versionnum.get() & VERSION_STRIPED == 0 {
         return expect_eq("stripe unit", 0, unit).and(expect_eq("stripe width", 0, width));
@@ -166,61 +143,11 @@ fn realtime_sizes(geometry: &Geometry) -> Result<()> {
     }
 }
 
-fn settings(geometry: &Geometry) -> Result<()> {
-    let sb = &geometry.superblock;
+/// What may differ from one superblock to another, and must make sense in each.
+pub(super) fn settings(sb: &Superblock) -> Result<()> {
+    stripes(sb)?;
     expect_within("percentage of space for inodes", 0, 100, sb.imax_pct)?;
-    expect_bits("flags", !FLAG_READ_ONLY, 0, sb.flags)?;
+    expect_eq("flags", 0, sb.flags)?;
     expect_eq("version of sharing", 0, sb.shared_vn)?;
     expect_bits("quota flags", !KNOWN_QUOTA_FLAGS, 0, sb.qflags.get())
-}
-
-/// Checks the superblock at the start of `ag` against the one in use.
-pub(super) fn check_copy(fs: &Filesystem, ag: Ag<'_>, findings: &mut Findings) {
-    let geometry = fs.geometry();
-    let decode = |sector: &[u8]| {
-        let copy: Superblock = *view(sector, 0)?;
-        expect_magic(MAGIC, copy.magicnum.get())?;
-        if geometry.is_v5() {
-            checksum::verify(sector, CHECKSUM_AT)?;
-            let has_groups = geometry.has(Feature::Metadir);
-            let end = if has_groups { size_of::<Superblock>() } else { offset_of!(Superblock, metadirino) };
-            let junk = sector[end..].iter().filter(|&&byte| byte != 0).count();
-            expect_eq("bytes that are set after the last field", 0, junk)?;
-        }
-        // A primary that was passed over has its reason to tell.
-        if ag.number().0 == 0 && fs.origin().superblock_ag.0 != 0 {
-            Geometry::decode(sector)?;
-        }
-        Ok(copy)
-    };
-    if let Some(copy) = findings.tolerate(ag.header(Structure::Superblock, 0, decode)) {
-        let place = Place::of(Structure::Superblock).in_ag(ag.number());
-        findings.expect(Code::SuperblockCopy, place, same_shape(geometry, &copy));
-    }
-}
-
-/// Counters, inode numbers and what a mount can change are left out: a copy need not keep up with them.
-fn same_shape(geometry: &Geometry, copy: &Superblock) -> Result<()> {
-    let sb = &geometry.superblock;
-    macro_rules! same {
-        ($($field:ident)*) => { $(expect_eq(stringify!($field), sb.$field, copy.$field)?;)* };
-    }
-    expect_eq("uuid", geometry.uuid, Uuid(copy.uuid))?;
-    same!(blocksize dblocks rblocks rextents logstart rextsize agblocks agcount rbmblocks logblocks);
-    same!(sectsize inodesize inopblock blocklog sectlog inodelog inopblog agblklog rextslog);
-    same!(inoalignmt dirblklog logsectlog logsectsize shared_vn);
-    let mask = !VERSION_SET_BY_MOUNTS;
-    expect_bits("versionnum", mask, sb.versionnum.get() & mask, copy.versionnum.get())?;
-    if geometry.is_v5() {
-        same!(features_compat features_ro_compat spino_align);
-        let (mask, incompat) = (!INCOMPAT_NEEDS_REPAIR, sb.features_incompat.get());
-        expect_bits("features_incompat", mask, incompat & mask, copy.features_incompat.get())?;
-    }
-    if geometry.has(Feature::MetaUuid) {
-        expect_eq("meta_uuid", geometry.meta_uuid, Uuid(copy.meta_uuid))?;
-    }
-    if geometry.has(Feature::Metadir) {
-        same!(rgcount rgextents rgblklog rtstart);
-    }
-    Ok(())
 }

@@ -76,6 +76,16 @@ pub(crate) fn expect_magic<T: PartialEq + std::fmt::LowerHex>(expected: T, found
     Err(Error::damaged("magic number", format_args!("{expected:#x}"), format_args!("{found:#x}")))
 }
 
+/// Damage, unless the bits under `mask` are `expected`.
+#[inline]
+pub(crate) fn expect_bits<T: Into<u64>>(what: &str, mask: T, expected: T, found: T) -> Result<()> {
+    let (mask, expected, found) = (mask.into(), expected.into(), found.into());
+    if found & mask == expected {
+        return Ok(());
+    }
+    Err(Error::damaged(what, format_args!("{:#x}", found & !mask | expected), format_args!("{found:#x}")))
+}
+
 /// The magic number that four letters spell.
 pub(crate) const fn magic(letters: &[u8; 4]) -> u32 {
     u32::from_be_bytes(*letters)

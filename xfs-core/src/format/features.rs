@@ -77,7 +77,7 @@ features! {
 }
 
 const VERSION_DIR_V2: u16 = 0x2000;
-const VERSION_MORE_BITS: u16 = 0x8000;
+pub(crate) const VERSION_MORE_BITS: u16 = 0x8000;
 /// Where v4 keeps the file-type feature.
 const FEATURES2_FTYPE: u32 = 0x200;
 

@@ -147,22 +147,7 @@ impl InodeCore {
         let file_type = FileType::from_mode(mode)
             .ok_or_else(|| Error::damaged("mode", "one with a file type", format_args!("{mode:#o}")))?;
         expect_within("size", 0, i64::MAX as u64, self.size.get())?;
-        let fork_space = geometry.inode_size as usize - self.core_size();
-        expect_within("offset of the attribute fork", 0, fork_space - 1, usize::from(self.forkoff) * 8)?;
-        let needs = [
-            (FLAG2_NREXT64, Feature::Nrext64),
-            (FLAG2_BIGTIME, Feature::Bigtime),
-            (FLAG2_METADATA, Feature::Metadir),
-        ];
-        for (flag, feature) in needs {
-            if self.has_flag2(flag) && !geometry.has(feature) {
-                return Err(Error::damaged(
-                    format_args!("flag {flag:#x}"),
-                    format_args!("it clear without {}", feature.name()),
-                    "it set",
-                ));
-            }
-        }
+        self.verify_boundary_and_flags(geometry)?;
 
         let allowed: &[ForkFormat] = match file_type {
             FileType::File if self.has_flag2(FLAG2_METADATA) => &[ExtentList, ExtentTree, MetadataTree],
@@ -182,6 +167,28 @@ impl InodeCore {
             expect_within("size of contents kept in the inode", 0, room as u64, self.size.get())?;
         }
         Ok(InodeShape { file_type, data_format, attr_format })
+    }
+
+    /// Checks what says how the other fields are laid out.
+    #[inline]
+    pub fn verify_boundary_and_flags(&self, geometry: &Geometry) -> Result<()> {
+        let fork_space = geometry.inode_size as usize - self.core_size();
+        expect_within("offset of the attribute fork", 0, fork_space - 1, usize::from(self.forkoff) * 8)?;
+        let needs = [
+            (FLAG2_NREXT64, Feature::Nrext64),
+            (FLAG2_BIGTIME, Feature::Bigtime),
+            (FLAG2_METADATA, Feature::Metadir),
+        ];
+        for (flag, feature) in needs {
+            if self.has_flag2(flag) && !geometry.has(feature) {
+                return Err(Error::damaged(
+                    format_args!("flag {flag:#x}"),
+                    format_args!("it clear without {}", feature.name()),
+                    "it set",
+                ));
+            }
+        }
+        Ok(())
     }
 
     #[inline]
