@@ -2,6 +2,7 @@
 
 mod absurd;
 mod bad_sectors;
+mod check;
 mod limits;
 mod manual;
 mod reading;

@@ -1,0 +1,191 @@
+//! Changes each field of each structure in turn, and holds the check to what `xfs_repair -n` notices.
+//!
+//! `cargo test -p xfs-core --test check whole_campaign -- --ignored --nocapture` prints each
+//! case and then the rows of the table in `docs/check.md`.
+
+mod fields;
+mod targets;
+
+use std::collections::BTreeMap;
+
+use xfs_core::{Code, OpenOptions, Severity};
+use xfs_testkit::{Image, Need, Rng, Scratch, image, requires, rng, xfs_repair_n};
+
+use self::fields::Field;
+use self::targets::{Kind, Target, Targets};
+use crate::support::{MANUAL, check_with, codes};
+
+/// v5 with and without rmap, and v4 with and without file types and lazy counters.
+const IMAGES: [&str; 7] = ["rmap-4k", "rmap-1k", "normap", "quota", "realtime", "v4-512", "v4-quota"];
+/// The cases for each sort of structure that flip a bit and leave the checksum alone.
+const RAW_FLIPS: usize = 2;
+const RAW: &str = "any, one raw bit";
+
+struct Case {
+    kind: Kind,
+    target: Target,
+    field: &'static str,
+    bytes: Vec<u8>,
+    description: String,
+}
+
+/// Any value but `old` that has `bits` bits.
+fn other_value(old: u64, bits: usize, rng: &mut Rng) -> u64 {
+    loop {
+        let flipped = old ^ 1 << rng.usize(..bits);
+        let choices = [
+            0,
+            u64::MAX,
+            old.wrapping_add(1),
+            old.wrapping_sub(1),
+            old.wrapping_add(8),
+            flipped,
+            flipped,
+            rng.u64(..),
+        ];
+        let new = choices[rng.usize(..choices.len())] & u64::MAX >> (64 - bits);
+        if new != old {
+            return new;
+        }
+    }
+}
+
+fn plan(image: &Image, copy: &Scratch) -> Vec<Case> {
+    let (targets, mut rng) = (Targets::of(image, copy), rng(image.name()));
+    let mut cases = Vec::new();
+    for (&kind, all) in &targets.by_kind {
+        let mut add = |target: Target, field: &Field, raw: bool, rng: &mut Rng| {
+            let mut bytes = copy.read(target.offset, target.len);
+            let old = field.get(&bytes);
+            let new =
+                if raw { old ^ 1 << rng.usize(..field.bits) } else { other_value(old, field.bits, rng) };
+            field.set(&mut bytes, new);
+            let (row, sort, name, how) = (kind.0, kind.1, field.name, if raw { ", raw" } else { "" });
+            let description =
+                format!("{image}: {row} ({sort}) at {}: {name} {old:#x} to {new:#x}{how}", target.offset);
+            let kind = if raw { (RAW, kind.0) } else { kind };
+            cases.push(Case { kind, target, field: field.name, bytes, description });
+        };
+        for index in 0.. {
+            let target = all[rng.usize(..all.len())];
+            let fields = targets.fields(kind, target, &mut rng);
+            if index < RAW_FLIPS {
+                add(target, &fields[rng.usize(..fields.len())], true, &mut rng);
+            }
+            let Some(field) = fields.get(index) else { break };
+            add(target, field, false, &mut rng);
+        }
+    }
+    cases
+}
+
+impl Case {
+    /// Calls `judge` while `copy` has the change.
+    fn applied<T>(&self, copy: &Scratch, judge: impl FnOnce() -> T) -> T {
+        let Target { offset, len, crc } = self.target;
+        let original = copy.read(offset, len);
+        copy.write(offset, &self.bytes);
+        if let Some(crc) = crc.filter(|_| self.kind.0 != RAW) {
+            copy.fix_crc(offset, len, crc);
+        }
+        let outcome = judge();
+        copy.write(offset, &original);
+        outcome
+    }
+
+    /// Whether the manual's table of what is left out has this field of this structure.
+    fn is_left_out(&self) -> bool {
+        let structure = if self.kind.0 == RAW { self.kind.1 } else { self.kind.0 };
+        let (_, section) = MANUAL.split_once("### What only `xfs_repair -n` reports").unwrap();
+        let mut rows = section.lines().filter_map(|line| line.strip_prefix("| ")?.split_once(" | "));
+        rows.any(|(name, rest)| {
+            name == structure && rest.split('|').next().unwrap().contains(&format!("`{}`", self.field))
+        })
+    }
+}
+
+/// What we make of an image, with the words for it.
+fn ours(copy: &Scratch) -> (Option<Severity>, String) {
+    match check_with(OpenOptions::new().threads(1), copy) {
+        Ok(report) => {
+            let told = report.findings().iter().find(|finding| finding.code != Code::NotChecked);
+            let words = format!("{} in {}", codes(&report).join(" "), report.findings().len());
+            (told.map(|finding| finding.severity), words)
+        }
+        Err(error) => (Some(Severity::Damage), format!("refused: {error}")),
+    }
+}
+
+fn theirs(image: &Image, copy: &Scratch) -> Result<(), String> {
+    let rtdev = image.rtdev().into_iter().flat_map(|path| ["-r", path.to_str().unwrap()]);
+    // Its read-ahead threads only cost time on an image this small.
+    xfs_repair_n(copy, &rtdev.chain(["-P"]).collect::<Vec<_>>())
+}
+
+struct Outcome {
+    structure: &'static str,
+    ours: Option<Severity>,
+    theirs: bool,
+}
+
+/// Runs every `stride`th case. Without `tabulate`, `xfs_repair` is asked only about what we do not report.
+fn run(name: &str, stride: usize, tabulate: bool) -> Vec<Outcome> {
+    let (image, mut misses) = (image(name), String::new());
+    let copy = image.scratch();
+    assert_eq!((ours(&copy).0, theirs(image, &copy)), (None, Ok(())), "{image} before any change");
+    let mut judge = |case: &Case| {
+        let (ours, words) = ours(&copy);
+        let theirs = if tabulate || ours.is_none() { theirs(image, &copy).err() } else { None };
+        println!("{} | check: {words} | xfs_repair: {}", case.description, theirs.is_some());
+        if let Some(report) = theirs.as_ref().filter(|_| ours.is_none() && !case.is_left_out()) {
+            let remarks = report.lines().filter(|line| line.starts_with(char::is_lowercase));
+            misses += &format!("{}\n    {:?}\n", case.description, remarks.take(4).collect::<Vec<_>>());
+        }
+        Outcome { structure: case.kind.0, ours, theirs: theirs.is_some() }
+    };
+    let cases = plan(image, &copy);
+    let outcomes = cases.iter().step_by(stride).map(|case| case.applied(&copy, || judge(case))).collect();
+    assert!(misses.is_empty(), "only xfs_repair reports these:\n{misses}");
+    outcomes
+}
+
+fn run_all(stride: usize, tabulate: bool) -> Vec<Outcome> {
+    std::thread::scope(|scope| {
+        let threads = IMAGES.map(|name| scope.spawn(move || run(name, stride, tabulate)));
+        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+const TOOLS: [Need<'_>; 2] = [Need::Tool("xfs_db"), Need::Tool("xfs_repair")];
+
+#[test]
+fn slice_of_the_campaign() {
+    if requires(&TOOLS) {
+        assert!(run_all(13, false).iter().filter(|outcome| outcome.ours.is_some()).count() > 250);
+    }
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn whole_campaign() {
+    assert!(requires(&TOOLS));
+    let (mut rows, mut total) = (BTreeMap::<_, [usize; 6]>::new(), [0; 6]);
+    for Outcome { structure, ours, theirs } in run_all(1, true) {
+        let column = match (theirs, ours) {
+            (true, Some(Severity::Damage)) => 1,
+            (true, Some(Severity::Notice)) => 2,
+            (true, None) => 3,
+            (false, Some(_)) => 4,
+            (false, None) => 5,
+        };
+        let row = rows.entry((structure == RAW, structure.to_lowercase(), structure)).or_default();
+        for counts in [row, &mut total] {
+            counts[0] += 1;
+            counts[column] += 1;
+        }
+    }
+    for (structure, counts) in rows.iter().map(|(key, counts)| (key.2, counts)).chain([("**all**", &total)]) {
+        println!("| {structure} | {} |", counts.map(|count| count.to_string()).join(" | "));
+    }
+    assert!(total[0] >= 2000);
+}
