@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::partition::{Partition, read_partition_table};
 use super::signature::{Content, identify, identify_by_end};
-use super::source::{Device, size_of_device};
+use super::source::{Device, read_at, size_of_device};
 use super::window::Window;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -46,7 +46,7 @@ impl Region {
         image: &dyn Device,
         choice: Choice,
         has_spare: impl Fn(&dyn Device) -> bool,
-        warn: impl FnOnce(Error),
+        mut warn: impl FnMut(Error),
     ) -> Result<Self> {
         let size = size_of_device(image)?;
         if size == 0 {
@@ -89,7 +89,10 @@ impl Region {
                 xfs.extend(unknown.filter(|region| has_spare(&Window::new(image, region.bytes.clone()))));
             }
             match xfs[..] {
-                [only] => only,
+                [only] => {
+                    regions.iter().filter_map(|region| region.read_failure(image, size)).for_each(&mut warn);
+                    only
+                }
                 [] if matches!(whole.content, Some(Content::Foreign(_))) => return Ok(whole),
                 [] => return Err(refusal(ErrorKind::NotXfs, "no partition holds XFS")),
                 _ => {
@@ -100,6 +103,14 @@ impl Region {
         };
         table.damage.map(warn);
         Ok(chosen.clone())
+    }
+
+    /// Why nothing is known of a partition that the image has, if its start cannot be read.
+    fn read_failure(&self, image: &dyn Device, image_size: u64) -> Option<Error> {
+        let is_unknown = self.content.is_none() && self.bytes.start.saturating_add(512) <= image_size;
+        let number = self.partition.filter(|_| is_unknown)?;
+        let cause = read_at(image, &mut [0; 512], self.bytes.start).err()?;
+        Some(Error::new(ErrorKind::Io, format_args!("partition {number} may hold XFS too: {cause}")))
     }
 
     fn looks_like_xfs(&self) -> bool {
