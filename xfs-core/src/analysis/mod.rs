@@ -32,5 +32,5 @@ pub(crate) use derive::visit_ag_mappings;
 pub(crate) use fork_from_rmap::extents_of;
 pub(crate) use inode_scan::{InodeSlot, Slots, inode_chunks, scan_inodes, scan_slots};
 pub(crate) use owners::add_idle_realtime_space;
-pub(crate) use refcounts::{RefcountSweep, refcounts_of};
+pub(crate) use refcounts::refcounts_of;
 pub(crate) use tree_walk::walk_directories;

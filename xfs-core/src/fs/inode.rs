@@ -33,7 +33,12 @@ impl Filesystem {
         let (ag, inode) =
             self.geometry().split_ino(ino).ok_or_else(|| not_found("it would lie outside every AG"))?;
         // Old file data can look like an inode, so ask the inode tree. If that is damaged, the inode may still be sound.
-        if let Ok(chunk) = self.ag(ag)?.ino().and_then(|tree| tree.lookup(inode, Seek::LessOrEqual)) {
+        let listed = match self.ag(ag)?.ino().and_then(|tree| tree.lookup(inode, Seek::LessOrEqual)) {
+            // The inodes of a freed chunk may stay on disk as they were, and the tree could have said so.
+            Err(error) if error.kind() == ErrorKind::Io => return Err(error),
+            listed => listed,
+        };
+        if let Ok(chunk) = listed {
             let slot =
                 chunk.map(|chunk| (chunk, inode - chunk.start)).filter(|&(_, slot)| slot < INODES_PER_CHUNK);
             match slot {

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 use std::fs::File;
 
-use xfs_core::{Filesystem, OpenOptions};
-use xfs_testkit::{Image, image, images, metadumps, rng};
+use xfs_core::{ErrorKind, Filesystem, Ino, OpenOptions};
+use xfs_testkit::{Image, Need, Scratch, crc_offset, image, images, metadumps, requires, rng, sfdisk};
 
 use crate::faulty::{Fault, Faulty, faults_for};
 use crate::operations::{self, OPERATIONS, Operation, Transcript};
@@ -100,6 +100,37 @@ fn every_read_of_deep_forks() {
             Trial { image: image("rmap-1k"), no_rmap: false, name: path, run: &run, rows_stand_alone: true };
         assert!(trial.assert_never_wrong(usize::MAX) > 2, "{path}");
     }
+}
+
+#[test]
+fn a_deleted_inode_does_not_come_back_when_the_inode_tree_is_unreadable() {
+    let (truth, stale) = (image("demo").truth(), image("demo").scratch());
+    let (file, free) = (truth.file("/latest").ino, truth.file("/latest").ino + 40);
+    stale.patch(truth.info.inode_offset(free), 512, crc_offset::INODE, |bytes| {
+        bytes.copy_from_slice(&stale.read(truth.info.inode_offset(file), 512));
+        bytes[152..160].copy_from_slice(&free.to_be_bytes());
+    });
+    let agi = truth.info.header_offset(0, 2);
+    for (fault, kind) in [(Fault::None, ErrorKind::NotFound), (Fault::Bytes(agi..agi + 512), ErrorKind::Io)] {
+        let fs = OpenOptions::new().open_device(Faulty::new(&stale, fault)).unwrap();
+        assert_eq!(fs.inode(Ino(free)).unwrap_err().kind(), kind);
+        assert!(fs.resolve("/latest").is_ok());
+    }
+}
+
+#[test]
+fn an_unreadable_partition_is_not_passed_over_in_silence() {
+    if !requires(&[Need::Tool("sfdisk")]) {
+        return;
+    }
+    let disk = Scratch::blank(70 << 20);
+    let starts: Vec<u64> =
+        sfdisk(&disk, &["label: dos", ",32M", ",32M"]).iter().map(|sector| sector * 512).collect();
+    starts.iter().for_each(|&start| disk.embed(start, image("v1-inodes").path()));
+    let fault = Fault::Bytes(starts[0]..starts[0] + (1 << 20));
+    let fs = OpenOptions::new().open_device(Faulty::new(&disk, fault)).unwrap();
+    assert_eq!(fs.origin().partition, Some(2));
+    assert!(fs.warnings()[0].to_string().starts_with("partition 1 may hold XFS too"));
 }
 
 #[test]
