@@ -28,6 +28,7 @@ CASES = {
     "rmap-scan": Case("scan", images.BACKUPS, 5),
     "refcount": Case("refcount", images.BACKUPS, 3),
     "bmap": Case("bmap", images.BACKUPS, 2),
+    "file-block": Case("bmap-read", images.BACKUPS, 2),
 }
 
 

@@ -18,6 +18,7 @@ static const struct side *const sides[SIDES] = { &side_xfslens, &side_libxfs, &s
 
 static const char *const work_names[WORK_KINDS] = {
 	[RMAP_POINT] = "point", [RMAP_SCAN] = "scan", [REFCOUNT] = "refcount", [BMAP] = "bmap",
+	[BMAP_READ] = "bmap-read",
 };
 
 static enum work work_named(const char *name)
@@ -96,7 +97,7 @@ static void compare_lookups(struct subject *subject, size_t side_count, size_t r
 int main(int argc, char **argv)
 {
 	if (argc < 5 || argc > 6 || atoi(argv[3]) < KERNEL_SHARE || atoi(argv[4]) < 1)
-		die("usage: lookups point|scan|refcount|bmap IMAGE QUERIES ROUNDS [MOUNTPOINT]");
+		die("usage: lookups point|scan|refcount|bmap|bmap-read IMAGE QUERIES ROUNDS [MOUNTPOINT]");
 
 	enum work work = work_named(argv[1]);
 	struct subject subject = { .image = argv[2], .mountpoint = argv[5] };

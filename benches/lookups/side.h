@@ -10,6 +10,7 @@ enum work {
 	RMAP_SCAN,	/* every reverse mapping of an AG */
 	REFCOUNT,	/* the last refcount record that starts at or before a block */
 	BMAP,		/* the extent that holds a file block */
+	BMAP_READ,	/* the same, which libxfs is asked through its usual call */
 	WORK_KINDS,
 };
 

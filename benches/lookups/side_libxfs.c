@@ -150,28 +150,51 @@ static void refcount(void *handle, const struct query *queries, size_t count, st
 	}
 }
 
-/* Goes straight to the in-core extent tree, which is quicker than through xfs_bmapi_read. */
-static void bmap(void *handle, const struct query *queries, size_t count, struct sink *sink)
+static struct handle *with_extents(struct handle *h)
 {
-	struct handle *h = handle;
-
 	if (!h->inode) {
 		check(libxfs_iget(&h->mount, NULL, h->ino, 0, &h->inode), "iget");
 		check(libxfs_iread_extents(NULL, h->inode, XFS_DATA_FORK), "iread_extents");
 	}
+	return h;
+}
+
+static inline void emit_extent(struct sink *sink, struct handle *h, const struct xfs_bmbt_irec *r)
+{
+	emit(sink, (struct record){
+		.ag = XFS_FSB_TO_AGNO(&h->mount, r->br_startblock),
+		.start = XFS_FSB_TO_AGBNO(&h->mount, r->br_startblock),
+		.len = r->br_blockcount,
+		.offset = r->br_startoff,
+		.flags = r->br_state == XFS_EXT_UNWRITTEN ? UNWRITTEN : 0,
+	});
+}
+
+/* Goes straight to the in-core extent tree: the quickest way that libxfs has. */
+static void bmap(void *handle, const struct query *queries, size_t count, struct sink *sink)
+{
+	struct handle *h = with_extents(handle);
+
 	for (const struct query *q = queries; q < queries + count; q++) {
 		struct xfs_iext_cursor cursor;
 		struct xfs_bmbt_irec r;
 
-		if (!libxfs_iext_lookup_extent(h->inode, &h->inode->i_df, q->block, &cursor, &r))
-			continue;
-		emit(sink, (struct record){
-			.ag = XFS_FSB_TO_AGNO(&h->mount, r.br_startblock),
-			.start = XFS_FSB_TO_AGBNO(&h->mount, r.br_startblock),
-			.len = r.br_blockcount,
-			.offset = r.br_startoff,
-			.flags = r.br_state == XFS_EXT_UNWRITTEN ? UNWRITTEN : 0,
-		});
+		if (libxfs_iext_lookup_extent(h->inode, &h->inode->i_df, q->block, &cursor, &r))
+			emit_extent(sink, h, &r);
+	}
+}
+
+static void bmap_read(void *handle, const struct query *queries, size_t count, struct sink *sink)
+{
+	struct handle *h = with_extents(handle);
+
+	for (const struct query *q = queries; q < queries + count; q++) {
+		struct xfs_bmbt_irec r;
+		int found = 1;
+
+		check(libxfs_bmapi_read(h->inode, q->block, 1, &r, &found, 0), "bmapi_read");
+		if (found && r.br_startblock != HOLESTARTBLOCK)
+			emit_extent(sink, h, &r);
 	}
 }
 
@@ -179,5 +202,8 @@ const struct side side_libxfs = {
 	.name = "libxfs",
 	.open = open_image,
 	.close = close_image,
-	.answer = { [RMAP_POINT] = rmap_point, [RMAP_SCAN] = rmap_scan, [REFCOUNT] = refcount, [BMAP] = bmap },
+	.answer = {
+		[RMAP_POINT] = rmap_point, [RMAP_SCAN] = rmap_scan, [REFCOUNT] = refcount,
+		[BMAP] = bmap, [BMAP_READ] = bmap_read,
+	},
 };

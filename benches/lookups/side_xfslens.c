@@ -109,18 +109,39 @@ static void refcount(void *handle, const struct query *queries, size_t count, st
 	}
 }
 
-static void bmap(void *handle, const struct query *queries, size_t count, struct sink *sink)
+static const struct xfslens_inode *inode_of(struct handle *h)
 {
-	struct handle *h = handle;
-
 	if (!h->inode)
 		check(xfslens_inode_open(h->fs, h->ino, &h->inode));
+	return h->inode;
+}
+
+static void bmap(void *handle, const struct query *queries, size_t count, struct sink *sink)
+{
+	const struct xfslens_inode *inode = inode_of(handle);
+
 	for (const struct query *q = queries; q < queries + count; q++) {
 		struct xfslens_extent e;
 
-		if (check(xfslens_extent_at(h->inode, XFSLENS_FORK_DATA, q->block, &e)))
+		if (check(xfslens_extent_at(inode, XFSLENS_FORK_DATA, q->block, &e)))
 			emit(sink, (struct record){
 				.ag = e.ag, .start = e.start, .len = e.len, .offset = e.offset, .flags = e.flags,
+			});
+	}
+}
+
+/* xfs_bmapi_read cuts the extent down to the block that was asked for, so this does too. */
+static void bmap_read(void *handle, const struct query *queries, size_t count, struct sink *sink)
+{
+	const struct xfslens_inode *inode = inode_of(handle);
+
+	for (const struct query *q = queries; q < queries + count; q++) {
+		struct xfslens_extent e;
+
+		if (check(xfslens_extent_at(inode, XFSLENS_FORK_DATA, q->block, &e)))
+			emit(sink, (struct record){
+				.ag = e.ag, .start = e.start + q->block - e.offset, .len = 1,
+				.offset = q->block, .flags = e.flags,
 			});
 	}
 }
@@ -130,5 +151,8 @@ const struct side side_xfslens = {
 	.open = open_image,
 	.share = share,
 	.close = close_image,
-	.answer = { [RMAP_POINT] = rmap_point, [RMAP_SCAN] = rmap_scan, [REFCOUNT] = refcount, [BMAP] = bmap },
+	.answer = {
+		[RMAP_POINT] = rmap_point, [RMAP_SCAN] = rmap_scan, [REFCOUNT] = refcount,
+		[BMAP] = bmap, [BMAP_READ] = bmap_read,
+	},
 };

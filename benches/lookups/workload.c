@@ -118,7 +118,7 @@ struct workload draw_workload(struct subject *subject, enum work work, size_t co
 	void *libxfs = side_libxfs.open(subject);
 	struct sink all = collect(libxfs, RMAP_SCAN, load.queries, load.count);
 
-	if (work == BMAP) {
+	if (work == BMAP || work == BMAP_READ) {
 		keep_most_fragmented_file(&all);
 		subject->ino = all.kept[0].owner;
 	}
