@@ -48,7 +48,7 @@ pub(super) fn derive(
     parts.extend(of_inodes.report_to(&mut caveats));
 
     let mut found = parallel::concat(parts);
-    parallel::sort_by_key(&mut found, fs.attachments.threads, &Mapping::sort_key);
+    parallel::sort_by_key(&mut found, fs.volume.threads, &Mapping::sort_key);
     // Extents were joined in file order. What remains to be joined is never shared, so it is adjacent here.
     found.dedup_by(|next, kept| kept.absorb(next));
     Ok(Answer::new(found, caveats))

@@ -51,7 +51,7 @@ pub(super) fn links_to(
     if !sought.is_empty() {
         links = parallel::concat([links, search_directories(fs, &sought, monitor)?.report_to(&mut caveats)]);
     }
-    parallel::sort_by_key(&mut links, fs.attachments.threads, &|link: &Link| link.child);
+    parallel::sort_by_key(&mut links, fs.volume.threads, &|link: &Link| link.child);
     Ok(Answer::new(links, caveats))
 }
 

@@ -50,7 +50,7 @@ impl Filesystem {
             );
         }
         let mut found = parallel::concat(parts);
-        parallel::sort_by_key(&mut found, self.attachments.threads, &Mapping::sort_key);
+        parallel::sort_by_key(&mut found, self.volume.threads, &Mapping::sort_key);
 
         // After a gap, a block without an owner may have one that could not be read.
         if !caveats.is_partial() {
@@ -62,7 +62,7 @@ impl Filesystem {
                 doubts.into_iter().for_each(|doubt| caveats.add_gap(doubt));
             }
             if add_idle_realtime_space(&unowned, geometry, &mut found) {
-                parallel::sort_by_key(&mut found, self.attachments.threads, &Mapping::sort_key);
+                parallel::sort_by_key(&mut found, self.volume.threads, &Mapping::sort_key);
             }
         }
         Ok(Answer::new(found, caveats))

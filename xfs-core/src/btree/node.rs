@@ -144,6 +144,10 @@ impl<K: TreeKind> Node<K> {
             return 0;
         }
         let bound = self.entries.bound(position.coordinate());
+        if self.len <= 4 {
+            // The roots in inodes are mostly this small, and every lookup passes through one.
+            return self.entries.group(0)[..4].iter().filter(|&&word| word <= bound).count().min(self.len());
+        }
         let mut group = 0;
         if self.part_count > 1 {
             group = last_at_most(&self.part_firsts.0, position).min(usize::from(self.part_count) - 1);

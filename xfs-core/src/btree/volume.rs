@@ -22,8 +22,8 @@ pub(crate) struct Volume {
 }
 
 impl Volume {
-    pub fn new(device: Arc<dyn Device>, geometry: Geometry, cache_bytes: usize) -> Self {
-        Self { device, geometry, threads: 1, budget: Budget::new(cache_bytes), claims: Claims::default() }
+    pub fn new(device: Arc<dyn Device>, geometry: Geometry, threads: usize, cache_bytes: usize) -> Self {
+        Self { device, geometry, threads, budget: Budget::new(cache_bytes), claims: Claims::default() }
     }
 
     /// Reads `len` bytes, a size that the geometry bounds.

@@ -117,8 +117,7 @@ impl Filesystem {
             let lists = lists[unit].lock().map(|mut lists| std::mem::take(&mut *lists)).unwrap_or_default();
             let mappings = parallel::concat(lists.into_iter().chain([surveys[unit].mappings.clone()]));
             // A crowded AG gets the threads that the others leave idle.
-            let threads =
-                (self.attachments.threads * mappings.len()).div_ceil(total.max(mappings.len()).max(1));
+            let threads = (self.volume.threads * mappings.len()).div_ceil(total.max(mappings.len()).max(1));
             with_own_findings(|findings| {
                 space::cross_reference(&surveys[unit], mappings, owners, threads, findings)
             })

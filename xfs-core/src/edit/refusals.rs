@@ -72,7 +72,7 @@ pub(super) fn expect_sound(
     refusal: &str,
     monitor: &mut Monitor<'_>,
 ) -> Result<()> {
-    let mut options = OpenOptions::new().offset(fs.origin().offset).threads(fs.attachments.threads);
+    let mut options = OpenOptions::new().offset(fs.origin().offset).threads(fs.volume.threads);
     if let Some(log) = &fs.attachments.log_device {
         options = options.logdev(Arc::clone(log));
     }

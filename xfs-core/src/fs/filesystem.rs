@@ -40,7 +40,6 @@ pub(crate) struct Attachments {
     pub image: Arc<dyn Device>,
     pub realtime_device: Option<Arc<dyn Device>>,
     pub log_device: Option<Arc<dyn Device>>,
-    pub threads: usize,
     pub ignore_rmap: bool,
     pub warnings: Vec<Warning>,
 }
@@ -122,7 +121,7 @@ impl Filesystem {
     }
 
     pub(crate) fn crew<'a, 'm>(&self, monitor: &'a mut Monitor<'m>) -> Crew<'a, 'm> {
-        Crew { threads: self.attachments.threads, monitor }
+        Crew { threads: self.volume.threads, monitor }
     }
 
     #[inline]

@@ -120,14 +120,12 @@ impl OpenOptions {
             image,
             realtime_device: self.realtime_device.clone(),
             log_device: self.log_device.clone().or(located.external_log),
-            threads: if self.threads == 0 { all_cores() } else { self.threads },
             ignore_rmap: self.ignore_rmap,
             warnings: located.warnings,
         };
         let cache_bytes = self.cache_bytes.unwrap_or(DEFAULT_CACHE_BYTES);
-        let mut volume = Volume::new(located.metadata, located.geometry, cache_bytes);
-        volume.threads = attachments.threads;
-        Filesystem::new(volume, attachments)
+        let threads = if self.threads == 0 { all_cores() } else { self.threads };
+        Filesystem::new(Volume::new(located.metadata, located.geometry, threads, cache_bytes), attachments)
     }
 }
 

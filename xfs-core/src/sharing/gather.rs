@@ -53,7 +53,7 @@ pub(super) fn gather(
     let ((), mut caveats) = walk_directories(fs, &tops, monitor, empty, note, take)?.into_parts();
 
     files.extend(inventory.links.iter().map(|link| link.ino));
-    crate::parallel::sort_by_key(&mut files, fs.attachments.threads, &|&ino| ino);
+    crate::parallel::sort_by_key(&mut files, fs.volume.threads, &|&ino| ino);
     files.dedup();
     inventory.holdings = read_files(fs, &files, monitor)?.report_to(&mut caveats);
     Ok(Answer::new((inventory, files), caveats))

@@ -84,7 +84,7 @@ impl Filesystem {
         if !caveats.is_partial() {
             all.paint_idle_realtime_space(self);
         }
-        let by_refcount = all.paint_data(self.attachments.threads).in_bytes(geometry.block_size);
+        let by_refcount = all.paint_data(self.volume.threads).in_bytes(geometry.block_size);
         let bucket = |(log, &(extents, blocks))| FreeBucket { min_len: 1u64 << log, extents, blocks };
         let free = all.free.iter().enumerate().map(bucket).filter(|bucket| bucket.extents > 0).collect();
         Ok(Answer::new(SpaceMap { strips: all.canvas.into_strips(), free, by_refcount }, caveats))

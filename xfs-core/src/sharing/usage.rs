@@ -26,7 +26,7 @@ impl Filesystem {
     ) -> Result<Answer<UsageReport>> {
         let ((mut inventory, files), mut caveats) = gather(self, subjects, options, monitor)?.into_parts();
         let holds = &mut inventory.holdings.holds;
-        parallel::sort_by_key(holds, self.attachments.threads, &|hold: &Hold| hold.start);
+        parallel::sort_by_key(holds, self.volume.threads, &|hold: &Hold| hold.start);
         let footprint = Footprint::new(holds.iter().map(Hold::span));
 
         if trees_cover(self, &footprint)

@@ -31,7 +31,7 @@ fn geometry() -> Geometry {
 
 /// A tree that is one leaf of these on-disk records.
 fn leaf<K: TreeKind>(home: Home, records: &[Vec<u8>]) -> Result<Tree<K>> {
-    let volume = Arc::new(Volume::new(Arc::new(Memory([])), geometry(), 0));
+    let volume = Arc::new(Volume::new(Arc::new(Memory([])), geometry(), 1, 0));
     let entries = Entries::from_list(&records.concat(), records.len(), volume.scope(home))?;
     Ok(Tree::with_root(&volume, home, entries))
 }

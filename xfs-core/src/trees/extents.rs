@@ -147,7 +147,7 @@ impl TreeKind for Extents {
 
 impl Tree<Extents> {
     /// The whole extent that maps the block at `offset`, or `None` in a hole.
-    #[inline]
+    #[inline(always)]
     pub fn extent_at(&self, offset: FileBlock) -> Result<Option<Extent>> {
         Ok(self.lookup(offset, Seek::LessOrEqual)?.filter(|extent| offset < extent.end()))
     }

@@ -97,7 +97,7 @@ pub fn plant<K: TreeKind>(
         Ok(())
     };
     let top = load::<K>(records, blueprint, &places, crate::btree::Scope { geometry, home }, write).unwrap();
-    let volume = Arc::new(Volume::new(Arc::new(blocks), geometry.clone(), cache_bytes));
+    let volume = Arc::new(Volume::new(Arc::new(blocks), geometry.clone(), 3, cache_bytes));
     if K::SHAPE.pointers == Pointers::Short {
         let root = Link::to_root(places[places.len() - 1].1.0, blueprint.height(), volume.scope(home));
         return Tree::open(&volume, home, &root.unwrap()).unwrap();
