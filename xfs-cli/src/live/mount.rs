@@ -96,11 +96,12 @@ impl Mount {
         map.map_err(|cause| Failure::on_file("read", path, cause))
     }
 
-    /// The runs that meet `blocks`, of every file but the `known` ones.
+    /// The runs of every file but the `known` ones that meet `shared`: the shared runs of those.
     ///
     /// Failing GETFSMAP, `walker` goes through the directories that it has not been in yet.
-    pub fn others(&self, blocks: &ByteRanges, mut known: HashSet<Ino>, mut walker: Walker) -> Others {
-        let (blocks, mut runs) = (blocks.as_slice(), Vec::new());
+    pub fn others(&self, shared: &[Range<u64>], mut known: HashSet<Ino>, mut walker: Walker) -> Others {
+        let wanted: ByteRanges = shared.iter().cloned().collect();
+        let (blocks, mut runs) = (wanted.as_slice(), Vec::new());
         if blocks.is_empty() {
             return Others { runs, misses: Vec::new(), walked: false };
         }
@@ -125,6 +126,12 @@ impl Mount {
             |map: FileMap| runs.extend(map.runs.into_iter().filter(is_wanted).map(|run| (map.ino, run)));
         let mut misses = survey((self.block_size, self.options.threads), &mut known, find, take);
         misses.extend(walker.misses.into_iter().chain(self.hidden_part()));
+        let known_spans = shared.iter().cloned().chain(runs.iter().map(|(_, run)| run.span()));
+        if misses.is_empty() && !are_covered_twice(blocks, known_spans.collect()) {
+            let cause =
+                "a file that shares blocks was not found; it may be deleted but open, or under a mount point";
+            misses.push(Miss(self.top.clone(), io::Error::other(cause)));
+        }
         Others { runs, misses, walked: true }
     }
 
@@ -166,4 +173,14 @@ fn meets(sorted: &[Range<u64>], span: Range<u64>) -> bool {
     sorted
         .get(sorted.partition_point(|range| range.end <= span.start))
         .is_some_and(|range| range.start < span.end)
+}
+
+fn are_covered_twice(blocks: &[Range<u64>], mut spans: Vec<Range<u64>>) -> bool {
+    spans.sort_unstable_by_key(|span| span.start);
+    let overlaps = spans.iter().scan(0, |reached: &mut u64, span| {
+        let before = std::mem::replace(reached, span.end.max(*reached));
+        Some(span.start..span.end.min(before))
+    });
+    let twice: ByteRanges = overlaps.collect();
+    twice.as_slice().iter().chain(blocks).cloned().collect::<ByteRanges>() == twice
 }

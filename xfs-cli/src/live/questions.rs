@@ -68,9 +68,9 @@ pub fn usage(
     misses.append(&mut walker.misses);
 
     let mut inventory = inventory.into_inner().unwrap_or_else(PoisonError::into_inner);
-    let shared: ByteRanges = shared.into_iter().collect();
     // Whatever the search finds, the kernel has said that these blocks have a second mapping.
-    shared.as_slice().iter().for_each(|blocks| inventory.add_refcount(blocks.clone(), 2));
+    let once: ByteRanges = shared.iter().cloned().collect();
+    once.as_slice().iter().for_each(|blocks| inventory.add_refcount(blocks.clone(), 2));
     let others = mount.others(&shared, members, walker);
     others.runs.iter().for_each(|(_, run)| inventory.add_outsider(run.span()));
 
@@ -105,9 +105,8 @@ pub fn sharers(
     let metadata = examine(path)?;
     let mount = Mount::of(path, &metadata, options)?;
     mount.flush()?;
-    let mut own = mount.file_map(path, &metadata)?;
-    let shared = own.shared.drain(..).collect();
-    let others = mount.others(&shared, HashSet::from([own.ino]), Walker::new(mount.device));
+    let own = mount.file_map(path, &metadata)?;
+    let others = mount.others(&own.shared, HashSet::from([own.ino]), Walker::new(mount.device));
     let sharers: Vec<Sharer> = own.into_layout(mount.block_size).sharers(others.runs, with_ranges);
     let (mut paths, mut misses) = mount.paths(sharers.iter().map(|sharer| sharer.ino).filter(|_| with_paths));
     misses.extend(others.misses);
@@ -134,7 +133,7 @@ fn report(misses: Vec<Miss>, console: &mut Console) {
     let mut told = HashSet::new();
     for Miss(path, cause) in misses {
         if told.insert(std::path::absolute(&path).unwrap_or_else(|_| path.clone())) {
-            console.gap(format_args!("cannot read {}: {cause}", path.display()));
+            console.gap(format_args!("{}: {cause}", path.display()));
         }
     }
 }

@@ -190,7 +190,7 @@ function showTables() {
     size(mapped),
   ]));
   showTable("free", ["length", "free", "extents"], data.free.map(([shortest, extents, blocks]) => [
-    `${blockSize(shortest).replace(".0", "")} and up`,
+    `${blockSize(shortest)} to < ${blockSize(2 * shortest)}`.replaceAll(".0", ""),
     blocks * data.blockSize,
     "#9aa5b5",
     count(extents),

@@ -3,9 +3,13 @@
 mod absurd;
 mod bad_sectors;
 mod check;
+mod imaging;
 mod limits;
+mod live;
 mod manual;
+mod map;
 mod reading;
 mod recover;
+mod sharing;
 mod support;
 mod usage;

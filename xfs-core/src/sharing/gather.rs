@@ -1,8 +1,9 @@
 //! Reading the directories and files at and below some subjects.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
-use super::holdings::Holdings;
+use super::holdings::{Entry, Holdings};
 use super::inventory::Inventory;
 use super::report::UsageOptions;
 use super::subject::Subject;
@@ -10,7 +11,7 @@ use crate::addr::Ino;
 use crate::analysis::walk_directories;
 use crate::answer::{Answer, Caveats};
 use crate::btree::Batch;
-use crate::error::Result;
+use crate::error::{Result, Structure, expect_eq};
 use crate::format::dir::RawEntry;
 use crate::format::file_type::FileType;
 use crate::format::inode::{Fork, ForkFormat};
@@ -28,10 +29,10 @@ pub(super) fn gather(
     monitor: &mut Monitor<'_>,
 ) -> Result<Answer<(Inventory, Vec<Ino>)>> {
     let (mut tops, mut files) = (Vec::new(), Vec::new());
-    for subject in subjects {
-        match fs.inode(subject.ino)?.file_type() {
-            FileType::Dir => tops.push(subject.ino),
-            FileType::File => files.push(subject.ino),
+    for ino in subjects.iter().map(|subject| subject.ino).collect::<BTreeSet<Ino>>() {
+        match fs.inode(ino)?.file_type() {
+            FileType::Dir => tops.push(ino),
+            FileType::File => files.push(ino),
             _ => {}
         }
     }
@@ -51,12 +52,22 @@ pub(super) fn gather(
         inventory.links = crate::parallel::concat([std::mem::take(&mut inventory.links), part.links]);
     };
     let ((), mut caveats) = walk_directories(fs, &tops, monitor, empty, note, take)?.into_parts();
+    // The walk verifies the entry by which it enters a directory, and it enters no top by one.
+    inventory.directories.retain(|entry| {
+        tops.binary_search(&entry.ino).is_err() || caveats.tolerate(expect_child(fs, entry)).is_some()
+    });
 
     files.extend(inventory.links.iter().map(|link| link.ino));
     crate::parallel::sort_by_key(&mut files, fs.volume.threads, &|&ino| ino);
     files.dedup();
     inventory.holdings = read_files(fs, &files, monitor)?.report_to(&mut caveats);
     Ok(Answer::new((inventory, files), caveats))
+}
+
+fn expect_child(fs: &Filesystem, entry: &Entry) -> Result<()> {
+    let child = fs.linked_inode(entry.ino)?;
+    expect_eq("parent", entry.directory, child.parent()?)
+        .map_err(|error| error.at(child.place(Structure::Directory)))
 }
 
 /// The mappings of the sorted `files`.
