@@ -56,7 +56,7 @@ pub fn runs_in(
 }
 
 impl ReverseMap<'_> {
-    /// Whether a query finds the mappings that start before it and reach into it. Before Linux 6.5 it does not.
+    /// Whether a query finds the mappings that start before it and reach into it. Not every kernel does.
     ///
     /// `None` if the kernel names no owners.
     fn finds_earlier_starts(&mut self, block_size: u64) -> Option<bool> {

@@ -121,7 +121,7 @@ function showTooltip(event, strip) {
   const line = (kind) =>
     element("div", {}, element("span", {}, swatch(colourOf(kind, cell)), kind), blockSize(cell.blocks[kind]));
   const remarks = [
-    cell.meanRefcount && `Shared blocks have ${cell.meanRefcount.toFixed(1)} mappings on average, ${count(cell.maxRefcount)} at most.`,
+    cell.meanRefcount && `Shared ${cell.meanRefcount.toFixed(1)} times on average, ${count(cell.maxRefcount)} at most.`,
     cell.file && `Longest extent: ${cell.file}`,
   ];
   const tooltip = byId("tooltip");

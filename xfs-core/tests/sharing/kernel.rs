@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
 use std::process::Command;
 
-use xfs_core::{Filesystem, UsageOptions};
+use xfs_core::{Filesystem, Monitor, UsageOptions};
 use xfs_testkit::{Mount, Need, Scratch, image, requires, run, tool, xfs_db};
 
 use crate::images::usage;
@@ -72,4 +73,27 @@ fn a_file_that_was_deleted_while_open_keeps_its_blocks() {
     run(tool("xfs_freeze").arg("-u").arg(mount.path()));
     let found = usage(&Filesystem::open(snapshot.path()).unwrap(), &["/vms/base.img"], UsageOptions::new());
     assert_eq!(figures(found.total), [4096 << 10, 4096 << 10, 256 << 10, 3840 << 10]);
+}
+
+/// Each of the file's 100 runs meets the one long record of each of 100 clones.
+#[test]
+fn a_scattered_file_finds_each_long_sharer_once() {
+    if !requires(&[Need::Mount]) {
+        return;
+    }
+    let copy = image("demo").scratch();
+    let mount = Mount::read_write(copy.path());
+    for number in 0..100 {
+        let clone = mount.join(format!("/copies/{number}"));
+        run(Command::new("cp").arg("--reflink=always").arg(mount.join("/copies/photo.raw")).arg(clone));
+    }
+    let scattered = File::options().write(true).open(mount.join("/copies/photo.raw")).unwrap();
+    (0..100).for_each(|run| scattered.write_all_at(b"new", 2 * run * 4096).unwrap());
+    drop((scattered, mount));
+
+    let fs = Filesystem::open(copy.path()).unwrap();
+    let answer = fs.resolve("/copies/photo.raw").unwrap().sharers(true, &mut Monitor::none()).unwrap();
+    assert_eq!(answer.caveats().warnings(), []);
+    let found: Vec<_> = answer.complete().unwrap().iter().map(|it| (it.bytes, it.ranges.len())).collect();
+    assert_eq!(found, [((256 - 100) * 4096, 100); 100]);
 }
