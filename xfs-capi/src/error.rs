@@ -106,3 +106,19 @@ fn bug(panic: Box<dyn Any + Send>) -> Failure {
     let message = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref().copied());
     Failure::new(libc::ENOTRECOVERABLE, format_args!("a bug in xfslens: {}", message.unwrap_or("a panic")))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::ffi::CStr;
+
+    use super::*;
+
+    #[test]
+    fn a_panic_becomes_an_error() {
+        let code: c_int = guard(|| panic!("block {} is nowhere", std::hint::black_box(7)));
+        assert_eq!(code, -libc::ENOTRECOVERABLE);
+        // SAFETY: the last error and its message last until this thread's next failure.
+        let message = unsafe { CStr::from_ptr((*xfslens_last_error()).message) };
+        assert_eq!(message, c"a bug in xfslens: block 7 is nowhere");
+    }
+}

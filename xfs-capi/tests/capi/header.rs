@@ -29,7 +29,7 @@ fn clang_sees_the_layouts_and_constants_that_rust_has() {
     }
     let header = source("include/xfslens.h");
     let builder = bindgen::builder().header(header.to_str().unwrap()).formatter(bindgen::Formatter::None);
-    let bindings = builder.allowlist_item("(?i)xfslens_.*").clang_macro_fallback();
+    let bindings = builder.allowlist_item("xfslens_.*|XFSLENS_.*").clang_macro_fallback();
     let bindings = bindings.clang_macro_fallback_build_dir(scratch("")).generate().unwrap().to_string();
 
     let mut program = format!("#![allow(warnings)] use xfslens::*; mod c {{ {bindings} }}\n");
