@@ -33,7 +33,8 @@ impl Failure {
 
 impl From<xfs_core::Error> for Failure {
     fn from(error: xfs_core::Error) -> Self {
-        Self::new(error)
+        let hint = if error.kind() == xfs_core::ErrorKind::Exists { " (--force replaces it)" } else { "" };
+        Self::new(format_args!("{error}{hint}"))
     }
 }
 

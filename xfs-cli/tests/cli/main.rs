@@ -3,6 +3,7 @@
 mod absurd;
 mod bad_sectors;
 mod check;
+mod editing;
 mod imaging;
 mod limits;
 mod live;
