@@ -31,7 +31,7 @@ impl xfslens_inode {
         find: impl for<'fs> FnOnce(&'fs Filesystem) -> Result<Inode<'fs>>,
     ) -> Result<Box<Self>> {
         // SAFETY: `find` works for any lifetime, and `get` and `iter` shorten it to that of the handle.
-        let inode = unsafe { Keeping::new(&required(fs, "fs")?.0, |fs| find(fs)) }?;
+        let inode = unsafe { Keeping::new(&required(fs, "fs")?.0, find) }?;
         Ok(Box::new(Self { inode: Arc::new(inode), target: OnceLock::new() }))
     }
 

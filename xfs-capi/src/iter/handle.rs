@@ -29,7 +29,7 @@ impl xfslens_iter {
     ) -> Result<Box<Self>> {
         // SAFETY: `make` works for any lifetime, so the reference can go nowhere but into the source,
         // and a source hands out only copies.
-        unsafe { Keeping::new(owner, |owner| make(owner)) }.map(Self::new)
+        unsafe { Keeping::new(owner, make) }.map(Self::new)
     }
 
     /// An iterator over what is known already.
