@@ -70,7 +70,9 @@ impl<K: TreeKind> ReadAhead<K> {
         let subtree = self.results.get(worker)?.recv().ok();
         if subtree.is_none() {
             // A worker that panicked must not pass for the end of the tree.
-            self.stop().into_iter().for_each(|panic| std::panic::resume_unwind(panic));
+            if let Some(panic) = self.stop() {
+                std::panic::resume_unwind(panic);
+            }
         }
         subtree
     }

@@ -92,7 +92,7 @@ impl Contents<'_> {
         work: impl Fn(&[Pair], &Read, &mut Vec<T>) -> Result<()> + Sync,
         crew: &mut Crew<'_, '_>,
     ) -> Result<Vec<T>> {
-        let per_batch = 2 * Batch::BYTES >> self.block_log;
+        let per_batch = (2 * Batch::BYTES) >> self.block_log;
         let units: Vec<&[Pair]> = pairs.chunks(per_batch * BATCHES_PER_UNIT).collect();
         let work_on_unit = |(read, results): &mut (Read, Vec<_>), unit: usize| {
             let mut found = Vec::with_capacity(units[unit].len());
