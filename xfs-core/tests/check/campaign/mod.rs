@@ -6,7 +6,7 @@
 mod fields;
 mod targets;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use xfs_core::{Code, OpenOptions, Severity};
 use xfs_testkit::{Image, Need, Rng, Scratch, image, requires, rng, xfs_repair_n};
@@ -53,6 +53,10 @@ fn other_value(old: u64, bits: usize, rng: &mut Rng) -> u64 {
 fn plan(image: &Image, copy: &Scratch) -> Vec<Case> {
     let (targets, mut rng) = (Targets::of(image, copy), rng(image.name()));
     let mut cases = Vec::new();
+    // The rest depend on the image's features.
+    for kind in [("extent tree", "leaf"), ("directory index", "node"), ("inode", "file with a tree")] {
+        assert!(targets.by_kind.contains_key(&kind), "{image} has no {kind:?}");
+    }
     for (&kind, all) in &targets.by_kind {
         let mut add = |target: Target, field: &Field, raw: bool, rng: &mut Rng| {
             let mut bytes = copy.read(target.offset, target.len);
@@ -161,7 +165,10 @@ const TOOLS: [Need<'_>; 2] = [Need::Tool("xfs_db"), Need::Tool("xfs_repair")];
 #[test]
 fn slice_of_the_campaign() {
     if requires(&TOOLS) {
-        assert!(run_all(13, false).iter().filter(|outcome| outcome.ours.is_some()).count() > 250);
+        let outcomes = run_all(13, false);
+        let reported = outcomes.iter().filter(|outcome| outcome.ours.is_some());
+        let structures: BTreeSet<&str> = reported.map(|outcome| outcome.structure).collect();
+        assert!(structures.len() >= 20, "{structures:?}");
     }
 }
 

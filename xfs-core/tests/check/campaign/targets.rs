@@ -93,7 +93,10 @@ impl<'a> Targets<'a> {
             "btfino" => (("free-inode tree", sort()), crc_offset::SHORT_BTREE),
             "btrmap" => (("rmap tree", sort()), crc_offset::SHORT_BTREE),
             "btrefcnt" => (("refcount tree", sort()), crc_offset::SHORT_BTREE),
-            "btbmapd" | "btbmapa" => (("extent tree", sort()), crc_offset::LONG_BTREE),
+            // `xfs_db` counts these with the contents of their fork.
+            "data" | "rtdata" | "dir" | "attr" if matches!(&head()[..4], b"BMAP" | b"BMA3") => {
+                (("extent tree", sort()), crc_offset::LONG_BTREE)
+            }
             "attr" if head().starts_with(b"XARM") => (("attribute value", ""), crc_offset::REMOTE),
             "attr" if matches!(head()[8..10], [0xfb | 0x3b, 0xee]) => {
                 (("attribute block", "leaf"), crc_offset::HASH_INDEX)
@@ -149,8 +152,8 @@ impl<'a> Targets<'a> {
             _ => None,
         };
         let sort = match (file_type, bytes[5]) {
-            ("file", _) if bytes[82] != 0 => "file with attributes",
             ("file", 3) => "file with a tree",
+            ("file", _) if attr.is_some() => "file with attributes",
             ("file", _) if has_blocks => "file",
             ("file", _) => return,
             ("dir", 1) => "short directory",
