@@ -24,7 +24,7 @@ const FLAGS_OF_METADATA: u16 = 0x20e8;
 const FLAG2_DAX: u64 = 0x1;
 const FLAG2_COW_HINT: u64 = 0x4;
 const FLAGS2_OF_ANY_INODE: u64 = FLAG2_BIGTIME | FLAG2_NREXT64 | FLAG2_METADATA;
-const FLAGS2_KNOWN: u64 = FLAGS2_OF_ANY_INODE | FLAG2_DAX | FLAG2_COW_HINT | FLAG2_REFLINK;
+const FLAGS2_OF_FREE_INODES: u64 = FLAGS2_OF_ANY_INODE | FLAG2_DAX | FLAG2_COW_HINT;
 
 const LAST_METATYPE: u16 = 8;
 
@@ -50,11 +50,14 @@ pub(super) fn check(inode: &Inode<'_>) -> Result<()> {
 pub(super) fn check_free(core: &InodeCore, geometry: &Geometry) -> Result<()> {
     expect_within("size", 0, i64::MAX as u64, core.size.get())?;
     let has_realtime = geometry.realtime_blocks > 0;
-    let forbidden = FLAG_UNKNOWN | if has_realtime { 0 } else { FLAG_REALTIME };
+    let forbidden = FLAG_UNKNOWN | FLAG_NEW_BITMAP | if has_realtime { 0 } else { FLAG_REALTIME };
     expect_bits("flags", forbidden, 0, core.flags.get())?;
     core.verify_boundary_and_flags(geometry)?;
     if core.forkoff == 0 {
         expect_eq("extents of an absent attribute fork", 0, core.extent_count(Fork::Attr))?;
+    } else {
+        let (first, last) = (ForkFormat::Local as u8, ForkFormat::ExtentTree as u8);
+        expect_within("format of the attribute fork", first, last, core.aformat)?;
     }
     // An inode that was never used has zeros.
     if core.forkoff == 0 && core.aformat != 0 {
@@ -71,7 +74,7 @@ pub(super) fn check_free(core: &InodeCore, geometry: &Geometry) -> Result<()> {
         core.extsize.get(),
     )?;
     if core.version >= 3 {
-        expect_bits("second flags", !FLAGS2_KNOWN, 0, core.flags2.get())?;
+        expect_bits("second flags", !FLAGS2_OF_FREE_INODES, 0, core.flags2.get())?;
         hint("copy-on-write size hint", core.has_flag2(FLAG2_COW_HINT), core.cowextsize.get())?;
     }
     Ok(())

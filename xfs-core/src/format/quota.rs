@@ -53,15 +53,25 @@ impl QuotaKind {
         }
     }
 
+    fn is_accounted(self, geometry: &Geometry) -> bool {
+        let flag = match self {
+            Self::User => 0x1,
+            Self::Project => 0x8,
+            Self::Group => 0x40,
+        };
+        geometry.superblock.qflags.get() & flag != 0
+    }
+
     /// Whether the superblock says that this kind is accounted for, and that its counts are up to date.
     pub fn is_counted(self, geometry: &Geometry) -> bool {
-        // v4 has one bit for the state of group or project counts.
-        let (accounted, checked) = match (self, geometry.is_v5()) {
-            (Self::User, _) => (0x1, 0x4),
-            (Self::Project, v5) => (0x8, if v5 { 0x400 } else { 0x20 }),
-            (Self::Group, v5) => (0x40, if v5 { 0x100 } else { 0x20 }),
+        let checked = match self {
+            Self::User => 0x4,
+            // v4 has one bit for the state of group or project counts.
+            _ if !geometry.is_v5() => 0x20,
+            Self::Project => 0x400,
+            Self::Group => 0x100,
         };
-        geometry.superblock.qflags.get() & (accounted | checked) == accounted | checked
+        self.is_accounted(geometry) && geometry.superblock.qflags.get() & checked != 0
     }
 }
 
@@ -78,7 +88,7 @@ impl QuotaRecord {
         let found =
             if geometry.has(Feature::Bigtime) && id != 0 { record.kind & !TYPE_BIGTIME } else { record.kind };
         // On v4 one file serves groups or projects, and nothing says which once it is out of use.
-        let is_either = !geometry.is_v5() && kind != QuotaKind::User && !kind.is_counted(geometry);
+        let is_either = !geometry.is_v5() && kind != QuotaKind::User && !kind.is_accounted(geometry);
         if !(is_either && [QuotaKind::Group as u8, QuotaKind::Project as u8].contains(&found)) {
             expect_eq("type of a record", kind as u8, found)?;
         }
