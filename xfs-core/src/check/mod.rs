@@ -37,3 +37,4 @@ mod unlinked;
 
 pub use code::{Code, Severity};
 pub use report::{Finding, Report, Verdict};
+pub(crate) use tree_shape::is_well_shaped;

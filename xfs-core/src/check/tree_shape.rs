@@ -4,8 +4,9 @@ use super::code::Code;
 use super::differences::or_none;
 use super::findings::Findings;
 use crate::btree::{BlockInfo, TreeKind};
-use crate::error::{Error, Place, expect_within};
-use crate::fs::Ag;
+use crate::error::{Error, Place, Structure, expect_within};
+use crate::format::inode::Fork;
+use crate::fs::{Ag, Holding, Inode};
 
 /// A block as its siblings see it. Addresses are on-disk pointers.
 #[derive(Clone, Copy)]
@@ -99,6 +100,17 @@ impl TreeShape {
         let fill = expect_within("number of entries", fewest, block.capacity, block.count);
         findings.expect(Code::Underfull, place, fill);
     }
+}
+
+/// Whether the siblings and the fill of the blocks of a readable fork's tree are as they must be.
+pub(crate) fn is_well_shaped(inode: &Inode<'_>, fork: Fork) -> bool {
+    let (mut shape, mut findings) = (TreeShape::new(inode.place(Structure::ExtentTree)), Findings::default());
+    inode.visit_holdings(fork, |holding| {
+        if let Ok(Holding::TreeBlock(block)) = holding {
+            shape.add(&block, inode.geometry().fsblock(block.ag, block.block).0, &mut findings);
+        }
+    });
+    shape.chains.finish(&mut findings) && findings.is_empty()
 }
 
 /// Checks one of an AG's trees and visits each block with its records; `None` stands for a lost block.

@@ -99,6 +99,15 @@ fn extent_trees_of_files_directories_and_attributes() {
 }
 
 #[test]
+fn a_tree_with_a_wrong_sibling_needs_no_rmap() {
+    if requires(XFSPROGS) {
+        let (input, ino) = (image("normap").scratch(), image("normap").truth().file(DEEP).ino);
+        xfs_db_write(&input, &[&format!("inode {ino}"), "addr u3.bmbt.ptrs[1]", "write -d rightsib 99"]);
+        assert_eq!(assert_restored(&input, image("normap")), [(Ino(ino), Fork::Data)]);
+    }
+}
+
+#[test]
 fn the_inode_is_believed_against_one_tree_but_not_against_three() {
     if !requires(XFSPROGS) {
         return;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::survey::{Survey, fork_of};
+use super::survey::{Damage, Survey, fork_of};
 use super::witness::{self, Recalled};
 use crate::addr::Ino;
 use crate::analysis::{Mapping, refcounts_of};
@@ -27,7 +27,7 @@ use crate::trees::rmap::{Rmap, RmapRecord};
 pub struct Rebuilt {
     /// The number of AGs that got new free-space, rmap and refcount trees: all of them.
     pub ags: u32,
-    /// The forks whose extents were taken from the rmap trees.
+    /// The damaged forks that got a new extent list or tree.
     pub forks: Vec<(Ino, Fork)>,
 }
 
@@ -49,17 +49,17 @@ impl Filesystem {
         let ags: Vec<Ag<'_>> = self.ags().collect();
         let vote = |unit: usize| witness::outvoted(self, ags[unit], &survey);
         let outvoted = self.crew(monitor).map("reading reverse mappings", ags.len(), vote)?;
-        survey.lost.extend(outvoted.into_iter().flatten());
+        survey.damaged.extend(outvoted.into_iter().flatten().map(|fork| (fork, Damage::Lost)));
         let recalled = witness::recall(self, &survey)?;
 
-        let Survey { mut mappings, lost } = survey;
-        let drop_lost = |mappings: &mut Vec<Vec<RmapRecord>>| {
+        let Survey { mut mappings, damaged } = survey;
+        let drop_damaged = |mappings: &mut Vec<Vec<RmapRecord>>| {
             for records in mappings {
-                records.retain(|record| fork_of(record).is_none_or(|fork| !lost.contains(&fork)));
+                records.retain(|record| fork_of(record).is_none_or(|fork| !damaged.contains_key(&fork)));
             }
         };
         // The recalled extents count towards the space in use. Writing their forks lists them again.
-        drop_lost(&mut mappings);
+        drop_damaged(&mut mappings);
         for (ag, record) in recalled.iter().flat_map(Recalled::mappings).filter_map(Mapping::to_record) {
             mappings[ag.0 as usize].push(record);
         }
@@ -68,7 +68,7 @@ impl Filesystem {
             sort_and_join(records);
             space.groups.insert(ag.number(), self.group_of(ag, records)?);
         }
-        drop_lost(&mut mappings);
+        drop_damaged(&mut mappings);
 
         let mut writer = Writer::new(self, space, canvas);
         for forks in recalled.chunk_by(|a, b| a.ino == b.ino) {

@@ -1,12 +1,13 @@
 //! What the inodes and the inode trees say is in use, and which forks cannot be believed.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use crate::addr::Ino;
 use crate::analysis::{Mapping, scan_inodes, visit_ag_mappings};
+use crate::check::is_well_shaped;
 use crate::edit::write_ag::sort_and_join;
 use crate::error::{Error, Result, Structure};
-use crate::format::inode::Fork;
+use crate::format::inode::{Fork, ForkFormat};
 use crate::fs::{Filesystem, Inode};
 use crate::monitor::Monitor;
 use crate::trees::owner::Owner;
@@ -23,13 +24,21 @@ pub(super) struct Survey {
     /// For each AG, in the rmap tree's order. The trees that are to be rebuilt are left out, and so
     /// are the leftovers of copies on write, which no file maps.
     pub mappings: Vec<Vec<RmapRecord>>,
-    /// Their mappings above are not all there, or not all right.
-    pub lost: BTreeSet<ForkId>,
+    /// The forks that must be written anew, whose mappings above do not count.
+    pub damaged: BTreeMap<ForkId, Damage>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Damage {
+    /// Its extents are not all there, or not all right.
+    Lost,
+    /// Its extents are sound, but not the siblings or the fill of its tree's blocks.
+    Misshapen,
 }
 
 impl Survey {
     pub fn take(fs: &Filesystem, monitor: &mut Monitor<'_>) -> Result<Self> {
-        let mut survey = Self { mappings: fs.ags().map(|_| Vec::new()).collect(), lost: BTreeSet::new() };
+        let mut survey = Self { mappings: fs.ags().map(|_| Vec::new()).collect(), damaged: BTreeMap::new() };
         let mut obstacle = None;
         for ag in fs.ags() {
             // The old rmap tree's blocks need not be found: whatever nothing else owns becomes free.
@@ -43,22 +52,26 @@ impl Survey {
         }
         obstacle.map_or(Ok(()), |error| Err(unsure(&error)))?;
 
-        let parts =
-            scan_inodes(fs, monitor, Default::default, |(found, lost): &mut (Vec<_>, Vec<_>), inode, _| {
+        let parts = scan_inodes(
+            fs,
+            monitor,
+            Default::default,
+            |(found, damaged): &mut (Vec<_>, Vec<_>), inode, _| {
                 let add = |mapping: Mapping| found.extend(mapping.to_record());
-                lost.extend(read_forks(inode, add).map(|attr| (inode.ino(), attr)));
-            })?;
-        for (found, lost) in parts.complete().map_err(|error| unsure(&error))? {
+                damaged.extend(read_forks(inode, add));
+            },
+        )?;
+        for (found, damaged) in parts.complete().map_err(|error| unsure(&error))? {
             found.into_iter().for_each(|(ag, record)| survey.mappings[ag.0 as usize].push(record));
-            survey.lost.extend(lost);
+            survey.damaged.extend(damaged);
         }
         survey.mappings.iter_mut().for_each(sort_and_join);
         Ok(survey)
     }
 }
 
-/// Visits an inode's mappings, and returns the forks that cannot be believed, `true` for the attribute fork.
-fn read_forks(inode: &Inode<'_>, mut visit: impl FnMut(Mapping)) -> impl Iterator<Item = bool> {
+/// Visits an inode's mappings, and returns its damaged forks.
+fn read_forks(inode: &Inode<'_>, mut visit: impl FnMut(Mapping)) -> impl Iterator<Item = (ForkId, Damage)> {
     let (mut blocks, mut unreadable) = (0_u64, false);
     inode.visit_mappings(|mapping| match mapping {
         Ok(mapping) => {
@@ -69,8 +82,12 @@ fn read_forks(inode: &Inode<'_>, mut visit: impl FnMut(Mapping)) -> impl Iterato
     });
     // A wrong count of blocks does not tell which fork is to blame.
     let miscounted = !unreadable && blocks != inode.core().nblocks.get();
-    let is_lost = move |&fork: &Fork| miscounted || unreadable && blocks_in(inode, fork).is_none();
-    [Fork::Data, Fork::Attr].into_iter().filter(is_lost).map(|fork| fork == Fork::Attr)
+    [Fork::Data, Fork::Attr].into_iter().filter_map(move |fork| {
+        let is_lost = miscounted || unreadable && blocks_in(inode, fork).is_none();
+        let is_misshapen = || inode.format(fork) == ForkFormat::ExtentTree && !is_well_shaped(inode, fork);
+        let damage = is_lost.then_some(Damage::Lost).or_else(|| is_misshapen().then_some(Damage::Misshapen));
+        damage.map(|damage| ((inode.ino(), fork == Fork::Attr), damage))
+    })
 }
 
 /// The blocks that a fork holds, if all of it can be read.

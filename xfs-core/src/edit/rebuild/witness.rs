@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 
-use super::survey::{ForkId, Survey, blocks_in, fork_of};
+use super::survey::{Damage, ForkId, Survey, blocks_in, fork_of};
 use crate::addr::Ino;
 use crate::analysis::{Mapping, Positions, extents_of, refcounts_of};
 use crate::edit::group::blocks_of;
@@ -16,7 +16,7 @@ use crate::fs::{Ag, Filesystem};
 use crate::trees::extents::Extent;
 use crate::trees::rmap::{Rmap, RmapRecord};
 
-/// A fork as the rmap trees remember it.
+/// What a damaged fork must hold.
 pub(super) struct Recalled {
     pub ino: Ino,
     pub fork: Fork,
@@ -41,7 +41,8 @@ fn surviving(ag: Ag<'_>) -> Vec<RmapRecord> {
 /// Against the rmap tree alone, the inode is believed.
 pub(super) fn outvoted(fs: &Filesystem, ag: Ag<'_>, survey: &Survey) -> Vec<ForkId> {
     let old = surviving(ag);
-    let is_trusted = |record: &&RmapRecord| fork_of(record).is_some_and(|fork| !survey.lost.contains(&fork));
+    let is_trusted =
+        |record: &&RmapRecord| fork_of(record).is_some_and(|fork| !survey.damaged.contains_key(&fork));
     let theirs = || old.iter().filter(is_trusted);
     let ours = || survey.mappings[ag.number().0 as usize].iter().filter(is_trusted);
     if theirs().eq(ours()) || !other_trees_agree(fs, ag, &old) {
@@ -78,24 +79,25 @@ pub(super) fn unmapped(geometry: &Geometry, ag: Ag<'_>, mappings: &[RmapRecord])
     whole.without(mappings.iter().map(|record| blocks(record.start, record.len))).ranges().to_vec()
 }
 
-/// The lost forks, if the records that survive add up to each inode's own count of its blocks.
+/// The damaged forks, if the records that survive add up to each inode's own count of its blocks.
 pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> {
     let mut by_inode: BTreeMap<Ino, Vec<Mapping>> =
-        survey.lost.iter().map(|&(ino, _)| (ino, Vec::new())).collect();
-    for ag in fs.ags().filter(|_| !survey.lost.is_empty()) {
+        survey.damaged.keys().map(|&(ino, _)| (ino, Vec::new())).collect();
+    let is_lost = |fork: &ForkId| survey.damaged.get(fork) == Some(&Damage::Lost);
+    for ag in fs.ags().filter(|_| !survey.damaged.is_empty()) {
         for record in surviving(ag) {
-            if let Some((ino, _)) = fork_of(&record).filter(|fork| survey.lost.contains(fork)) {
+            if let Some((ino, _)) = fork_of(&record).filter(is_lost) {
                 by_inode.entry(ino).or_default().push(Mapping::of_record(ag.number(), &record));
             }
         }
     }
     let mut recalled = Vec::new();
-    for (ino, mappings) in by_inode {
+    for (ino, mut mappings) in by_inode {
         let unsure = |why: &dyn std::fmt::Display| {
             let error = Error::new(ErrorKind::Damaged, format_args!("damaged, and cannot be rebuilt: {why}"));
             error.at(Place::of(Structure::ExtentTree).of_inode(ino))
         };
-        if !fs.geometry().has(Feature::Rmap) {
+        if !fs.geometry().has(Feature::Rmap) && [(ino, false), (ino, true)].iter().any(is_lost) {
             return Err(unsure(&"this filesystem was made without rmapbt"));
         }
         let (inode, mut total) = (fs.linked_inode(ino)?, 0);
@@ -103,11 +105,16 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> 
             let (attr, format) = (fork == Fork::Attr, inode.format(fork));
             let has_map = matches!(format, ForkFormat::ExtentList | ForkFormat::ExtentTree)
                 && !inode.fork_bytes(fork).is_empty();
-            if !survey.lost.contains(&(ino, attr)) {
+            if !survey.damaged.contains_key(&(ino, attr)) {
                 total += blocks_in(&inode, fork).unwrap_or(0);
             } else if !attr && (inode.is_realtime() || format == ForkFormat::MetadataTree) {
                 return Err(unsure(&"the AGs' rmap trees do not cover the realtime device"));
             } else if has_map {
+                if !is_lost(&(ino, attr)) {
+                    inode.visit_holdings(fork, |holding| {
+                        mappings.extend(holding.map(|holding| Mapping::of_holding(ino, fork, &holding)));
+                    });
+                }
                 let blocks = mappings
                     .iter()
                     .filter(|mapping| mapping.flags.attr == attr)
