@@ -12,9 +12,12 @@ use xfs_core::{Device, OpenOptions};
 pub fn unpack(name: &str) -> Arc<File> {
     let here = Path::new(env!("CARGO_MANIFEST_DIR"));
     let (packed, path) = (here.join(format!("../testdata/{name}.zst")), here.join("target").join(name));
+    // Another target may be reading the file of that name.
+    let partial = path.with_added_extension(std::process::id().to_string());
     std::fs::create_dir_all(here.join("target")).unwrap();
-    let status = Command::new("zstd").args(["-dqf", "--sparse", "-o"]).args([&path, &packed]).status();
+    let status = Command::new("zstd").args(["-dqf", "--sparse", "-o"]).args([&partial, &packed]).status();
     assert!(status.expect("running zstd").success());
+    std::fs::rename(partial, &path).unwrap();
     Arc::new(File::open(path).unwrap())
 }
 

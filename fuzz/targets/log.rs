@@ -63,6 +63,6 @@ libfuzzer_sys::fuzz_target!(
         let patches = vec![(LOGSTART, vec![0; 8]), (LOGBLOCKS, vec![0, 0, *high, *low])];
         let image = Overlay { image: IMAGES[usize::from(version % 2)].clone(), patches };
         let fs = options().logdev(Log(sectors.to_vec())).open_device(image).unwrap();
-        assert_eq!(fs.warnings().is_empty(), fs.log_state() == xfs_core::LogState::Clean);
+        assert!(!fs.warnings().is_empty() || fs.log_state() == xfs_core::LogState::Clean);
     }
 );

@@ -1,6 +1,7 @@
 //! IMAGE, and the options that say how to open it.
 
 use std::fs::File;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use xfs_core::{Filesystem, OpenOptions, parse_ddrescue};
@@ -23,6 +24,23 @@ pub struct ImageArgs {
 impl ImageArgs {
     pub fn open(&self, console: &Console) -> Result<Filesystem> {
         self.options.open(&self.path, console)
+    }
+
+    /// Opens for a verb that writes `output`. The library guards the devices, but has never seen the map files.
+    pub fn open_for(&self, output: Option<&PathBuf>, console: &Console) -> Result<Filesystem> {
+        let identity = |path: &PathBuf| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+        let is_map = |output| self.options.ddrescue.iter().any(|map| identity(map) == Some(output));
+        match output {
+            Some(path) if path.as_os_str() == "-" => {
+                Err(Failure::new("-o takes a file: write ./- for one of that name"))
+            }
+            Some(path) if identity(path).is_some_and(is_map) => Err(Failure::on_file(
+                "write",
+                path,
+                "it is the ddrescue map, an input, which is never replaced",
+            )),
+            _ => self.open(console),
+        }
     }
 }
 

@@ -32,7 +32,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
-    let fs = args.image.open(console)?;
+    let fs = args.image.open_for(Some(&args.output), console)?;
     let file = fs.create_output(&args.output, if args.force { IfExists::Replace } else { IfExists::Fail })?;
     let (map, map_is_partial) = console.ask_partial(|monitor| fs.space_map(monitor))?;
 

@@ -1,4 +1,4 @@
-use xfs_core::Fork;
+use xfs_core::{Code, Fork};
 
 use crate::args::{ImageArgs, OutArgs};
 use crate::console::Console;
@@ -23,8 +23,16 @@ pub struct Args {
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
-    let fs = args.image.open(console)?;
+    let fs = args.image.open_for(Some(&args.out.output), console)?;
     let rebuilt = console.watch(|monitor| fs.rebuild(&args.out.output, args.out.if_exists(), monitor))?;
+    for finding in console.watch(|monitor| fs.check(monitor))?.findings() {
+        let is_overruled = |ino| !rebuilt.forks.iter().any(|(rebuilt, _)| rebuilt == ino);
+        if finding.code == Code::RmapExtra && finding.inodes.iter().any(is_overruled) {
+            console.warn(format_args!(
+                "the inode was believed; `recover` on IMAGE believes this instead: {finding}"
+            ));
+        }
+    }
     let inodes_with = |wanted: Fork| {
         let forks = rebuilt.forks.iter().filter(|&&(_, fork)| fork == wanted);
         Value::List(forks.map(|(ino, _)| ino.0.into()).collect())

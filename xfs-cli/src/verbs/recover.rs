@@ -37,7 +37,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
-    let fs = args.image.open(console)?;
+    let fs = args.image.open_for(Some(&args.output), console)?;
     let ino = args.file.number(&fs)?;
     let fork = if args.attr { Fork::Attr } else { Fork::Data };
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Fail };

@@ -38,7 +38,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
-    let fs = args.image.open(console)?;
+    let fs = args.image.open_for(args.output.as_ref(), console)?;
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Fail };
     let output =
         args.output.map(|path| fs.create_output(&path, if_exists).map(|file| (file, path))).transpose()?;

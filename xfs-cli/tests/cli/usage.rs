@@ -2,9 +2,10 @@
 
 use std::fs;
 use std::io::Read;
+use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Stdio};
 
-use xfs_testkit::{image, temp_dir};
+use xfs_testkit::{Need, image, requires, temp_dir, xfs_db_write};
 
 use crate::support::{BINARY, xfslens};
 
@@ -90,4 +91,37 @@ fn the_demo_overwrites_no_file_that_it_is_given() {
     fs::write(&path, "mine").unwrap();
     xfslens!("demo", "--keep", path).fails_with(&["precious", "exists"]);
     assert_eq!(fs::read_to_string(&path).unwrap(), "mine");
+}
+
+#[test]
+fn an_output_never_replaces_the_ddrescue_map() {
+    let (folder, demo) = (temp_dir(), image("demo").path());
+    let map = folder.path().join("rescue.map");
+    let text = "0 +\n0 0x4000000 +\n";
+    fs::write(&map, text).unwrap();
+    xfslens!("used", demo, "--ddrescue", map, "-o", map, "--force").fails_with(&["ddrescue map"]);
+    xfslens!("rebuild", demo, "--ddrescue", map, "-o", map, "--force").fails_with(&["ddrescue map"]);
+    assert_eq!(fs::read_to_string(&map).unwrap(), text);
+    xfslens!("map", demo, "-o", "-").fails_with(&["takes a file"]);
+}
+
+#[test]
+fn what_is_taken_from_a_private_image_is_private() {
+    let private = image("demo").scratch();
+    fs::set_permissions(private.path(), PermissionsExt::from_mode(0o600)).unwrap();
+    let out = private.sibling("recovered");
+    xfslens!("recover", private.path(), "/docs/readme.txt", "-o", out).exits(0);
+    assert_eq!(fs::metadata(out).unwrap().permissions().mode() & 0o077, 0);
+}
+
+#[test]
+fn rebuild_says_where_it_believed_an_inode_against_the_rmap_tree() {
+    if !requires(&[Need::Tool("xfs_db")]) {
+        return;
+    }
+    let damaged = image("demo").scratch();
+    let ino = image("demo").truth().file("/docs/readme.txt").ino;
+    xfs_db_write(&damaged, &[&format!("inode {ino}"), "write -d u3.bmx[0].startoff 5"]);
+    let ran = xfslens!("rebuild", damaged.path(), "-o", damaged.sibling("rebuilt")).exits(0);
+    assert!(ran.stderr.contains("believed") && ran.stderr.contains(&ino.to_string()), "{}", ran.stderr);
 }

@@ -84,13 +84,19 @@ impl Region {
             found.ok_or_else(|| refusal(ErrorKind::NotFound, &format!("no partition {number}")))?
         } else {
             let mut xfs: Vec<_> = regions.iter().filter(|region| region.looks_like_xfs()).collect();
-            if xfs.is_empty() {
+            let searched = xfs.is_empty();
+            if searched {
                 let unknown = regions.iter().filter(|region| region.content.is_none());
                 xfs.extend(unknown.filter(|region| has_spare(&Window::new(image, region.bytes.clone()))));
             }
             match xfs[..] {
                 [only] => {
                     regions.iter().filter_map(|region| region.read_failure(image, size)).for_each(&mut warn);
+                    regions
+                        .iter()
+                        .filter(|_| !searched)
+                        .filter_map(|region| region.wiped_xfs(image, &has_spare))
+                        .for_each(&mut warn);
                     only
                 }
                 [] if matches!(whole.content, Some(Content::Foreign(_))) => return Ok(whole),
@@ -111,6 +117,16 @@ impl Region {
         let number = self.partition.filter(|_| is_unknown)?;
         let cause = read_at(image, &mut [0; 512], self.bytes.start).err()?;
         Some(Error::new(ErrorKind::Io, format_args!("partition {number} may hold XFS too: {cause}")))
+    }
+
+    /// Tells of a partition that starts with zeros and has a superblock further on. Others are spared the search.
+    fn wiped_xfs(&self, image: &dyn Device, has_spare: impl Fn(&dyn Device) -> bool) -> Option<Error> {
+        let number = self.partition.filter(|_| self.content.is_none())?;
+        let (window, mut start) = (Window::new(image, self.bytes.clone()), [0; 8192]);
+        read_at(&window, &mut start, 0).ok()?;
+        let message =
+            format_args!("partition {number} holds XFS too, with its start wiped: try --partition {number}");
+        (start == [0; 8192] && has_spare(&window)).then(|| Error::new(ErrorKind::Damaged, message))
     }
 
     fn looks_like_xfs(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, PermissionsExt};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -38,12 +38,6 @@ impl<'fs> Canvas<'fs> {
     pub fn create(fs: &'fs Filesystem, path: &Path, if_exists: IfExists) -> Result<Self> {
         let output = fs.create_output(path, if_exists)?;
         let (file, input) = (output.file(), fs.attachments.image.as_file());
-        if let Some((ours, theirs)) = file.metadata().ok().zip(input.and_then(|input| input.metadata().ok()))
-        {
-            // A copy of a private image is private too. Some hosts have no permissions to set.
-            let mode = ours.permissions().mode() & (theirs.permissions().mode() | 0o600);
-            let _ = file.set_permissions(PermissionsExt::from_mode(mode));
-        }
         let reflinked = input.is_some_and(|input| ioctl_ficlone(file, input).is_ok());
         file.set_len(fs.origin().image_size).map_err(|cause| output.cannot_write(cause))?;
         Ok(Self { fs, output, reflinked, painted: Runs::default() })

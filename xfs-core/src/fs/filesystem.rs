@@ -103,6 +103,11 @@ impl Filesystem {
                 format_args!("the log may be dirty: {error}"),
             ));
         }
+        let is_zeroed = self.log_state() == LogState::Clean && self.log_status().head_lsn.is_none();
+        if is_zeroed && self.geometry().internal_log().is_none() {
+            let message = "the external log is blank, so it may not be this filesystem's, which may be dirty";
+            warnings.push(Warning::new(WarningKind::UnreadableLog, message));
+        }
         if self.geometry().has(Feature::NeedsRepair) {
             let message = "a repair or an upgrade was interrupted: run xfs_repair";
             warnings.push(Warning::new(WarningKind::NeedsRepair, message));

@@ -154,3 +154,17 @@ fn refuses_where_too_little_survives() {
     input.patch(photo, 512, crc_offset::INODE, |inode| inode[19] = 5);
     assert_refused(try_rebuild(&input), Damaged, "damage would remain");
 }
+
+#[test]
+fn without_rmap_an_extent_that_points_into_free_space_is_refused() {
+    if !requires(&[xfs_testkit::Need::Tool("xfs_db")]) {
+        return;
+    }
+    let (image, path) = (image("normap"), "/links/original");
+    let free = image.truth().trees.bno.iter().find(|free| free.ag == 0 && free.len >= 8).unwrap();
+    let input = image.scratch();
+    let inode = format!("inode {}", image.truth().file(path).ino);
+    xfs_db_write(&input, &[&inode, &format!("write -d u3.bmx[0].startblock {}", free.start)]);
+    let Err(error) = try_rebuild(&input) else { panic!("rebuilt") };
+    assert!(error.to_string().contains("a file's extent may be what is wrong"), "{error}");
+}

@@ -179,3 +179,13 @@ fn a_real_disk_with_4096_byte_sectors_and_its_image() {
         }
     }
 }
+
+#[test]
+fn a_second_xfs_whose_start_is_wiped_is_not_passed_over_in_silence() {
+    let Some((disk, starts)) = disk(&GPT, 1) else { return };
+    disk.embed(starts[2], image("demo").path());
+    disk.write(starts[1], &vec![0; MIB as usize]);
+    let fs = Filesystem::open(&disk).unwrap();
+    assert_found(&fs, 3, starts[2]);
+    assert!(fs.warnings().iter().any(|warning| warning.to_string().contains("--partition 2")));
+}

@@ -68,8 +68,11 @@ fn a_write_that_landed_ahead_of_a_gap_is_not_the_head() {
 }
 
 #[test]
-fn a_zeroed_log_is_clean() {
-    assert_eq!(with_external_log(&vec![0; external_log().0.len()]), (LogState::Clean, vec![]));
+fn a_zeroed_log_is_clean_but_may_be_the_wrong_device() {
+    assert_eq!(
+        with_external_log(&vec![0; external_log().0.len()]),
+        (LogState::Clean, vec![WarningKind::UnreadableLog])
+    );
 }
 
 #[test]

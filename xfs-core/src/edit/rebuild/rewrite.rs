@@ -46,6 +46,7 @@ impl Filesystem {
         expect_editable(self)?;
         let canvas = Canvas::create(self, output.as_ref(), if_exists)?;
         let mut survey = Survey::take(self, monitor)?;
+        witness::expect_no_stray_extent(self, monitor)?;
         let ags: Vec<Ag<'_>> = self.ags().collect();
         let vote = |unit: usize| witness::outvoted(self, ags[unit], &survey);
         let outvoted = self.crew(monitor).map("reading reverse mappings", ags.len(), vote)?;

@@ -1,4 +1,4 @@
-//! What the old rmap trees have to say about the forks.
+//! What the old trees have to say about the forks.
 
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::survey::{Damage, ForkId, Survey, blocks_in, fork_of};
 use crate::addr::Ino;
 use crate::analysis::{Mapping, Positions, extents_of, refcounts_of};
+use crate::check::Code;
 use crate::edit::group::blocks_of;
 use crate::edit::write_ag::sort_and_join;
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
@@ -13,6 +14,7 @@ use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
 use crate::format::inode::{Fork, ForkFormat};
 use crate::fs::{Ag, Filesystem};
+use crate::monitor::Monitor;
 use crate::trees::extents::Extent;
 use crate::trees::rmap::{Rmap, RmapRecord};
 
@@ -55,6 +57,26 @@ pub(super) fn outvoted(fs: &Filesystem, ag: Ag<'_>, survey: &Survey) -> Vec<Fork
     }
     let (theirs, ours): (HashSet<_>, HashSet<_>) = (theirs().collect(), ours().collect());
     theirs.symmetric_difference(&ours).filter_map(|record| fork_of(record)).collect()
+}
+
+/// Refuses where, without rmap, a file maps what both free-space trees call free, and other blocks have no owner.
+///
+/// That is how an extent looks that points to the wrong place. Believing it would free the file's real data.
+pub(super) fn expect_no_stray_extent(fs: &Filesystem, monitor: &mut Monitor<'_>) -> Result<()> {
+    if fs.geometry().has(Feature::Rmap) {
+        return Ok(());
+    }
+    let report = fs.check(monitor)?;
+    let found = |code: Code| report.findings().iter().filter(move |finding| finding.code == code);
+    let trees_agree = found(Code::FreeTreesDiffer).next().is_none();
+    match (found(Code::FreeAndOwned).find(|finding| !finding.inodes.is_empty()), found(Code::Leaked).next()) {
+        (Some(stray), Some(leaked)) if trees_agree => {
+            let message =
+                format_args!("cannot rebuild, since a file's extent may be what is wrong: {stray}; {leaked}");
+            Err(Error::new(ErrorKind::Damaged, message))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn other_trees_agree(fs: &Filesystem, ag: Ag<'_>, mappings: &[RmapRecord]) -> bool {
