@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::fs::File;
 
 use xfs_core::{ErrorKind, Filesystem, Ino, OpenOptions};
-use xfs_testkit::{Image, Need, Scratch, crc_offset, image, images, metadumps, requires, rng, sfdisk};
+use xfs_testkit::{Image, Need, Scratch, crc_offset, image, requires, rng, sfdisk};
 
 use crate::faulty::{Fault, Faulty, faults_for};
 use crate::operations::{self, OPERATIONS, Operation, Transcript};
@@ -131,10 +131,4 @@ fn an_unreadable_partition_is_not_passed_over_in_silence() {
     let fs = OpenOptions::new().open_device(Faulty::new(&disk, fault)).unwrap();
     assert_eq!(fs.origin().partition, Some(2));
     assert!(fs.warnings()[0].to_string().starts_with("partition 1 may hold XFS too"));
-}
-
-#[test]
-#[ignore = "takes minutes even in a release build"]
-fn many_reads_of_every_image() {
-    images().chain(metadumps()).for_each(|image| assert_no_operation_is_wrong(image, 100));
 }

@@ -162,9 +162,15 @@ fn run_all(stride: usize, tabulate: bool) -> Vec<Outcome> {
 
 const TOOLS: [Need<'_>; 2] = [Need::Tool("xfs_db"), Need::Tool("xfs_repair")];
 
+/// A slice of it, or with `XFSLENS_TEST_WHOLE` set all of it, which takes minutes.
 #[test]
-fn slice_of_the_campaign() {
-    if requires(&TOOLS) {
+fn the_campaign() {
+    if !requires(&TOOLS) {
+        return;
+    }
+    if std::env::var_os("XFSLENS_TEST_WHOLE").is_some() {
+        run_whole_and_tabulate();
+    } else {
         let outcomes = run_all(13, false);
         let reported = outcomes.iter().filter(|outcome| outcome.ours.is_some());
         let structures: BTreeSet<&str> = reported.map(|outcome| outcome.structure).collect();
@@ -172,10 +178,7 @@ fn slice_of_the_campaign() {
     }
 }
 
-#[test]
-#[ignore = "takes minutes"]
-fn whole_campaign() {
-    assert!(requires(&TOOLS));
+fn run_whole_and_tabulate() {
     let (mut rows, mut total) = (BTreeMap::<_, [usize; 6]>::new(), [0; 6]);
     for Outcome { structure, ours, theirs } in run_all(1, true) {
         let column = match (theirs, ours) {
