@@ -1,1 +1,1 @@
-"""The parts of make-testdata and make-image: recipes, the workloads that fill an image, and the recorder of its answers."""
+"""The parts of make-testdata and make-image: recipes, workloads, and the recorder of an image's answers."""
