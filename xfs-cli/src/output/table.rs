@@ -30,9 +30,15 @@ impl Table {
         }
         let mut line = Line::default();
         for (column, (_, value)) in self.columns.iter_mut().zip(fields) {
-            self.cell.clear();
-            text::value(&mut self.cell, value);
-            line.cell(out, column, &self.cell);
+            match value {
+                &Value::Number(number) if column.numeric => line.number(out, column, number),
+                Value::List(items) if items.is_empty() => line.cell(out, column, b""),
+                _ => {
+                    self.cell.clear();
+                    text::value(&mut self.cell, value);
+                    line.cell(out, column, &self.cell);
+                }
+            }
         }
         out.push(b'\n');
     }
@@ -98,6 +104,23 @@ impl Line {
             out.extend_from_slice(cell);
         }
         self.owed += after + GUTTER;
+    }
+
+    /// The same for a number, written in place: a dump has millions, and copying each costs more than its digits.
+    #[inline]
+    fn number(&mut self, out: &mut Vec<u8>, column: &mut Column, mut number: u64) {
+        column.width = column.width.max(number.checked_ilog10().unwrap_or(0) as usize + 1);
+        let end = out.len() + std::mem::replace(&mut self.owed, GUTTER) + column.width;
+        while out.len() < end {
+            out.extend_from_slice(&[b' '; 16]);
+        }
+        out.truncate(end);
+        for digit in out.iter_mut().rev() {
+            (*digit, number) = (b'0' + (number % 10) as u8, number / 10);
+            if number == 0 {
+                break;
+            }
+        }
     }
 }
 

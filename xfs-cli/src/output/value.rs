@@ -34,7 +34,11 @@ impl<'a> Value<'a> {
     }
 
     /// Names those of `flags` that are set.
+    #[inline]
     pub fn flags<const N: usize>(flags: [(&'static str, bool); N]) -> Self {
+        if flags.iter().all(|&(_, set)| !set) {
+            return Self::List(Vec::new());
+        }
         Self::List(flags.into_iter().filter(|&(_, set)| set).map(|(name, _)| Self::Text(name)).collect())
     }
 }
