@@ -1,4 +1,4 @@
-use xfs_core::{Code, Fork};
+use xfs_core::{Code, Feature, Filesystem, Fork, Rebuilt};
 
 use crate::args::{ImageArgs, OutArgs};
 use crate::console::Console;
@@ -25,13 +25,8 @@ pub struct Args {
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open_for(Some(&args.out.output), console)?;
     let rebuilt = console.watch(|monitor| fs.rebuild(&args.out.output, args.out.if_exists(), monitor))?;
-    for finding in console.watch(|monitor| fs.check(monitor))?.findings() {
-        let is_overruled = |ino| !rebuilt.forks.iter().any(|(rebuilt, _)| rebuilt == ino);
-        if finding.code == Code::RmapExtra && finding.inodes.iter().any(is_overruled) {
-            console.warn(format_args!(
-                "the inode was believed; `recover` on IMAGE believes this instead: {finding}"
-            ));
-        }
+    if fs.geometry().features.has(Feature::Rmap) {
+        warn_of_overruled_records(&fs, &rebuilt, console)?;
     }
     let inodes_with = |wanted: Fork| {
         let forks = rebuilt.forks.iter().filter(|&&(_, fork)| fork == wanted);
@@ -42,4 +37,17 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         ("data_forks", inodes_with(Fork::Data)),
         ("attr_forks", inodes_with(Fork::Attr)),
     ])
+}
+
+/// Names the rmap records that were dropped because a readable inode said otherwise.
+fn warn_of_overruled_records(fs: &Filesystem, rebuilt: &Rebuilt, console: &Console) -> Result {
+    for finding in console.watch(|monitor| fs.check(monitor))?.findings() {
+        let is_overruled = |ino| !rebuilt.forks.iter().any(|(rebuilt, _)| rebuilt == ino);
+        if finding.code == Code::RmapExtra && finding.inodes.iter().any(is_overruled) {
+            console.warn(format_args!(
+                "the inode was believed; `recover` on IMAGE believes this instead: {finding}"
+            ));
+        }
+    }
+    Ok(())
 }
