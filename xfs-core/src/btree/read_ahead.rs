@@ -1,7 +1,8 @@
-//! Threads that read and verify the subtrees of a large tree ahead of its scan.
+//! Threads that help a scan through a large tree, by reading and verifying the subtrees that come next.
 
-use std::sync::Arc;
-use std::sync::mpsc::{Receiver, sync_channel};
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 
 use super::kind::TreeKind;
@@ -15,9 +16,9 @@ const MIN_SUBTREES: usize = 8;
 /// A subtree's records are held at once, so it must be small.
 const MAX_BLOCK_SIZE: u32 = 8192;
 /// More could not be kept up with.
-const MAX_WORKERS: usize = 3;
-/// Finished subtrees that each worker may hold.
-const LEAD: usize = 4;
+const MAX_THREADS: usize = 4;
+/// How many subtrees may be begun and not yet taken, for each thread.
+const LEAD: usize = 2;
 
 /// The records below one node of level 1, up to the first block that failed.
 pub(super) struct Subtree<K: TreeKind> {
@@ -25,18 +26,33 @@ pub(super) struct Subtree<K: TreeKind> {
     pub failure: Option<Error>,
 }
 
-/// Worker `n` of `count` reads every `count`-th subtree from the `n`-th, so asking them in turn keeps the order.
-pub(super) struct ReadAhead<K: TreeKind> {
-    results: Vec<Receiver<Subtree<K>>>,
-    workers: Vec<JoinHandle<()>>,
-    taken: usize,
+/// Whoever is free reads the next subtree, the scanning thread included: it never waits while there is work.
+pub(super) struct ReadAhead<'a, K: TreeKind> {
+    shared: Arc<Shared<K>>,
+    helpers: Vec<JoinHandle<()>>,
+    walk: Walk<'a, K>,
 }
 
-impl<K: TreeKind> ReadAhead<K> {
+struct Shared<K: TreeKind> {
+    queue: Mutex<Queue<K>>,
+    changed: Condvar,
+    most_begun: usize,
+}
+
+struct Queue<K: TreeKind> {
+    waiting: VecDeque<Link<K>>,
+    /// In the tree's order; `None` until it has been read. A panic must not pass for the end of the tree.
+    begun: VecDeque<Option<thread::Result<Subtree<K>>>>,
+    taken: usize,
+    /// Buffers to use again, since fresh memory costs a page fault for every 170 records.
+    spare: Vec<Vec<K::Record>>,
+}
+
+impl<'a, K: TreeKind> ReadAhead<'a, K> {
     /// `None` where a plain walk does better, or has to find what is wrong with the upper levels.
-    pub fn start(tree: &Tree<K>) -> Option<Self> {
-        let count = tree.volume.threads.min(MAX_WORKERS);
-        if count < 2 || tree.height() < 3 || tree.volume.geometry.block_size > MAX_BLOCK_SIZE {
+    pub fn start(tree: &'a Tree<K>) -> Option<Self> {
+        let threads = tree.volume.threads.min(MAX_THREADS);
+        if threads < 2 || tree.height() < 3 || tree.volume.geometry.block_size > MAX_BLOCK_SIZE {
             return None;
         }
         let mut subtrees = tree.root.to_entries().links;
@@ -48,58 +64,84 @@ impl<K: TreeKind> ReadAhead<K> {
             return None;
         }
 
-        let mut started = Self { results: Vec::new(), workers: Vec::new(), taken: 0 };
-        for first in 0..count {
-            let share: Vec<Link<K>> = subtrees[first..].iter().copied().step_by(count).collect();
-            let (volume, home, (sender, receiver)) =
-                (Arc::clone(&tree.volume), tree.home, sync_channel(LEAD));
-            let work = move || {
-                let mut walk = Walk::idle(&volume, home);
-                // Sending fails once the scan has been dropped.
-                let _ = share.into_iter().try_for_each(|link| sender.send(Subtree::read(&mut walk, link)));
-            };
-            started.results.push(receiver);
-            started.workers.push(thread::Builder::new().spawn(work).ok()?);
-        }
-        Some(started)
+        let queue = Queue { waiting: subtrees.into(), begun: VecDeque::new(), taken: 0, spare: Vec::new() };
+        let shared = Arc::new(Shared {
+            queue: Mutex::new(queue),
+            changed: Condvar::new(),
+            most_begun: LEAD * threads,
+        });
+        let spawn = |_| {
+            let (shared, volume, home) = (Arc::clone(&shared), Arc::clone(&tree.volume), tree.home);
+            thread::Builder::new().spawn(move || shared.help(&mut Walk::idle(&volume, home))).ok()
+        };
+        let helpers = (1..threads).filter_map(spawn).collect();
+        Some(Self { shared, helpers, walk: Walk::idle(&tree.volume, tree.home) })
     }
 
-    pub fn next_subtree(&mut self) -> Option<Subtree<K>> {
-        let worker = self.taken % self.results.len().max(1);
-        self.taken += 1;
-        let subtree = self.results.get(worker)?.recv().ok();
-        if subtree.is_none() {
-            // A worker that panicked must not pass for the end of the tree.
-            if let Some(panic) = self.stop() {
-                std::panic::resume_unwind(panic);
+    /// Takes back the buffer of the subtree before.
+    pub fn next_subtree(&mut self, used: Vec<K::Record>) -> Option<Subtree<K>> {
+        let mut queue = self.shared.lock();
+        queue.spare.push(used);
+        while !matches!(queue.begun.front(), Some(Some(_))) {
+            if queue.begun.is_empty() && queue.waiting.is_empty() {
+                return None;
             }
+            queue = self.shared.read_one_or_wait(queue, &mut self.walk);
         }
-        subtree
-    }
-
-    /// Waits for the workers, so that no read outlives the scan.
-    fn stop(&mut self) -> Option<Box<dyn std::any::Any + Send>> {
-        self.results.clear();
-        self.workers.drain(..).fold(None, |panic, worker| worker.join().err().or(panic))
+        queue.taken += 1;
+        let subtree = queue.begun.pop_front().flatten();
+        drop(queue);
+        self.shared.changed.notify_all();
+        subtree.map(|subtree| subtree.unwrap_or_else(|panic| resume_unwind(panic)))
     }
 }
 
-impl<K: TreeKind> Drop for ReadAhead<K> {
+impl<K: TreeKind> Drop for ReadAhead<'_, K> {
+    /// Waits for the helpers, so that no read outlives the scan.
     fn drop(&mut self) {
-        self.stop();
+        self.shared.lock().waiting.clear();
+        self.shared.changed.notify_all();
+        for helper in self.helpers.drain(..) {
+            // Its panics are caught, and concern subtrees that nobody wants now.
+            let _ = helper.join();
+        }
     }
 }
 
-impl<K: TreeKind> Subtree<K> {
-    fn read(walk: &mut Walk<'_, K>, link: Link<K>) -> Self {
-        let mut records = Vec::new();
-        walk.restart_at(link);
-        while let Some(step) = walk.next_step() {
-            match step {
-                Ok(step) => records.extend_from_slice(step.records),
-                Err(error) => return Self { records, failure: Some(error) },
-            }
+impl<K: TreeKind> Shared<K> {
+    fn lock(&self) -> MutexGuard<'_, Queue<K>> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn help(&self, walk: &mut Walk<'_, K>) {
+        let mut queue = self.lock();
+        while !queue.waiting.is_empty() {
+            queue = self.read_one_or_wait(queue, walk);
         }
-        Self { records, failure: None }
+    }
+
+    /// Lets go of the lock meanwhile.
+    fn read_one_or_wait<'s>(
+        &'s self,
+        mut queue: MutexGuard<'s, Queue<K>>,
+        walk: &mut Walk<'_, K>,
+    ) -> MutexGuard<'s, Queue<K>> {
+        let has_room = queue.begun.len() < self.most_begun;
+        let Some(link) = has_room.then(|| queue.waiting.pop_front()).flatten() else {
+            return self.changed.wait(queue).unwrap_or_else(PoisonError::into_inner);
+        };
+        let (number, mut records) = (queue.taken + queue.begun.len(), queue.spare.pop().unwrap_or_default());
+        queue.begun.push_back(None);
+        drop(queue);
+
+        let subtree = catch_unwind(AssertUnwindSafe(|| {
+            let failure = walk.collect_below(link, &mut records).err();
+            Subtree { records, failure }
+        }));
+        let mut queue = self.lock();
+        let place = number - queue.taken;
+        queue.begun[place] = Some(subtree);
+        self.changed.notify_all();
+        queue
     }
 }

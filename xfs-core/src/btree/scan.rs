@@ -23,7 +23,7 @@ pub struct Scan<'a, K: TreeKind> {
 
 enum Source<'a, K: TreeKind> {
     Walk(Walk<'a, K>),
-    ReadAhead(ReadAhead<K>),
+    ReadAhead(ReadAhead<'a, K>),
 }
 
 impl<'a, K: TreeKind> Scan<'a, K> {
@@ -59,7 +59,7 @@ impl<'a, K: TreeKind> Scan<'a, K> {
                     Err(error) => self.failure = Some(error),
                 },
                 Source::ReadAhead(ahead) => {
-                    let subtree = ahead.next_subtree()?;
+                    let subtree = ahead.next_subtree(std::mem::take(&mut self.records))?;
                     (self.records, self.failure) = (subtree.records, subtree.failure);
                 }
             }

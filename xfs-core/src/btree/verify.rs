@@ -5,11 +5,12 @@
 
 use std::ops::Range;
 
-use super::kind::{Scope, TreeKind, capacity, keys_size};
+use super::kind::{Home, Scope, TreeKind, capacity, keys_size};
 use crate::addr::{AgBlock, AgNumber};
 use crate::error::{Error, Place, Result, expect_eq, expect_within};
 use crate::format::btree::ForkRootHeader;
 use crate::format::bytes::{array, expect_magic, slice, view};
+use crate::format::geometry::Geometry;
 use crate::format::stamp::Origin;
 
 /// No tree of half-full blocks can be higher, whatever the block size.
@@ -108,11 +109,14 @@ impl<K: TreeKind> Entries<K> {
         decode().map_err(|error: Error| error.at(scope.place(K::SHAPE.structure)))
     }
 
-    /// Replaces these entries with those of `block`, which was read by following `link`.
+    /// Reads `block`, which was reached by following `link`. Its records are appended, and its links replace these.
     pub fn load(&mut self, block: &[u8], link: &Link<K>, scope: Scope<'_>) -> Result<BlockInfo> {
-        self.records.clear();
+        let sound = self.records.len();
         self.links.clear();
-        self.decode_block(block, link, scope).map_err(|error| error.at(link.place(scope)))
+        self.decode_block(block, link, scope).map_err(|error| {
+            self.records.truncate(sound);
+            error.at(link.place(scope))
+        })
     }
 
     fn decode_block(&mut self, block: &[u8], link: &Link<K>, scope: Scope<'_>) -> Result<BlockInfo> {
@@ -127,11 +131,15 @@ impl<K: TreeKind> Entries<K> {
         let (level, count, capacity) = (link.level, header.count, capacity::<K>(link.level, body.len()));
         let is_root_leaf = link.low.is_none() && level == 0;
         expect_within("number of entries", usize::from(!is_root_leaf), capacity, count)?;
-        let keys = match level {
-            0 => self.decode_records(body, count, scope)?,
-            _ => self.decode_links(body, (count, capacity), level, link.limit, scope)?,
-        };
-        keys.map_or(Ok(()), |keys| keys.agree_with(link))?;
+        if level == 0 {
+            let keys = self.decode_records(body, count, scope)?;
+            let highs = self.records[self.records.len() - count..].iter().map(K::high_key);
+            keys.map_or(Ok(()), |keys| keys.agree_with(link, highs))?;
+        } else {
+            let keys = self.decode_links(body, (count, capacity), level, link.limit, scope)?;
+            let highs = self.links.iter().filter_map(|link| link.high);
+            keys.map_or(Ok(()), |keys| keys.agree_with(link, highs))?;
+        }
         let (left, right) = (header.left, header.right);
         Ok(BlockInfo { ag: link.ag, block: link.block, level, count, capacity, left, right, lsn })
     }
@@ -143,8 +151,8 @@ impl<K: TreeKind> Entries<K> {
         count: usize,
         scope: Scope<'_>,
     ) -> Result<Option<KeySummary<K>>> {
-        self.records.reserve_exact(count.min(capacity::<K>(0, body.len())));
-        visit_records(body, count, scope, |record| self.records.push(record))
+        self.records.reserve(count.min(capacity::<K>(0, body.len())));
+        append_records(&mut self.records, body, count, scope.geometry, scope.home)
     }
 
     /// Room is kept for `capacity` keys, however few are in use; the pointers come after it.
@@ -177,6 +185,22 @@ impl<K: TreeKind> Entries<K> {
         }
         Ok(keys)
     }
+}
+
+/// With the geometry as an argument of its own, the compiler knows that storing a record does not
+/// change it, and works out the bounds once rather than for each record.
+#[inline(never)]
+fn append_records<K: TreeKind>(
+    records: &mut Vec<K::Record>,
+    body: &[u8],
+    count: usize,
+    geometry: &Geometry,
+    home: Home,
+) -> Result<Option<KeySummary<K>>> {
+    let mut appended = std::mem::take(records);
+    let keys = visit_records(body, count, Scope { geometry, home }, |record| appended.push(record));
+    *records = appended;
+    keys
 }
 
 /// Verifies the records that an inode's fork holds as a plain list, and keeps none of them.
@@ -218,13 +242,12 @@ struct KeySummary<K: TreeKind> {
     first: K::Key,
     /// What the next key must exceed.
     floor: K::Key,
-    highest: K::Key,
 }
 
 impl<K: TreeKind> KeySummary<K> {
     #[inline(always)]
     fn new(low: K::Key, high: K::Key) -> Self {
-        Self { first: low, floor: if K::SHAPE.overlapping { low } else { high }, highest: high }
+        Self { first: low, floor: if K::SHAPE.overlapping { low } else { high } }
     }
 
     #[inline(always)]
@@ -233,18 +256,24 @@ impl<K: TreeKind> KeySummary<K> {
             return Err(disagreement("order of keys", "above ", self.floor, low));
         }
         self.floor = Self::new(low, high).floor;
-        if K::SHAPE.overlapping && K::position(high) >= K::position(self.highest) {
-            self.highest = self.highest.max(high);
-        }
         Ok(())
     }
 
-    fn agree_with(&self, link: &Link<K>) -> Result<()> {
+    fn agree_with(&self, link: &Link<K>, highs: impl Iterator<Item = K::Key> + Clone) -> Result<()> {
         if let Some(promised) = link.low.filter(|&promised| promised != self.first) {
             return Err(disagreement("first key", "the parent's ", promised, self.first));
         }
-        if let Some(promised) = link.high.filter(|&promised| promised != self.highest) {
-            return Err(disagreement("highest key", "the parent's ", promised, self.highest));
+        // Whole keys are slow to compare, and few reach as far as the promised one.
+        if let Some(promised) = link.high
+            && highs.clone().filter(|&high| K::position(high) >= K::position(promised)).max()
+                != Some(promised)
+        {
+            return Err(disagreement(
+                "highest key",
+                "the parent's ",
+                promised,
+                highs.max().unwrap_or(self.first),
+            ));
         }
         match link.limit.filter(|&limit| self.floor >= limit) {
             Some(limit) => Err(disagreement("last key", "below the next block's ", limit, self.floor)),

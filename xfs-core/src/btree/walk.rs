@@ -7,6 +7,9 @@ use super::volume::Volume;
 use crate::addr::AgBlock;
 use crate::error::Result;
 
+/// Leaves are decoded as soon as they are read, which is quickest while they are in the CPU's nearest caches.
+const LEAF_BYTES: usize = 64 * 1024;
+
 /// One block of a walk.
 pub(crate) struct Step<'a, K: TreeKind> {
     /// `None` for records that are in the inode.
@@ -50,7 +53,7 @@ impl<'a, K: TreeKind> Walk<'a, K> {
     /// Starts by reading the block that `root` points at.
     pub fn from_block(volume: &'a Volume, home: Home, root: Link<K>) -> Self {
         let mut walk = Self::idle(volume, home);
-        walk.restart_at(root);
+        walk.stack.push(root);
         walk
     }
 
@@ -58,17 +61,28 @@ impl<'a, K: TreeKind> Walk<'a, K> {
         Self::below(volume, home, Entries::none())
     }
 
-    /// Forgets what was left to visit, and keeps the buffers.
-    pub(super) fn restart_at(&mut self, link: Link<K>) {
+    /// Forgets what was left to visit, and replaces `records` with those below `link`, up to the first block that fails.
+    pub(super) fn collect_below(&mut self, link: Link<K>, records: &mut Vec<K::Record>) -> Result<()> {
         self.stack.clear();
         self.stack.push(link);
         self.batch_used = self.batch.len();
+        records.clear();
+        self.swap_records(records);
+        let outcome = std::iter::from_fn(|| self.append_next_block()).try_for_each(|block| block.map(drop));
+        self.swap_records(records);
+        outcome
     }
 
     pub fn next_step(&mut self) -> Option<Result<Step<'_, K>>> {
         if std::mem::take(&mut self.at_inline_root) {
             return Some(Ok(Step { block: None, records: &self.entries.records }));
         }
+        self.entries.records.clear();
+        let block = self.append_next_block()?;
+        Some(block.map(|block| Step { block: Some(block), records: &self.entries.records }))
+    }
+
+    fn append_next_block(&mut self) -> Option<Result<BlockInfo>> {
         if self.batch_used == self.batch.len() {
             self.read_ahead();
         }
@@ -80,10 +94,8 @@ impl<'a, K: TreeKind> Walk<'a, K> {
             .and_then(|bytes| claim(bytes).map(|()| bytes))
             .map_err(|error| error.at(link.place(self.scope)));
         self.batch_used += 1;
-        Some(bytes.and_then(|bytes| self.entries.load(bytes, &link, self.scope)).map(|block| {
-            self.push_children();
-            Step { block: Some(block), records: &self.entries.records }
-        }))
+        let block = bytes.and_then(|bytes| self.entries.load(bytes, &link, self.scope));
+        Some(block.inspect(|_| self.push_children()))
     }
 
     /// Visits every block that a sound node points at, and reads no leaf. Goes on after the error that it returns.
@@ -119,7 +131,7 @@ impl<'a, K: TreeKind> Walk<'a, K> {
 
     /// Reads a run of leaves, or one node: its children come before the rest of the stack.
     fn read_ahead(&mut self) {
-        let most = Batch::BYTES >> self.scope.geometry.block_log;
+        let most = LEAF_BYTES >> self.scope.geometry.block_log;
         let leaves = self.stack.iter().rev().take(most).take_while(|link| link.level == 0).count();
         let next = self.stack.iter().rev().take(leaves.max(1));
         self.batch.read(&*self.volume.device, next.map(|link| link.bytes(self.scope)));

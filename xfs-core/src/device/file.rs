@@ -6,7 +6,7 @@ use std::num::NonZeroU64;
 use std::os::unix::fs::{FileExt, FileTypeExt, OpenOptionsExt};
 use std::path::Path;
 
-use rustix::fs::{Advice, OFlags};
+use rustix::fs::{Advice, FsWord, OFlags};
 
 use super::source::Device;
 use crate::error::{Error, ErrorKind, Result};
@@ -39,6 +39,34 @@ impl Device for File {
 
     fn as_file(&self) -> Option<&File> {
         Some(self)
+    }
+}
+
+/// A file on tmpfs. Hints could not make it faster, and each would cost a system call.
+pub(crate) struct FileInMemory(File);
+
+impl FileInMemory {
+    /// Gives any other file back.
+    pub fn recognise(file: File) -> Result<Self, File> {
+        const TMPFS_MAGIC: FsWord = 0x0102_1994;
+        // The nodes in /dev are on a tmpfs too.
+        let is_regular = file.metadata().is_ok_and(|metadata| metadata.is_file());
+        let on_tmpfs = rustix::fs::fstatfs(&file).is_ok_and(|host| host.f_type == TMPFS_MAGIC);
+        if is_regular && on_tmpfs { Ok(Self(file)) } else { Err(file) }
+    }
+}
+
+impl Device for FileInMemory {
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        Device::read_exact_at(&self.0, buffer, offset)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
+    }
+
+    fn as_file(&self) -> Option<&File> {
+        Some(&self.0)
     }
 }
 

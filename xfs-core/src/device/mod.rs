@@ -15,7 +15,7 @@ mod source;
 mod text;
 mod window;
 
-pub(crate) use file::open_read_only;
+pub(crate) use file::{FileInMemory, open_read_only};
 pub use mapfile::{parse_badblocks, parse_ddrescue};
 pub(crate) use masked::Masked;
 pub(crate) use memory::Memory;

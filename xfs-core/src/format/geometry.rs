@@ -147,11 +147,8 @@ impl Geometry {
     /// The number of blocks in `ag`: 0 if there is no such AG.
     #[inline]
     pub fn ag_len(&self, ag: AgNumber) -> u32 {
-        match ag.0.cmp(&(self.ag_count - 1)) {
-            std::cmp::Ordering::Less => self.ag_blocks,
-            std::cmp::Ordering::Equal => self.last_ag_blocks,
-            std::cmp::Ordering::Greater => 0,
-        }
+        let len = if ag.0 == self.ag_count - 1 { self.last_ag_blocks } else { self.ag_blocks };
+        if ag.0 < self.ag_count { len } else { 0 }
     }
 
     /// Packs a block's address.
@@ -221,11 +218,14 @@ impl Geometry {
     /// Damage, unless the `len` blocks from `start` are at least one, past the AG's headers and inside it.
     #[inline]
     pub(crate) fn expect_in_ag(&self, what: &str, ag: AgNumber, start: AgBlock, len: u32) -> Result<()> {
-        let ag_len = self.ag_len(ag);
-        if len > 0 && start.0 >= self.header_blocks && u64::from(start.0) + u64::from(len) <= ag_len.into() {
-            return Ok(());
-        }
-        Err(self.outside_ag(what, ag, start, len))
+        if self.is_in_ag(ag, start, len) { Ok(()) } else { Err(self.outside_ag(what, ag, start, len)) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_in_ag(&self, ag: AgNumber, start: AgBlock, len: u32) -> bool {
+        u64::from(start.0) + u64::from(len) <= self.ag_len(ag).into()
+            && start.0 >= self.header_blocks
+            && len > 0
     }
 
     #[cold]
@@ -273,6 +273,15 @@ impl Geometry {
         let (ag, block) = self.split_fsblock(FsBlock(ino.0 >> self.inodes_per_block_log))?;
         let inode = AgInode((ino - self.ino(ag, AgInode(0))) as u32);
         (block.0 >= self.header_blocks).then_some((ag, inode))
+    }
+
+    /// Whether [`split_ino`](Self::split_ino) would succeed, in a few instructions for a loop over many.
+    #[inline(always)]
+    pub(crate) fn could_be_ino(&self, ino: Ino) -> bool {
+        let inodes = |blocks: u32| u64::from(blocks) << self.inodes_per_block_log;
+        let in_ag = ino.0 & (self.ino(AgNumber(1), AgInode(0)).0 - 1);
+        let end = self.ino(AgNumber(self.ag_count - 1), AgInode(0)).0 + inodes(self.last_ag_blocks);
+        (ino.0 < end) & (inodes(self.header_blocks)..inodes(self.ag_blocks)).contains(&in_ag)
     }
 
     /// Damage, unless an inode could lie at `ino`.

@@ -8,7 +8,7 @@ use super::filesystem::{Attachments, Filesystem};
 use super::locate::{Located, locate};
 use crate::answer::{Warning, WarningKind};
 use crate::btree::Volume;
-use crate::device::{ByteRanges, Choice, Device, Memory, open_read_only, read_write_mount};
+use crate::device::{ByteRanges, Choice, Device, FileInMemory, Memory, open_read_only, read_write_mount};
 use crate::error::Result;
 
 const DEFAULT_CACHE_BYTES: usize = 256 << 20;
@@ -89,7 +89,10 @@ impl OpenOptions {
 
     /// Opens an image file or a block device, read-only.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Filesystem> {
-        self.open_device(open_read_only(path.as_ref())?)
+        match FileInMemory::recognise(open_read_only(path.as_ref())?) {
+            Ok(in_memory) => self.open_device(in_memory),
+            Err(file) => self.open_device(file),
+        }
     }
 
     /// Opens an image in memory: a `Vec<u8>`, an `Arc<[u8]>`, a `&'static [u8]`.

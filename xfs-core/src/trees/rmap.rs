@@ -67,6 +67,12 @@ impl RmapRecord {
         Owner::from_raw(self.raw_owner).unwrap_or(Owner::Free)
     }
 
+    /// The same as [`Owner::to_raw`] gives it, at no cost.
+    #[inline]
+    pub fn raw_owner(&self) -> u64 {
+        self.raw_owner
+    }
+
     /// Where the first block lies in the owner's fork; 0 for an extent tree and for an owner that is no inode.
     #[inline]
     pub fn offset(&self) -> FileBlock {
@@ -92,18 +98,24 @@ impl RmapRecord {
         Self { start, len, raw_owner: record.owner.get(), raw_offset: record.offset.get() }
     }
 
-    /// Checks that owner, flags and offset make sense together.
+    /// Whether it is written data of a possible inode, as nearly all are, at an offset that leaves room for any length.
     #[inline(always)]
-    pub(super) fn verify_holder(&self, scope: Scope<'_>) -> Result<()> {
-        let is_plain_data = self.raw_offset < OFFSET - u64::from(u32::MAX);
-        if is_plain_data && scope.geometry.split_ino(Ino(self.raw_owner)).is_some() {
-            return Ok(());
-        }
-        self.verify_unusual_holder(scope)
+    fn is_plain_data(&self, geometry: &Geometry) -> bool {
+        geometry.could_be_ino(Ino(self.raw_owner)) && self.raw_offset < OFFSET - u64::from(u32::MAX)
     }
 
     #[cold]
-    fn verify_unusual_holder(self, scope: Scope<'_>) -> Result<()> {
+    fn verify_in_full(self, scope: Scope<'_>) -> Result<()> {
+        if self.start == AgBlock(0) && self.owner() == Owner::Fs {
+            expect_eq("length of the headers' mapping", scope.geometry.header_blocks, self.len)?;
+        } else {
+            scope.geometry.expect_in_ag("mapping", scope.ag(), self.start, self.len)?;
+        }
+        self.verify_holder(scope)
+    }
+
+    /// Checks that owner, flags and offset make sense together.
+    pub(super) fn verify_holder(self, scope: Scope<'_>) -> Result<()> {
         if self.raw_owner as i64 >= 0 {
             scope.geometry.expect_ino("owner of a mapping", Ino(self.raw_owner))?;
         } else if self.owner() == Owner::Free {
@@ -221,12 +233,11 @@ impl TreeKind for Rmap {
     #[inline(always)]
     fn decode(record: &DiskRmapRecord, scope: Scope<'_>) -> Result<RmapRecord> {
         let record = RmapRecord::from_disk(record);
-        if record.start == AgBlock(0) && record.owner() == Owner::Fs {
-            expect_eq("length of the headers' mapping", scope.geometry.header_blocks, record.len)?;
-        } else {
-            scope.geometry.expect_in_ag("mapping", scope.ag(), record.start, record.len)?;
+        if !(scope.geometry.is_in_ag(scope.ag(), record.start, record.len)
+            && record.is_plain_data(scope.geometry))
+        {
+            record.verify_in_full(scope)?;
         }
-        record.verify_holder(scope)?;
         Ok(record)
     }
 
