@@ -3,6 +3,7 @@
 use std::iter::FusedIterator;
 
 use super::kind::TreeKind;
+use super::node::Node;
 use super::path::Path;
 use super::tree::Tree;
 use crate::error::Result;
@@ -106,8 +107,8 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
             let (node, state) = self.path.top();
             let Some(index) = node.rank(key).checked_sub(1) else { return Ok(None) };
             *state = index as u16;
-            if node.is_leaf() {
-                return Ok(Some(node.record(index)));
+            if let Node::Leaf(leaf) = node {
+                return Ok(Some(leaf.record(index)));
             }
             self.path.descend(index)?;
         }
@@ -125,8 +126,8 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
             let (node, state) = self.path.top();
             let index = if direction == Direction::Forward { 0 } else { node.len().saturating_sub(1) };
             *state = index as u16;
-            if node.is_leaf() {
-                let record = (node.len() > 0).then(|| node.record(index));
+            if let Node::Leaf(leaf) = node {
+                let record = (leaf.len() > 0).then(|| leaf.record(index));
                 return Ok(self.land(record));
             }
             self.path.descend(index)?;
@@ -142,8 +143,8 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
                 usize::from(*state).wrapping_add_signed(if direction == Direction::Forward { 1 } else { -1 });
             if index < node.len() {
                 *state = index as u16;
-                if node.is_leaf() {
-                    let record = node.record(index);
+                if let Node::Leaf(leaf) = node {
+                    let record = leaf.record(index);
                     return Ok(self.land(Some(record)));
                 }
                 self.path.descend(index)?;

@@ -1,132 +1,27 @@
 //! The interval query: every record that meets a range.
 
 use std::iter::FusedIterator;
-use std::ops::{Range, RangeInclusive};
+use std::ops::RangeInclusive;
 
+use fearless_simd::{Simd, dispatch};
+
+use super::branch::Branch;
 use super::kind::TreeKind;
-use super::lanes::Span;
+use super::matches::Matches;
 use super::node::Node;
 use super::path::Path;
+use super::span::Span;
 use super::tree::Tree;
 use crate::error::Result;
-
-const WINDOW: usize = u64::BITS as usize;
-
-/// The entries of one node that are still to be visited.
-#[derive(Clone, Copy, Default)]
-struct Pending {
-    /// Matches among the 64 entries from `window` on, a bit each.
-    matches: u64,
-    window: u16,
-    /// Entries right after the window that have not been looked at.
-    beyond: u16,
-    /// Parts after those that have not been looked at.
-    parts: Bits,
-}
-
-impl Pending {
-    #[inline(always)]
-    fn new<K: TreeKind>(node: &Node<K>, wanted: Span<K::Position>) -> Self {
-        let mut pending = Self::default();
-        if !node.is_disjoint() {
-            pending.parts = Bits(node.parts_meeting(wanted));
-        } else if let candidates = node.candidates(wanted)
-            && !candidates.is_empty()
-        {
-            let first = candidates.start;
-            pending.open_window(node, candidates, wanted);
-            if node.ends_before(first, wanted.first) {
-                pending.matches &= !1;
-            }
-        }
-        pending
-    }
-
-    /// Looks at as many of `entries` as a window holds, and at any further parts that fit in it.
-    #[inline(always)]
-    fn open_window<K: TreeKind>(&mut self, node: &Node<K>, entries: Range<usize>, wanted: Span<K::Position>) {
-        let (start, limit) = (entries.start, entries.start + WINDOW);
-        let end = entries.end.min(limit);
-        (self.window, self.beyond) = (start as u16, (entries.end - end) as u16);
-        if node.is_disjoint() {
-            self.matches = u64::MAX >> (limit - end);
-            return;
-        }
-        self.matches = node.entries_meeting(start..end, wanted);
-        while let Some(part) =
-            { self.parts }.next().map(|part| node.entries_of_part(part)).filter(|part| part.end <= limit)
-        {
-            self.parts.next();
-            self.matches |= node.entries_meeting(part.clone(), wanted) << (part.start - start);
-        }
-        if !node.is_leaf() && self.matches.count_ones() > 1 {
-            self.warm_children(node, wanted);
-        }
-    }
-
-    /// Touches what the matching children will be searched for, so that their cache misses overlap.
-    #[inline(always)]
-    fn warm_children<K: TreeKind>(self, node: &Node<K>, wanted: Span<K::Position>) {
-        let children = || {
-            let mut rest = self;
-            std::iter::from_fn(move || rest.take_match()).filter_map(|index| node.kept_child(index))
-        };
-        children().for_each(Node::touch_summary);
-        children().for_each(|child| child.touch_parts(Bits(child.parts_meeting(wanted))));
-    }
-
-    #[inline(always)]
-    fn take_match(&mut self) -> Option<usize> {
-        let bit = (self.matches != 0).then(|| self.matches.trailing_zeros() as usize)?;
-        self.matches &= self.matches - 1;
-        Some(usize::from(self.window) + bit)
-    }
-
-    #[inline(always)]
-    fn has_more_windows(&self) -> bool {
-        self.beyond != 0 || self.parts.0 != 0
-    }
-
-    /// Opens windows until one has matches. False if none is left.
-    #[inline(always)]
-    fn find_matches<K: TreeKind>(&mut self, node: &Node<K>, wanted: Span<K::Position>) -> bool {
-        while self.matches == 0 {
-            let after_window = usize::from(self.window) + WINDOW;
-            let entries = match self.beyond {
-                0 => match self.parts.next() {
-                    Some(part) => node.entries_of_part(part),
-                    None => return false,
-                },
-                beyond => after_window..after_window + usize::from(beyond),
-            };
-            self.open_window(node, entries, wanted);
-        }
-        true
-    }
-}
-
-/// The bits that are set, from the lowest up.
-#[derive(Clone, Copy, Default)]
-struct Bits(u32);
-
-impl Iterator for Bits {
-    type Item = usize;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<usize> {
-        let lowest = (self.0 != 0).then(|| self.0.trailing_zeros() as usize)?;
-        self.0 &= self.0 - 1;
-        Some(lowest)
-    }
-}
 
 /// The records that meet a range, whole and in key order. Ends after an error.
 ///
 /// Several children of a node can match, and high keys are in no order, so this is a pruned
 /// depth-first walk rather than one descent.
 pub struct Overlapping<'a, K: TreeKind> {
-    path: Path<'a, K, Pending>,
-    wanted: Span<K::Position>,
+    /// The state is the matches of each node that are still to be visited.
+    path: Path<'a, K, Matches>,
+    wanted: Span,
 }
 
 impl<'a, K: TreeKind> Overlapping<'a, K> {
@@ -137,29 +32,56 @@ impl<'a, K: TreeKind> Overlapping<'a, K> {
         query
     }
 
+    /// The part of the answer that lies below a kept node.
+    pub(super) fn below(tree: &'a Tree<K>, node: &'a Node<K>, wanted: Span) -> Self {
+        let mut query = Self { path: Path::new(tree), wanted };
+        query.start_below(tree, node, wanted);
+        query
+    }
+
     /// Starts again with another range, in this tree or another of its kind.
-    #[inline]
+    #[inline(always)]
     pub fn aim(&mut self, tree: &'a Tree<K>, range: RangeInclusive<K::Position>) {
-        let wanted = Span { first: *range.start(), last: *range.end() };
+        if range.is_empty() {
+            self.finish();
+        } else {
+            self.start_below(tree, &tree.root, Span::between(*range.start(), *range.end()));
+        }
+    }
+
+    #[inline(always)]
+    fn start_below(&mut self, tree: &'a Tree<K>, mut node: &'a Node<K>, wanted: Span) {
         // While only one child can match, there is nothing to come back to, and no path to keep.
-        let mut node = &tree.root;
-        while !node.is_leaf()
-            && node.is_disjoint()
-            && let candidates = node.candidates(wanted)
-            && candidates.len() == 1
-            && let Some(child) = node.kept_child(candidates.start)
-        {
+        while let Some(child) = node.as_branch().and_then(|branch| branch.sole_child(wanted)) {
             node = child;
         }
         self.wanted = wanted;
         self.path.restart_below(tree, node);
-        *self.path.top().1 = if range.is_empty() { Pending::default() } else { Pending::new(node, wanted) };
+        match node {
+            Node::Leaf(leaf) if leaf.is_disjoint() => *self.path.top().1 = leaf.disjoint_matches(0, wanted),
+            _ => self.search_with_vectors(),
+        }
+    }
+
+    #[inline(never)]
+    fn search_with_vectors(&mut self) {
+        dispatch!(self.path.vectors(), simd => self.search(simd, 0));
+    }
+
+    /// Looks for matches in the deepest node.
+    #[inline(always)]
+    fn search<S: Simd>(&mut self, simd: S, from: usize) {
+        let (node, matches) = self.path.top();
+        *matches = node.matches(simd, from, self.wanted);
+        if let Node::Branch(branch) = node {
+            prefetch_leaves(simd, branch, *matches, self.wanted);
+        }
     }
 
     #[cold]
     fn finish(&mut self) {
         self.path.restart();
-        *self.path.top().1 = Pending::default();
+        *self.path.top().1 = Matches::default();
     }
 
     /// Passes the next records to `visit`, up to `limit` of them. For many, this is quicker than iterating.
@@ -168,16 +90,16 @@ impl<'a, K: TreeKind> Overlapping<'a, K> {
         loop {
             let at_start = self.path.is_at_start();
             let (node, stored) = self.path.top();
-            if node.is_leaf() {
-                let mut pending = *stored;
+            if let Node::Leaf(leaf) = node {
+                let mut matches = *stored;
                 while limit > 0
-                    && let Some(index) = pending.take_match()
+                    && let Some(index) = matches.next()
                 {
-                    visit(node.record(index));
+                    visit(leaf.record(index));
                     limit -= 1;
                 }
-                stored.matches = pending.matches;
-                if at_start && !pending.has_more_windows() {
+                stored.bits = matches.bits;
+                if at_start && matches.resume == 0 {
                     return Ok(());
                 }
             }
@@ -187,23 +109,42 @@ impl<'a, K: TreeKind> Overlapping<'a, K> {
         }
     }
 
-    /// Goes on until the deepest node is a leaf with matches in its window. False if there is none.
+    /// Goes on until the deepest node is a leaf with matches. False if there is none.
     #[inline(never)]
     fn find_matching_leaf(&mut self) -> Result<bool> {
+        dispatch!(self.path.vectors(), simd => self.walk_on(simd))
+    }
+
+    #[inline(always)]
+    fn walk_on<S: Simd>(&mut self, simd: S) -> Result<bool> {
         loop {
-            let (node, pending) = self.path.top();
-            if !pending.find_matches(node, self.wanted) {
-                if self.path.ascend() {
-                    continue;
-                }
-                return Ok(false);
-            }
-            let Some(index) = (!node.is_leaf()).then(|| pending.take_match()).flatten() else {
+            let (node, matches) = self.path.top();
+            if matches.bits != 0 && node.as_leaf().is_some() {
                 return Ok(true);
+            }
+            let from = match (matches.next(), matches.resume) {
+                (Some(child), _) => self.path.descend(child).inspect_err(|_| self.finish()).map(|()| 0)?,
+                (None, resume @ 1..) => resume.into(),
+                (None, 0) if self.path.ascend() => continue,
+                (None, 0) => return Ok(false),
             };
-            self.path.descend(index).inspect_err(|_| self.finish())?;
-            let (child, pending) = self.path.top();
-            *pending = Pending::new(child, self.wanted);
+            self.search(simd, from);
+        }
+    }
+}
+
+/// Asks the CPU for what the matching leaves will be searched for, so that their cache misses overlap.
+#[inline(always)]
+fn prefetch_leaves<S: Simd, K: TreeKind>(simd: S, branch: &Branch<K>, matches: Matches, wanted: Span) {
+    if !K::SHAPE.overlapping {
+        return;
+    }
+    for index in matches {
+        branch.prefetch_child(index);
+    }
+    for index in matches {
+        if let Some(Node::Leaf(leaf)) = branch.kept_child(index) {
+            leaf.prefetch(simd, wanted);
         }
     }
 }

@@ -1,134 +1,177 @@
-//! A node's entries as small integers, packed into as few words as their ranges allow.
+//! A leaf's records as small integers, packed into as few words as their ranges allow.
 //!
 //! Neighbouring records are much alike, so a field is stored as its distance from the block's
 //! smallest, in just the bits that the largest needs. Most records then take one word instead of
 //! three or four, which decides whether a tree stays in the CPU's cache.
 
-use std::ops::Range;
-
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::lanes::{LANES, Span};
+use super::line::{LINE, Probe};
+use super::span::Span;
 
-/// An entry: its first and last coordinate, and two words that only its kind understands.
+/// A record: its first and last coordinate, and two words that only its kind understands.
 pub(super) type Row = [u64; 4];
 
-/// Where a field lies in its word.
+/// Which base each field is measured from. The two coordinates share one.
+const BASE_OF: [usize; 4] = [0, 0, 1, 2];
+
+/// Where a field lies among its record's words.
 #[derive(Clone, Copy, Default)]
 struct Cut {
-    /// The index of the first entry's word.
-    plane: u16,
-    /// Shifting left by this and then right by `right` leaves the field.
-    left: u8,
-    right: u8,
+    /// The bits before it, from the top of the first word. No field straddles two.
+    before: u8,
+    /// The bits of a word that are not its own.
+    spare: u8,
 }
 
-/// Starts on a cache line, so that searching it touches two.
+impl Cut {
+    #[inline(always)]
+    fn plane(self) -> usize {
+        usize::from(self.before) / u64::BITS as usize
+    }
+
+    #[inline(always)]
+    fn extract(self, word: u64) -> u64 {
+        word.wrapping_shl(self.before.into()) >> self.spare
+    }
+
+    #[inline(always)]
+    fn place(self, value: u64) -> u64 {
+        (value << self.spare).wrapping_shr(self.before.into())
+    }
+
+    #[inline(always)]
+    fn largest(self) -> u64 {
+        u64::MAX >> self.spare
+    }
+}
+
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C, align(64))]
-struct Group([u64; LANES]);
+struct Line([u64; LINE]);
 
-/// Each entry's first word, then each entry's second if one is not enough, and so on.
+/// Planes of whole lines: each record's first word, then each one's second if one is not enough, and so on.
 ///
-/// The start is at the top of the first word, so those words sort as the entries do.
+/// The start is at the top of the first word, so those words sort as the records do.
 pub(super) struct Packed {
-    groups: Box<[Group]>,
-    bases: Row,
+    lines: Box<[Line]>,
+    bases: [u64; 3],
     cuts: [Cut; 4],
 }
 
 impl Packed {
+    /// The rows are sorted by their start.
     pub fn new(rows: &[Row]) -> Self {
-        let groups_per_plane = rows.len().div_ceil(LANES);
-        let (mut bases, mut cuts) = (Row::default(), [Cut::default(); 4]);
-        let (mut plane, mut used) = (0, 0);
-        for (field, (base, cut)) in bases.iter_mut().zip(&mut cuts).enumerate() {
-            *base = rows.iter().map(|row| row[field]).min().unwrap_or(0);
-            let spread = rows.iter().fold(1, |bits, row| bits | (row[field] - *base));
-            let width = u64::BITS - spread.leading_zeros();
-            if used + width > u64::BITS {
-                (plane, used) = (plane + groups_per_plane * LANES, 0);
-            }
-            *cut = Cut { plane: plane as u16, left: used as u8, right: (u64::BITS - width) as u8 };
-            used += width;
-        }
+        let least = |field: usize| rows.iter().map(|row| row[field]).min().unwrap_or(0);
+        let bases = [least(0), least(2), least(3)];
+        let mut used = 0_u32;
+        let cuts = std::array::from_fn(|field| {
+            let spread = rows.iter().fold(1, |bits, row| bits | (row[field] - bases[BASE_OF[field]]));
+            let spare = spread.leading_zeros();
+            let before = if used % u64::BITS > spare { used.next_multiple_of(u64::BITS) } else { used };
+            used = before + u64::BITS - spare;
+            Cut { before: before as u8, spare: spare as u8 }
+        });
 
-        let mut groups = vec![Group([0; LANES]); plane / LANES + groups_per_plane];
-        let words: &mut [u64] = zerocopy::transmute_mut!(&mut groups[..]);
-        for (field, (base, cut)) in bases.iter().zip(&cuts).enumerate() {
-            for (word, row) in words[cut.plane.into()..].iter_mut().zip(rows) {
-                *word |= (row[field] - base) << (cut.right - cut.left);
+        let plane_len = rows.len().next_multiple_of(LINE);
+        let mut lines = vec![Line([0; LINE]); (cuts[3].plane() + 1) * plane_len / LINE];
+        let words: &mut [u64] = zerocopy::transmute_mut!(&mut lines[..]);
+        for (field, cut) in cuts.iter().enumerate() {
+            for (word, row) in words[cut.plane() * plane_len..].iter_mut().zip(rows) {
+                *word |= cut.place(row[field] - bases[BASE_OF[field]]);
             }
         }
-        // Unused lanes must not look like early entries to a search.
-        words[rows.len()..groups_per_plane * LANES].fill(u64::MAX);
-        Self { groups: groups.into(), bases, cuts }
+        // Padding must not look like an early record to a search.
+        words[rows.len()..plane_len].fill(u64::MAX);
+        Self { lines: lines.into(), bases, cuts }
     }
 
     pub fn footprint(&self) -> usize {
-        size_of_val(&*self.groups)
+        size_of_val(&*self.lines)
+    }
+
+    /// All the planes. The first words come first.
+    #[inline(always)]
+    pub fn words(&self) -> &[u64] {
+        zerocopy::transmute_ref!(&self.lines[..])
+    }
+
+    /// Where the first record starts.
+    #[inline(always)]
+    pub fn base(&self) -> u64 {
+        self.bases[0]
     }
 
     #[inline(always)]
-    fn words(&self) -> &[u64] {
-        zerocopy::transmute_ref!(&self.groups[..])
-    }
-
-    #[inline(always)]
-    fn extract(&self, field: usize, word: u64) -> u64 {
-        let cut = self.cuts[field];
-        self.bases[field] + ((if field == 0 { word } else { word << cut.left }) >> cut.right)
-    }
-
-    /// The first `N` fields of an entry.
-    #[inline(always)]
-    pub fn fields<const N: usize>(&self, index: usize) -> [u64; N] {
+    pub fn row(&self, index: usize) -> Row {
         let first_word = self.words()[index];
-        if self.cuts[N - 1].plane == 0 {
-            return std::array::from_fn(|field| self.extract(field, first_word));
+        if self.cuts[3].plane() > 0 {
+            return self.wide_row(index);
         }
+        std::array::from_fn(|field| self.field(field, first_word))
+    }
+
+    #[inline(always)]
+    fn wide_row(&self, index: usize) -> Row {
+        let plane_len = self.words().len() / (self.cuts[3].plane() + 1);
         std::array::from_fn(|field| {
-            self.extract(field, self.words()[usize::from(self.cuts[field].plane) + index])
+            self.field(field, self.words()[self.cuts[field].plane() * plane_len + index])
         })
     }
 
-    /// Entries that start at or before `start`, which is not before the first, have first words up to this.
     #[inline(always)]
-    pub fn bound(&self, start: u64) -> u64 {
-        let right = self.cuts[0].right;
-        let distance = (start - self.bases[0]).min(u64::MAX >> right);
-        distance << right | ((1 << right) - 1)
+    fn field(&self, field: usize, word: u64) -> u64 {
+        let cut = if field == 0 { Cut { before: 0, ..self.cuts[0] } } else { self.cuts[field] };
+        self.bases[BASE_OF[field]] + cut.extract(word)
     }
 
-    /// A bit for each of `entries`, at most 64, that meets `wanted`, which does not end before the first entry.
+    /// The greatest first word of a record that starts no further than `distance` from the base.
+    #[inline(always)]
+    pub fn latest_starting_by(&self, distance: u64) -> u64 {
+        let cut = self.cuts[0];
+        !(cut.largest().saturating_sub(distance) << cut.spare)
+    }
+
+    /// `None` if `wanted` lies before or far after all the records.
     ///
-    /// Nothing is unpacked: the bounds are packed instead. Both coordinates are in the first word,
-    /// since entries that can overlap have 32-bit ones.
+    /// Both coordinates must be in the first word. They are where records can overlap, being of 32 bits.
     #[inline(always)]
-    pub fn meeting(&self, entries: Range<usize>, wanted: Span<u64>) -> u64 {
-        let (Cut { left, right, plane }, latest_start) = (self.cuts[1], self.bound(wanted.last));
-        debug_assert_eq!(plane, 0);
-        let (largest, shift) = (u64::MAX >> right, right - left);
-        let distance = wanted.first.saturating_sub(self.bases[1]);
-        if distance > largest {
-            return 0;
-        }
-        let (mask, earliest_end) = (largest << shift, distance << shift);
-        let push = |bits: u64, &word: &u64| {
-            2 * bits + u64::from((word <= latest_start) & (word & mask >= earliest_end))
-        };
-        self.words()[entries].iter().rfold(0, push)
+    pub fn probe(&self, wanted: Span) -> Option<Probe> {
+        let (end, to_first) = (self.cuts[1], wanted.first.saturating_sub(self.base()));
+        debug_assert_eq!(end.plane(), 0);
+        let latest_start = self.latest_starting_by(wanted.last.checked_sub(self.base())?);
+        let probe =
+            Probe { latest_start, end_mask: end.place(end.largest()), earliest_end: end.place(to_first) };
+        (to_first <= end.largest()).then_some(probe)
     }
 
-    /// The first words of sixteen entries.
+    /// The top bytes of a first word's start and end.
     #[inline(always)]
-    pub fn group(&self, group: usize) -> &[u64; LANES] {
-        &self.groups[group].0
+    pub fn coarse(&self, word: u64) -> (u8, u8) {
+        let end = self.cuts[1];
+        self.coarse_probe(Probe {
+            latest_start: word,
+            end_mask: 0,
+            earliest_end: end.place(end.extract(word)),
+        })
     }
 
-    /// Brings an entry into the CPU's cache. A load that nothing waits for is the prefetch that safe Rust has.
+    /// The same of a probe's bounds.
     #[inline(always)]
-    pub fn touch(&self, index: usize) {
-        std::hint::black_box(self.words()[index]);
+    pub fn coarse_probe(&self, probe: Probe) -> (u8, u8) {
+        let top = |word: u64| (word >> (u64::BITS - u8::BITS)) as u8;
+        (top(probe.latest_start), top(probe.earliest_end << self.cuts[1].before))
+    }
+
+    /// The first words of eight records, or padding.
+    #[inline(always)]
+    pub fn line(&self, line: usize) -> &[u64; LINE] {
+        &self.lines[line].0
+    }
+
+    /// Asks the CPU for a word that will be needed soon. The index may be out of range.
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        prefetch_index::prefetch_index(self.words(), index);
     }
 }

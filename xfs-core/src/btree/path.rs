@@ -1,5 +1,7 @@
 //! The nodes from a tree's root down to where a query stands.
 
+use fearless_simd::Level;
+
 use super::kind::TreeKind;
 use super::node::Node;
 use super::tree::{Loaded, Tree};
@@ -40,6 +42,11 @@ impl<'a, K: TreeKind, S: Copy + Default> Path<'a, K, S> {
     }
 
     #[inline(always)]
+    pub fn vectors(&self) -> Level {
+        self.tree.vectors
+    }
+
+    #[inline(always)]
     pub fn is_at_start(&self) -> bool {
         self.top == 0
     }
@@ -54,7 +61,7 @@ impl<'a, K: TreeKind, S: Copy + Default> Path<'a, K, S> {
     /// Steps down to a child of the deepest node, which is not a leaf. Its state is left to the caller.
     #[inline(always)]
     pub fn descend(&mut self, index: usize) -> Result<()> {
-        let kept = self.nodes[self.top].and_then(|node| node.kept_child(index));
+        let kept = self.nodes[self.top].and_then(|node| node.as_branch()?.kept_child(index));
         self.nodes[self.top + 1] = match kept {
             Some(child) => Some(child),
             None => self.read_child(index)?,
@@ -66,10 +73,10 @@ impl<'a, K: TreeKind, S: Copy + Default> Path<'a, K, S> {
     #[cold]
     fn read_child(&mut self, index: usize) -> Result<Option<&'a Node<K>>> {
         let tree = self.tree;
-        let loaded = match self.nodes[self.top].and_then(|node| node.branch.as_deref()) {
+        let loaded = match self.nodes[self.top].and_then(Node::as_branch) {
             Some(parent) => tree.load(parent, index)?,
             None => {
-                let parent = self.top().0.branch.as_ref().expect("a leaf has no children");
+                let parent = self.top().0.as_branch().expect("a leaf has no children");
                 Loaded::Passing(tree.read_node(&parent.links[index])?)
             }
         };

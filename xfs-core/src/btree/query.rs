@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::cursor::{Cursor, KeyRange, Seek};
 use super::kind::TreeKind;
+use super::node::Node;
 use super::overlap::Overlapping;
 use super::scan::Scan;
 use super::tree::Tree;
@@ -23,14 +24,17 @@ impl<K: TreeKind> Tree<K> {
     #[inline(always)]
     fn lookup_in_kept_nodes(&self, key: K::Key, seek: Seek) -> Option<Option<K::Record>> {
         let mut node = &self.root;
-        while !node.is_leaf() {
-            node = node.kept_child(node.rank(key).saturating_sub(1))?;
-        }
-        let rank = node.rank(key);
-        let at_or_below = rank.checked_sub(1).map(|index| node.record(index));
+        let leaf = loop {
+            match node {
+                Node::Branch(branch) => node = branch.kept_child(branch.child_for(key))?,
+                Node::Leaf(leaf) => break leaf,
+            }
+        };
+        let rank = leaf.rank(key);
+        let at_or_below = rank.checked_sub(1).map(|index| leaf.record(index));
         match (seek, at_or_below.filter(|record| K::key(record) == key)) {
             (Seek::LessOrEqual, _) => Some(at_or_below),
-            (Seek::GreaterOrEqual, None) => (rank < node.len()).then(|| Some(node.record(rank))),
+            (Seek::GreaterOrEqual, None) => (rank < leaf.len()).then(|| Some(leaf.record(rank))),
             (_, equal) => Some(equal),
         }
     }

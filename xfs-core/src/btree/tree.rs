@@ -4,8 +4,11 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use fearless_simd::Level;
+
+use super::branch::Branch;
 use super::kind::{Home, TreeKind};
-use super::node::{Branch, Node};
+use super::node::Node;
 use super::verify::{Entries, Link};
 use super::volume::Volume;
 use crate::error::Result;
@@ -18,6 +21,9 @@ pub struct Tree<K: TreeKind> {
     pub(super) root: Node<K>,
     pub(super) volume: Arc<Volume>,
     pub(super) home: Home,
+    /// The vector instructions that this processor has.
+    pub(super) vectors: Level,
+    height: u32,
     /// This tree's share of the cache's budget.
     spent: AtomicUsize,
 }
@@ -32,7 +38,14 @@ pub(super) enum Loaded<'a, K: TreeKind> {
 impl<K: TreeKind> Tree<K> {
     /// A tree whose root is in an inode.
     pub(crate) fn with_root(volume: &Arc<Volume>, home: Home, root: Entries<K>) -> Self {
-        Self { root: Node::new(root), volume: Arc::clone(volume), home, spent: AtomicUsize::new(0) }
+        Self {
+            height: root.links.first().map_or(1, |link| u32::from(link.level) + 2),
+            root: Node::new(root),
+            volume: Arc::clone(volume),
+            home,
+            vectors: Level::new(),
+            spent: AtomicUsize::new(0),
+        }
     }
 
     /// A tree whose root is a block.
@@ -42,7 +55,7 @@ impl<K: TreeKind> Tree<K> {
 
     /// The number of levels: 1 if the root holds the records.
     pub fn height(&self) -> u32 {
-        self.root.branch.as_ref().map_or(1, |branch| u32::from(branch.links[0].level) + 2)
+        self.height
     }
 
     pub(super) fn read_entries(&self, link: &Link<K>) -> Result<Entries<K>> {
@@ -60,11 +73,11 @@ impl<K: TreeKind> Tree<K> {
     pub(super) fn load<'a>(&self, parent: &'a Branch<K>, index: usize) -> Result<Loaded<'a, K>> {
         let node = self.read_node(&parent.links[index])?;
         let bytes = node.footprint();
-        if !self.volume.budget.try_spend(bytes, node.is_leaf()) {
+        if !self.volume.budget.try_spend(bytes, node.as_leaf().is_some()) {
             return Ok(Loaded::Passing(node));
         }
         let mut ours = false;
-        let kept = parent.children[index].get_or_init(|| {
+        let kept = parent.children[index].0.get_or_init(|| {
             ours = true;
             node
         });

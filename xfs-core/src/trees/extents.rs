@@ -139,10 +139,17 @@ impl TreeKind for Extents {
     fn assemble(offset: u64, len: u64, [block, tags]: [u64; 2]) -> Extent {
         let start = match (tags >> 1).checked_sub(1) {
             Some(ag) => BlockAddr::Data(AgNumber(ag as u32), AgBlock(block as u32)),
-            None => BlockAddr::Realtime(RtBlock(block)),
+            None => on_realtime_device(block),
         };
         Extent { offset: FileBlock(offset), start, len: len as u32, unwritten: tags & 1 != 0 }
     }
+}
+
+/// Rare, and a branch that says so is cheaper than computing both kinds of address.
+#[cold]
+#[inline]
+fn on_realtime_device(block: u64) -> BlockAddr {
+    BlockAddr::Realtime(RtBlock(block))
 }
 
 impl Tree<Extents> {

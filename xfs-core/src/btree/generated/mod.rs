@@ -3,3 +3,4 @@
 mod queries;
 mod records;
 mod sandbox;
+mod scans;

@@ -1,5 +1,6 @@
 //! The shapes of the trees, and the comparison with a filter.
 
+use fearless_simd::Level;
 use xfs_testkit::Rng;
 
 use super::records;
@@ -34,6 +35,7 @@ tests! {
     inodes: Inobt, inode_chunks;
     free_inodes: Finobt, inode_chunks;
     reverse_mappings: Rmap, reverse_mappings;
+    rarely_shared_mappings: Rmap, rarely_shared_mappings;
     reference_counts: Refcount, refcounts;
     extent_maps: Extents, extents;
 }
@@ -54,7 +56,8 @@ fn every_shape<K: TreeKind>(label: &str, generate: Generator<K>) {
             // Keys of records that the tree lacks fall before, between and after its own.
             let strangers = generate(rng, records.len() + 20, geometry);
             for cache_bytes in [0, 20_000, usize::MAX / 2] {
-                let tree = plant::<K>(records, blueprint, geometry, cache_bytes, rng);
+                let mut tree = plant::<K>(records, blueprint, geometry, cache_bytes, rng);
+                tree.vectors = rng.choice(instruction_sets()).unwrap();
                 assert_eq!(tree.height(), blueprint.height() + u32::from(in_fork));
                 compare(&tree, records, &strangers, rng);
             }
@@ -88,6 +91,16 @@ fn every_shape<K: TreeKind>(label: &str, generate: Generator<K>) {
     }
 }
 
+/// All that this processor can run.
+fn instruction_sets() -> Vec<Level> {
+    let best = Level::new();
+    #[cfg(target_arch = "x86_64")]
+    let between = [best.as_sse4_2().map(Level::Sse4_2), best.as_avx2().map(Level::Avx2)];
+    #[cfg(not(target_arch = "x86_64"))]
+    let between = [None];
+    between.into_iter().flatten().chain([Level::baseline(), best]).collect()
+}
+
 fn all<T>(found: impl Iterator<Item = Result<T>>) -> Vec<T> {
     found.collect::<Result<_>>().unwrap()
 }
@@ -112,9 +125,28 @@ fn compare<K: TreeKind>(tree: &Tree<K>, records: &[K::Record], strangers: &[K::R
         };
         assert_eq!(all(tree.overlapping(from..=to)), filter(&meets), "{from:?} to {to:?}");
     }
+    // Once with the blocks that the queries above left in the cache, and once with all that fit.
+    let points: Vec<_> = (0..70).map(|_| K::position(key(rng))).collect();
+    compare_points(tree, records, &points);
     let mut cursor = tree.cursor();
     assert_eq!(all(std::iter::from_fn(|| cursor.forward().transpose())), records);
+    compare_points(tree, records, &points);
     assert!(all(std::iter::from_fn(|| cursor.backward().transpose())).iter().eq(records.iter().rev()));
+}
+
+fn compare_points<K: TreeKind>(tree: &Tree<K>, records: &[K::Record], points: &[K::Position]) {
+    let mut unanswered = points.iter();
+    let answered = Tree::covering(points.iter().map(|&point| (tree, point)), |found| {
+        let point = *unanswered.next().unwrap();
+        let covers = |record: &&K::Record| {
+            (K::position(K::key(record))..=K::position(K::high_key(record))).contains(&point)
+        };
+        assert!(found.iter().eq(records.iter().filter(covers)), "{point:?}");
+        assert_eq!(all(tree.overlapping(point..=point)), found, "{point:?}");
+        Result::<()>::Ok(())
+    });
+    answered.unwrap();
+    assert_eq!(unanswered.len(), 0);
 }
 
 fn compare_seeks<K: TreeKind>(tree: &Tree<K>, records: &[K::Record], key: K::Key, rng: &mut Rng) {
@@ -145,7 +177,7 @@ fn the_smallest_tree_is_at_least_half_full() {
         records.sort_by_key(Refcount::key);
         let blueprint = Blueprint::rooted_in_block::<Refcount>(records.len(), geometry);
         let tree = plant::<Refcount>(&records, &blueprint, geometry, 0, rng);
-        let links = tree.root.branch.as_ref().unwrap().links.to_vec();
+        let links = tree.root.as_branch().unwrap().links.to_vec();
         let root = crate::btree::Entries { records: Vec::new(), links };
         let mut walk = crate::btree::Walk::below(&tree.volume, tree.home, root);
         while let Some(step) = walk.next_step() {
@@ -153,4 +185,22 @@ fn the_smallest_tree_is_at_least_half_full() {
             assert!(block.count >= block.capacity / 2, "{block:?}");
         }
     }
+}
+
+#[test]
+fn points_with_more_leaves_than_a_group_has_room_for() {
+    let (rng, geometry) = (&mut xfs_testkit::rng("crowd"), &geometry(5, 10));
+    let records = records::owners_of_one_block(6000);
+    let blueprint = Blueprint::half_full::<Rmap>(records.len(), geometry);
+    let tree = plant::<Rmap>(&records, &blueprint, geometry, usize::MAX / 2, rng);
+    let points: Vec<_> = (0..40).map(|index| records[0].start + index % 2).collect();
+    for _cold_then_warm in 0..2 {
+        compare_points(&tree, &records, &points);
+    }
+}
+
+#[test]
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+fn a_slot_is_two_cache_lines() {
+    assert_eq!(size_of::<crate::btree::node::Slot<Rmap>>(), 128);
 }

@@ -17,6 +17,7 @@ use crate::format::inode::{EXTENT_SIZE, Fork};
 use crate::format::superblock::{self, Superblock};
 
 pub const AG_BLOCKS: u32 = 3_000_000;
+pub const LAST_AG_SHORTFALL: u32 = 1000;
 const AGS: u32 = 3;
 
 pub fn geometry(version: u16, block_log: u8) -> Geometry {
@@ -35,7 +36,7 @@ pub fn geometry(version: u16, block_log: u8) -> Geometry {
         inodelog: 9,
         inopblock: (1 << (block_log - 9)).into(),
         inopblog: block_log - 9,
-        dblocks: u64::from(AGS * AG_BLOCKS).into(),
+        dblocks: u64::from(AGS * AG_BLOCKS - LAST_AG_SHORTFALL).into(),
         agcount: AGS.into(),
         agblocks: AG_BLOCKS.into(),
         agblklog: 22,

@@ -1,0 +1,27 @@
+//! Intervals of coordinates.
+
+use super::kind::{Coordinate, TreeKind};
+
+/// An interval with both ends included.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Span {
+    pub first: u64,
+    pub last: u64,
+}
+
+impl Span {
+    #[inline(always)]
+    pub fn at(position: u64) -> Self {
+        Self { first: position, last: position }
+    }
+
+    #[inline(always)]
+    pub fn between(first: impl Coordinate, last: impl Coordinate) -> Self {
+        Self { first: first.coordinate(), last: last.coordinate() }
+    }
+
+    #[inline(always)]
+    pub fn of<K: TreeKind>(record: &K::Record) -> Self {
+        Self::between(K::position(K::key(record)), K::position(K::high_key(record)))
+    }
+}
