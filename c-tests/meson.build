@@ -12,7 +12,10 @@ static = declare_dependency(link_with: static_lib, link_args: system_libs)
 # For each test: its suite, its name, the tools that it needs, and its command.
 tests = []
 
-parts = ['opening', 'disks', 'trees', 'owners', 'files', 'sharing', 'damage', 'edits', 'misuse', 'lifetimes', 'threads']
+parts = [
+  'opening', 'disks', 'trees', 'batches', 'owners', 'files', 'sharing', 'damage', 'edits',
+  'misuse', 'lifetimes', 'threads',
+]
 sources = []
 foreach name : parts + ['expect', 'main', 'rows', 'support', 'truth']
   sources += 'suite' / name + '.c'

@@ -1304,6 +1304,20 @@ struct xfslens_key {
 };
 
 /**
+ * One block of the data device.
+ */
+struct xfslens_block {
+    /**
+     * Its AG.
+     */
+    uint32_t ag;
+    /**
+     * Its number within the AG.
+     */
+    uint32_t block;
+};
+
+/**
  * A run of blocks that are all shared equally, or not at all.
  */
 struct xfslens_piece {
@@ -2136,6 +2150,37 @@ int xfslens_extent_at(const struct xfslens_inode *inode,
                       uint32_t fork,
                       uint64_t offset,
                       struct xfslens_extent *record);
+
+/**
+ * Finds the reverse mappings that cover each of `count` blocks, faster than asking for one at a time.
+ *
+ * Returns how many blocks it has answered, from the first on. The mappings of `blocks[i]` are whole
+ * and in key order in `records`, from `ends[i - 1]` (or 0) up to but not including `ends[i]`. A block
+ * that is free, or past the end of its AG, has none.
+ *
+ * It stops before a block whose mappings cannot be read or do not fit in what is left of `capacity`.
+ * If that is the first block, it fails, with -EOVERFLOW for want of room:
+ * `xfslens_iter_overlapping()` takes any number of owners.
+ */
+int xfslens_mappings_at(const struct xfslens_fs *fs,
+                        const struct xfslens_block *blocks,
+                        size_t count,
+                        size_t *ends,
+                        struct xfslens_mapping *records,
+                        size_t capacity);
+
+/**
+ * Does what `xfslens_extent_at()` does for each of `count` offsets, and is faster for a fragmented file.
+ *
+ * Returns how many of the offsets, from the first on, it has answered: `records[i]` is for
+ * `offsets[i]`, and all zero in a hole. It stops before an offset whose extent cannot be read, and
+ * fails if that is the first.
+ */
+int xfslens_extents_at(const struct xfslens_inode *inode,
+                       uint32_t fork,
+                       const uint64_t *offsets,
+                       size_t count,
+                       struct xfslens_extent *records);
 
 /**
  * Makes an iterator over the trees of one kind, an `XFSLENS_TREE_` constant. Reads nothing.

@@ -25,12 +25,14 @@ static struct {
 	struct xfslens_extent extent;
 	struct xfslens_savings savings;
 	const char *text;
+	size_t end;
 	uint64_t u64;
 	uint32_t u32;
 } out, untouched;
 
 static const struct xfslens_key key;
 static const struct xfslens_range range;
+static const struct xfslens_block block;
 
 static void null_handles(void)
 {
@@ -48,6 +50,7 @@ static void null_handles(void)
 	NULL_IS("fs", xfslens_lookup_fino(NULL, 0, &key, XFSLENS_SEEK_GE, &out.chunk));
 	NULL_IS("fs", xfslens_lookup_rmap(NULL, 0, &key, XFSLENS_SEEK_GE, &out.mapping));
 	NULL_IS("fs", xfslens_lookup_refcount(NULL, 0, &key, XFSLENS_SEEK_GE, &out.refcount));
+	NULL_IS("fs", xfslens_mappings_at(NULL, &block, 1, &out.end, &out.mapping, 1));
 	NULL_IS("fs", xfslens_tree(NULL, XFSLENS_TREE_BNO, &out.iter));
 	NULL_IS("fs", xfslens_refcount_of(NULL, 0, 0, &out.u32));
 	NULL_IS("fs", xfslens_pieces(NULL, 0, 0, 1, &out.iter));
@@ -72,6 +75,7 @@ static void null_handles(void)
 	NULL_IS("inode", xfslens_inode_read(NULL, &out.u64, 8, 0));
 	NULL_IS("inode", xfslens_lookup_extent(NULL, 0, &key, XFSLENS_SEEK_GE, &out.extent));
 	NULL_IS("inode", xfslens_extent_at(NULL, 0, 0, &out.extent));
+	NULL_IS("inode", xfslens_extents_at(NULL, 0, &key.offset, 1, &out.extent));
 	NULL_IS("inode", xfslens_inode_extents(NULL, 0, &out.iter));
 	NULL_IS("inode", xfslens_inode_entries(NULL, &out.iter));
 	NULL_IS("inode", xfslens_inode_walk(NULL, 1, &out.iter));
@@ -132,6 +136,11 @@ static void null_outputs(void)
 	NULL_IS("buffer", xfslens_inode_read(inode, NULL, 1, 0));
 	NULL_IS("record", xfslens_lookup_bno(fs, 0, &key, XFSLENS_SEEK_GE, NULL));
 	NULL_IS("record", xfslens_extent_at(inode, 0, 0, NULL));
+	NULL_IS("offsets", xfslens_extents_at(inode, 0, NULL, 1, &out.extent));
+	NULL_IS("records", xfslens_extents_at(inode, 0, &key.offset, 1, NULL));
+	NULL_IS("blocks", xfslens_mappings_at(fs, NULL, 1, &out.end, &out.mapping, 1));
+	NULL_IS("ends", xfslens_mappings_at(fs, &block, 1, NULL, &out.mapping, 1));
+	NULL_IS("records", xfslens_mappings_at(fs, &block, 1, &out.end, NULL, 1));
 	NULL_IS("records", xfslens_next_mappings(rmap, NULL, 1));
 	NULL_IS("iter", xfslens_tree(fs, XFSLENS_TREE_BNO, NULL));
 	NULL_IS("cells", xfslens_space_map(fs, NULL, NULL, &out.iter, NULL));
@@ -158,6 +167,10 @@ static void nonsense(void)
 	FAILS(xfslens_iter_turn(rmap, 2), -EINVAL, "direction");
 	FAILS(xfslens_tree(fs, 0, &out.iter), -EINVAL, "tree");
 	FAILS(xfslens_extent_at(inode, 2, 0, &out.extent), -EINVAL, "fork");
+	FAILS(xfslens_extents_at(inode, 2, &key.offset, 1, &out.extent), -EINVAL, "fork");
+	FAILS(xfslens_mappings_at(fs, &(struct xfslens_block){ 4, 0 }, 1, &out.end, &out.mapping, 1), -ERANGE, "AG");
+	FAILS(xfslens_mappings_at(fs, &(struct xfslens_block){ 1, 100 }, 1, &out.end, &out.mapping, 1), -EOVERFLOW,
+	      "block 100 of AG 1 has 3 mappings");
 	FAILS(xfslens_lookup_bno(fs, 0, &key, 0, &out.free_extent), -EINVAL, "seek");
 	FAILS(xfslens_lookup_rmap(fs, 0, &(struct xfslens_key){ .owner = -99 }, XFSLENS_SEEK_GE, &out.mapping),
 	      -EINVAL, "-99");

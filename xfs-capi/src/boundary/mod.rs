@@ -10,4 +10,4 @@ pub(crate) use constants::{Constants, flag, known_flags};
 pub(crate) use failure::{Failure, Result};
 pub(crate) use keep::Keeping;
 pub(crate) use loans::Loans;
-pub(crate) use pointer::{Extensible, Slots, array, array_mut, give, path, required, string};
+pub(crate) use pointer::{Extensible, Slots, array, array_mut, array_to_fill, give, path, required, string};

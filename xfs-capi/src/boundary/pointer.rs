@@ -64,6 +64,18 @@ pub(crate) unsafe fn array<'a, T>(items: *const T, count: usize, name: &str) -> 
     Ok(unsafe { slice::from_raw_parts(start.as_ptr(), count) })
 }
 
+/// # Safety
+/// `items` is NULL, or points to room for `count` values that nothing else uses for `'a`.
+pub(crate) unsafe fn array_to_fill<'a, T>(
+    items: *mut T,
+    count: usize,
+    name: &str,
+) -> Result<&'a mut [MaybeUninit<T>]> {
+    let start = start_of(items, count, name)?;
+    // SAFETY: it is not NULL and not too long, and the caller vouches for the rest.
+    Ok(unsafe { slice::from_raw_parts_mut(start.cast().as_ptr(), count) })
+}
+
 /// The caller's buffer, zeroed, since Rust may not lend out bytes that were never written.
 ///
 /// # Safety

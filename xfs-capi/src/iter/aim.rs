@@ -40,10 +40,6 @@ pub struct xfslens_key {
 #[derive(Clone, Copy)]
 pub(crate) enum Aim<'a> {
     Scan,
-    Overlapping {
-        start: u64,
-        len: u64,
-    },
     Range {
         first: &'a xfslens_key,
         last: &'a xfslens_key,

@@ -57,9 +57,13 @@ impl xfslens_iter {
     }
 
     /// Starts again. If that fails, the iterator keeps the failure.
-    #[inline(always)]
     pub(crate) fn aim(&mut self, ag: u32, aim: Aim<'_>) -> Result<c_int> {
         self.source.aim(ag, aim, &mut self.state.gaps).map(c_int::from)
+    }
+
+    #[inline(always)]
+    pub(crate) fn aim_overlapping(&mut self, ag: u32, start: u64, len: u64) -> Result<c_int> {
+        self.source.aim_overlapping(ag, start, len, &mut self.state.gaps).map(|()| 0)
     }
 
     pub(crate) fn turn(&mut self, backward: bool) -> Result<()> {

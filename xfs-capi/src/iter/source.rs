@@ -29,6 +29,17 @@ impl Gaps {
         }
     }
 
+    #[inline(always)]
+    pub fn clear(&mut self) {
+        #[cold]
+        fn clear(gaps: &mut Gaps) {
+            *gaps = Gaps::default();
+        }
+        if self.count > 0 {
+            clear(self);
+        }
+    }
+
     #[cold]
     pub fn add(&mut self, failure: impl Into<Failure>) {
         self.count += 1;
@@ -52,13 +63,22 @@ pub(crate) trait Source: Send {
 
     /// Starts again, if this is an iterator over a tree. True if a seek found its record.
     fn aim(&mut self, _ag: u32, _aim: Aim<'_>, _gaps: &mut Gaps) -> Result<bool> {
-        Err(Failure::invalid("only an iterator over a tree can be aimed"))
+        Err(not_a_tree())
+    }
+
+    /// The same for the records that cover any of `len` positions: apart, since this is asked millions of times.
+    fn aim_overlapping(&mut self, _ag: u32, _start: u64, _len: u64, _gaps: &mut Gaps) -> Result<()> {
+        Err(not_a_tree())
     }
 
     /// Sets the direction, if this is a cursor in a tree.
     fn turn(&mut self, _backward: bool, _gaps: &Gaps) -> Result<()> {
         Err(Failure::invalid("only an iterator over a tree can be turned"))
     }
+}
+
+fn not_a_tree() -> Failure {
+    Failure::invalid("only an iterator over a tree can be aimed")
 }
 
 /// Moves items into `slots` until either runs out. An item that failed is a gap, and the others follow.

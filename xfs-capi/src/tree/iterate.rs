@@ -99,7 +99,7 @@ pub extern "C" fn xfslens_iter_overlapping(
     start: u64,
     len: u64,
 ) -> c_int {
-    guard(|| required(iter, "iter")?.aim(ag, Aim::Overlapping { start, len }))
+    guard(|| required(iter, "iter")?.aim_overlapping(ag, start, len))
 }
 
 /// Aims at the records whose keys lie from `first` to `last`, both included.

@@ -139,7 +139,7 @@ impl Kind for Rmap {
 
     #[inline(always)]
     fn export(record: RmapRecord, ag: u32) -> xfslens_mapping {
-        let (flags, owner) = (flags_of(record.flags()), record.owner().to_raw() as i64);
+        let (flags, owner) = (flags_of(record.flags()), record.raw_owner() as i64);
         let (start, len) = (record.start.0.into(), record.len.into());
         xfslens_mapping { ag, flags, start, len, owner, offset: record.offset().0, reserved: 0 }
     }

@@ -6,10 +6,12 @@ mod kind;
 
 mod lookup;
 
+mod many;
+
 mod query;
 
 mod iterate;
 
 mod refcount;
 
-pub use {iterate::*, lookup::*, records::*, refcount::*};
+pub use {iterate::*, lookup::*, many::*, records::*, refcount::*};

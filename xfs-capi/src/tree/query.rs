@@ -16,6 +16,8 @@ pub(super) struct Query<'a, K: Kind> {
     mode: Mode<'a, K>,
 }
 
+/// With a plain tag, which is quicker to test than one hidden in a field.
+#[repr(u8)]
 enum Mode<'a, K: Kind> {
     Nothing,
     Scan { current: Option<Scan<'a, K>>, further_ags: Range<u32> },
@@ -50,7 +52,7 @@ impl<'a, K: Kind> Query<'a, K> {
     #[inline(always)]
     fn overlapping(&mut self, tree: &'a Tree<K>, start: u64, len: u64) -> Result<()> {
         let Some(last) = len.checked_sub(1).map(|rest| start.saturating_add(rest)) else {
-            self.mode = Mode::Nothing;
+            self.stop();
             return Ok(());
         };
         let (span, second) = (K::span(start, last)?, K::second_span(start, last).map(|span| (tree, span)));
@@ -69,6 +71,18 @@ impl<'a, K: Kind> Query<'a, K> {
         self.mode = Mode::Overlapping { records: tree.overlapping(span), then };
     }
 
+    #[cold]
+    fn stop(&mut self) {
+        self.mode = Mode::Nothing;
+    }
+
+    /// Keeps the failure of an attempt to aim.
+    #[cold]
+    fn fail(&mut self, failure: &Failure, gaps: &mut Gaps) {
+        self.stop();
+        gaps.add(failure.clone());
+    }
+
     fn seek(&mut self, tree: &'a Tree<K>, key: Option<&xfslens_key>, seek: Seek) -> Result<bool> {
         let mut cursor = tree.cursor();
         let sought = match (key, seek) {
@@ -81,7 +95,6 @@ impl<'a, K: Kind> Query<'a, K> {
         Ok(sought.is_some())
     }
 
-    #[inline(never)]
     fn restart(&mut self, tree: &'a Tree<K>, aim: Aim<'_>) -> Result<bool> {
         match aim {
             Aim::Scan => self.mode = Mode::Scan { current: Some(tree.scan()), further_ags: 0..0 },
@@ -89,13 +102,11 @@ impl<'a, K: Kind> Query<'a, K> {
                 self.mode = Mode::Range(tree.range(K::import(first)?..=K::import(last)?))
             }
             Aim::Seek { key, seek } => return self.seek(tree, key, seek),
-            Aim::Overlapping { start, len } => self.overlapping(tree, start, len)?,
         }
         Ok(false)
     }
 
     /// Moves on to the next part of the answer, if there is one.
-    #[inline(always)]
     fn advance(&mut self, gaps: &mut Gaps) -> bool {
         match &mut self.mode {
             Mode::Overlapping { records, then } => {
@@ -111,25 +122,58 @@ impl<'a, K: Kind> Query<'a, K> {
         }
     }
 
-    #[inline(always)]
+    #[inline(never)]
+    fn fill_from_parts(&mut self, slots: &mut [MaybeUninit<K::Exported>], state: &mut Yield) -> usize {
+        let mut count = 0;
+        loop {
+            count += self.fill_from_part(&mut slots[count..], state);
+            if count == slots.len() || !self.advance(&mut state.gaps) {
+                return count;
+            }
+        }
+    }
+
     fn fill_from_part(&mut self, slots: &mut [MaybeUninit<K::Exported>], state: &mut Yield) -> usize {
         let ag = self.ag;
         let export = move |record, _: &mut _| K::export(record, ag);
-        let (room, mut count) = (slots.len(), 0);
-        let store = |record| {
-            slots[count].write(K::export(record, ag));
-            count += 1;
-        };
-        let visited = match &mut self.mode {
-            Mode::Overlapping { records, .. } => records.visit(room, store),
-            Mode::Scan { current: Some(records), .. } => records.visit(room, store),
-            Mode::Range(records) => return fill(slots, records, state, export),
-            Mode::Steps(records) => return fill(slots, records, state, export),
-            Mode::Nothing | Mode::Scan { current: None, .. } => Ok(()),
-        };
-        visited.unwrap_or_else(|error| state.gaps.add(error));
-        count
+        match &mut self.mode {
+            Mode::Overlapping { records, .. } => fill_from_overlapping(records, ag, slots, &mut state.gaps),
+            Mode::Scan { current: Some(records), .. } => {
+                let (room, mut count) = (slots.len(), 0);
+                records
+                    .visit(room, storing::<K>(slots, &mut count, ag))
+                    .unwrap_or_else(|error| state.gaps.add(error));
+                count
+            }
+            Mode::Range(records) => fill(slots, records, state, export),
+            Mode::Steps(records) => fill(slots, records, state, export),
+            Mode::Nothing | Mode::Scan { current: None, .. } => 0,
+        }
     }
+}
+
+#[inline(always)]
+fn storing<K: Kind>(
+    slots: &mut [MaybeUninit<K::Exported>],
+    count: &mut usize,
+    ag: u32,
+) -> impl FnMut(K::Record) {
+    move |record| {
+        slots[*count].write(K::export(record, ag));
+        *count += 1;
+    }
+}
+
+#[inline(always)]
+fn fill_from_overlapping<K: Kind>(
+    records: &mut Overlapping<'_, K>,
+    ag: u32,
+    slots: &mut [MaybeUninit<K::Exported>],
+    gaps: &mut Gaps,
+) -> usize {
+    let (room, mut count) = (slots.len(), 0);
+    records.visit(room, storing::<K>(slots, &mut count, ag)).unwrap_or_else(|error| gaps.add(error));
+    count
 }
 
 #[inline(never)]
@@ -143,28 +187,30 @@ fn scan<'a, K: Kind>(
 
 impl<K: Kind> Source for Query<'_, K> {
     fn fill(&mut self, slots: Slots<'_>, state: &mut Yield) -> Result<usize> {
-        let (slots, mut count) = (slots.of::<K::Exported>()?, 0);
-        loop {
-            count += self.fill_from_part(&mut slots[count..], state);
-            if count == slots.len() || !self.advance(&mut state.gaps) {
-                return Ok(count);
+        let slots = slots.of::<K::Exported>()?;
+        Ok(match &mut self.mode {
+            Mode::Overlapping { records, then: None } => {
+                fill_from_overlapping(records, self.ag, slots, &mut state.gaps)
             }
-        }
+            _ => self.fill_from_parts(slots, state),
+        })
     }
 
     fn aim(&mut self, ag: u32, aim: Aim<'_>, gaps: &mut Gaps) -> Result<bool> {
-        if gaps.count > 0 {
-            *gaps = Gaps::default();
-        }
+        gaps.clear();
         self.ag = ag;
-        let aimed = K::tree(self.home, ag).map_err(Failure::from).and_then(|tree| match aim {
-            Aim::Overlapping { start, len } => self.overlapping(tree, start, len).map(|()| false),
-            _ => self.restart(tree, aim),
-        });
-        aimed.inspect_err(|failure| {
-            self.mode = Mode::Nothing;
-            gaps.add(failure.clone());
-        })
+        let tree = K::tree(self.home, ag).map_err(Failure::from);
+        tree.and_then(|tree| self.restart(tree, aim)).inspect_err(|failure| self.fail(failure, gaps))
+    }
+
+    fn aim_overlapping(&mut self, ag: u32, start: u64, len: u64, gaps: &mut Gaps) -> Result<()> {
+        gaps.clear();
+        self.ag = ag;
+        let aimed = match K::tree(self.home, ag) {
+            Ok(tree) => self.overlapping(tree, start, len),
+            Err(error) => Err(error.into()),
+        };
+        aimed.inspect_err(|failure| self.fail(failure, gaps))
     }
 
     fn turn(&mut self, backward: bool, gaps: &Gaps) -> Result<()> {

@@ -68,7 +68,7 @@ impl xfslens_refcount {
 
 /// A run of a fork's blocks that lie next to each other on disk.
 #[repr(C)]
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct xfslens_extent {
     /// The AG, or `XFSLENS_AG_REALTIME`.
     pub ag: u32,
