@@ -6,7 +6,7 @@ from xml.sax.saxutils import escape
 
 from .table import times
 
-WIDTH, LEFT, RIGHT, TOP, ROW = 720, 250, 650, 62, 26
+WIDTH, LEFT, RIGHT, TOP, ROW = 760, 290, 690, 62, 26
 STYLE = """
 text { font: 13px system-ui, sans-serif; fill: #1f2328; dominant-baseline: middle }
 .title { font-size: 15px; font-weight: 600 } .quiet { fill: #59636e; font-size: 12px }

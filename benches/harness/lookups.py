@@ -28,18 +28,21 @@ CASES = {
     "rmap-scan": Case("scan", images.BACKUPS, 5),
     "refcount": Case("refcount", images.BACKUPS, 3),
     "bmap": Case("bmap", images.BACKUPS, 2),
-    "file-block": Case("bmap-read", images.BACKUPS, 2),
 }
 
 
 @dataclass(frozen=True)
 class Result:
-    """Besides the first four, the fields are the figures that the C program prints."""
+    """After the first five, the fields are the figures that the C program prints.
+
+    `ratio` is that of our quickest call, which for some cases takes a batch of queries.
+    """
 
     name: str
     peer: str
     target: float
     ratio: float
+    single_ratio: float
     tree_records: float
     answer_records: float
     xfslens_ns: float
@@ -47,6 +50,9 @@ class Result:
     xfslens_cpu_ns: float | None = None
     getfsmap_ns: float | None = None
     floor_ns: float | None = None
+    miss_ns: float | None = None
+    batched_ns: float | None = None
+    batched_two_threads: float | None = None
     xfslens_two_threads: float | None = None
     xfslens_cold_blocks: float | None = None
     libxfs_cold_blocks: float | None = None
@@ -80,36 +86,56 @@ def measure(name: str, queries: int, runs: int, kernel: bool) -> Result:
     samples = defaultdict[str, list[float]](list)
     for key, value in map(str.split, output.splitlines()):
         samples[key].append(float(value))
-    ratios = (theirs / ours for ours, theirs in zip(samples["xfslens_ns"], samples["libxfs_ns"], strict=True))
     medians = {key: statistics.median(values) for key, values in samples.items()}
-    return Result(name, f"libxfs {libxfs.library().version}", case.target, statistics.median(ratios), **medians)
+
+    def ratio(side: str) -> float:
+        return statistics.median(peer / ours for ours, peer in zip(samples[side], samples["libxfs_ns"], strict=True))
+
+    quickest = "batched_ns" if "batched_ns" in samples else "xfslens_ns"
+    peer = f"libxfs {libxfs.library().version}"
+    return Result(name, peer, case.target, ratio(quickest), ratio("xfslens_ns"), **medians)
 
 
 def row(result: Result) -> list[str]:
     cold = (result.xfslens_cold_blocks, result.libxfs_cold_blocks)
-    nanoseconds = (result.floor_ns, result.getfsmap_ns, result.libxfs_ns, result.xfslens_ns)
     return [
         result.name,
         figure(result.tree_records),
         "-" if None in cold else " : ".join(f"{blocks:.1f}" for blocks in cold),
-        *(figure(value, "ns") for value in nanoseconds),
+        *(figure(value, "ns") for value in (result.floor_ns, result.getfsmap_ns, result.libxfs_ns)),
+        f"{figure(result.batched_ns, 'ns')} batched" if result.batched_ns else figure(result.xfslens_ns, "ns"),
         f"{result.target:g}",
         times(result.ratio),
     ]
 
 
+def single_row(result: Result) -> list[str]:
+    nanoseconds = (result.miss_ns, result.libxfs_ns, result.xfslens_ns)
+    return [f"single/{result.name}", *(figure(value, "ns") for value in nanoseconds), times(result.single_ratio)]
+
+
+def thread_row(result: Result) -> list[str]:
+    gains = (result.batched_two_threads, result.xfslens_two_threads)
+    return [f"threads/{result.name}", f"{TWO_THREAD_TARGET:g}", *(f"{gain:.2f}x" if gain else "-" for gain in gains)]
+
+
 def tables(results: list[Result]) -> list[Table]:
-    header = ["Case", "Records", "Cold blocks", "Floor", "GETFSMAP", results[0].peer, "xfslens", "Target", "Faster"]
+    peer = results[0].peer
+    header = ["Case", "Records", "Cold blocks", "Floor", "GETFSMAP", peer, "xfslens", "Target", "Faster"]
     caption = "Time for each query, or each record of a scan. Blocks read by a cold query are ours : libxfs's."
     for result in results:
         if result.xfslens_cpu_ns:
             caption += f" Our scan uses threads, which together take {figure(result.xfslens_cpu_ns, 'ns')} of CPU time."
-    threads = [
-        [f"threads/{result.name}", f"{TWO_THREAD_TARGET:g}", f"{result.xfslens_two_threads:.2f}x"]
-        for result in results
-        if result.xfslens_two_threads
-    ]
     return [
         Table(caption, header, [row(result) for result in results]),
-        Table("Throughput of two threads on one handle, against one thread.", ["Case", "Target", "Gain"], threads),
+        Table(
+            "The batched cases again, with one query in each call.",
+            ["Case", "One cache miss", peer, "xfslens", "Faster"],
+            [single_row(result) for result in results if result.batched_ns],
+        ),
+        Table(
+            "Throughput of two threads on one handle, against one thread.",
+            ["Case", "Target", "Batched", "Single"],
+            [thread_row(result) for result in results if result.xfslens_two_threads],
+        ),
     ]

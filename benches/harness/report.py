@@ -55,8 +55,14 @@ class Comparison(Generic[R]):
         return section.sub(lambda marks: f"{marks[1]}\n{body}\n{marks[2]}", page)
 
     def bars(self) -> list[chart.Bar]:
-        headline = {*lookups.CASES, *JOBS, "dedupe"}
-        return [chart.Bar(r.name, r.peer, r.ratio, r.target) for r in self.load() if r.name in headline]
+        headline, bars = {*lookups.CASES, *JOBS, "dedupe"}, []
+        for result in self.load():
+            if isinstance(result, lookups.Result) and result.batched_ns:
+                bars.append(chart.Bar(f"{result.name}, batched", result.peer, result.ratio, result.target))
+                bars.append(chart.Bar(f"{result.name}, single", result.peer, result.single_ratio, result.target))
+            elif result.name in headline:
+                bars.append(chart.Bar(result.name, result.peer, result.ratio, result.target))
+        return bars
 
 
 LOOKUPS = Comparison("lookups", lookups.Result, lookups.tables)

@@ -18,7 +18,6 @@ static const struct side *const sides[SIDES] = { &side_xfslens, &side_libxfs, &s
 
 static const char *const work_names[WORK_KINDS] = {
 	[RMAP_POINT] = "point", [RMAP_SCAN] = "scan", [REFCOUNT] = "refcount", [BMAP] = "bmap",
-	[BMAP_READ] = "bmap-read",
 };
 
 static enum work work_named(const char *name)
@@ -34,7 +33,7 @@ static void report(const char *side, const char *figure, double sample)
 	printf("%s_%s %.3f\n", side, figure, sample);
 }
 
-/* Opens each side and holds the peers' answers against ours, which also warms every cache. */
+/* Opens and warms each side, and holds the peers' answers against ours. */
 static void open_and_confirm(const struct workload *load, const struct subject *subject, size_t side_count,
 			     struct runner *runners)
 {
@@ -44,8 +43,11 @@ static void open_and_confirm(const struct workload *load, const struct subject *
 		runners[i] = (struct runner){
 			sides[i]->name, sides[i]->answer[load->work], sides[i]->open(subject), count, { 0 },
 		};
+		/* Alone, as in a program that uses one library: taking turns would interleave the caches in the heap. */
+		if (i != KERNEL)
+			runners[i].answer(runners[i].handle, load->queries, count, &(struct sink){ 0 });
 		if (i != OURS)
-			confirm(load, &runners[OURS], &runners[i]);
+			confirm(load, &runners[OURS], &runners[i], 1);
 	}
 	runners[OURS].expected = runners[LIBXFS].expected;
 	report("tree", "records", load->tree_records);
@@ -72,20 +74,39 @@ static void compare_scans(struct subject *subject, size_t side_count, size_t rou
 	}
 }
 
+static struct runner floor_runner(const struct workload *load, const char *name, answer_fn *answer, void *handle)
+{
+	struct runner runner = { name, answer, handle, load->count, { 0 } };
+
+	answer(handle, load->queries, load->count, &runner.expected);
+	return runner;
+}
+
 static void compare_lookups(struct subject *subject, size_t side_count, size_t rounds, enum work work, size_t count)
 {
 	struct workload load = draw_workload(subject, work, count, SEED);
-	struct runner runners[SIDES], flat = { "floor", search_flat_keys, load.keys, load.count, { 0 } };
+	struct runner flat = floor_runner(&load, "floor", search_flat_keys, load.keys);
+	struct runner miss = floor_runner(&load, "miss", follow_chain, random_chain(load.tree_records, SEED));
+	struct runner runners[SIDES], batched;
 
 	open_and_confirm(&load, subject, side_count, runners);
-	search_flat_keys(load.keys, load.queries, load.count, &flat.expected);
+	batched = runners[OURS];
+	batched.name = "batched";
+	batched.answer = sides[OURS]->answer_many[work];
+	if (batched.answer)
+		confirm(&load, &batched, &runners[LIBXFS], QUERIES_PER_CALL);
 
 	/* The sides take turns, so that a slow spell of the machine falls on all of them. */
 	while (rounds--) {
 		for (size_t i = 0; i < side_count; i++)
 			report(sides[i]->name, "ns", time_warm(&load, &runners[i]));
+		if (batched.answer)
+			report(batched.name, "ns", time_warm(&load, &batched));
 		report(flat.name, "ns", time_warm(&load, &flat));
+		report(miss.name, "ns", time_warm(&load, &miss));
 		report(sides[OURS]->name, "two_threads", two_thread_gain(&load, sides[OURS], &runners[OURS]));
+		if (batched.answer)
+			report(batched.name, "two_threads", two_thread_gain(&load, sides[OURS], &batched));
 	}
 	for (size_t i = 0; i < side_count; i++) {
 		sides[i]->close(runners[i].handle);
@@ -97,7 +118,7 @@ static void compare_lookups(struct subject *subject, size_t side_count, size_t r
 int main(int argc, char **argv)
 {
 	if (argc < 5 || argc > 6 || atoi(argv[3]) < KERNEL_SHARE || atoi(argv[4]) < 1)
-		die("usage: lookups point|scan|refcount|bmap|bmap-read IMAGE QUERIES ROUNDS [MOUNTPOINT]");
+		die("usage: lookups point|scan|refcount|bmap IMAGE QUERIES ROUNDS [MOUNTPOINT]");
 
 	enum work work = work_named(argv[1]);
 	struct subject subject = { .image = argv[2], .mountpoint = argv[5] };

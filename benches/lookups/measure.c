@@ -38,17 +38,19 @@ static void show(const char *name, const struct record *r)
 		name, r->ag, r->start, r->len, (int64_t)r->owner, r->offset, r->flags);
 }
 
-void confirm(const struct workload *load, struct runner *ours, struct runner *peer)
+void confirm(const struct workload *load, struct runner *ours, struct runner *peer, size_t step)
 {
 	size_t room = load->tree_records;
 	struct record *left = zeroed(room, sizeof(*left)), *right = zeroed(room, sizeof(*right));
 
 	peer->expected = (struct sink){ 0 };
-	for (const struct query *q = load->queries; q < load->queries + peer->count; q++) {
+	for (size_t done = 0; done < peer->count; done += step) {
+		const struct query *q = load->queries + done;
+		size_t count = peer->count - done < step ? peer->count - done : step;
 		struct sink a = { .kept = left, .room = room }, b = { .kept = right, .room = room };
 
-		ours->answer(ours->handle, q, 1, &a);
-		peer->answer(peer->handle, q, 1, &b);
+		ours->answer(ours->handle, q, count, &a);
+		peer->answer(peer->handle, q, count, &b);
 		if (a.count != b.count || a.count > room)
 			die("AG %u block %u: %s gives %" PRIu64 " records, %s %" PRIu64,
 			    q->ag, q->block, ours->name, a.count, peer->name, b.count);

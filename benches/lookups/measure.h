@@ -13,8 +13,8 @@ struct runner {
 	struct sink expected;
 };
 
-/* Dies unless both give the same records, in the same order, for each of the peer's queries. */
-void confirm(const struct workload *load, struct runner *ours, struct runner *peer);
+/* Dies unless both give the same records, in the same order, for the peer's queries, asked `step` at a time. */
+void confirm(const struct workload *load, struct runner *ours, struct runner *peer, size_t step);
 
 struct scan {
 	double ns;

@@ -10,7 +10,6 @@ enum work {
 	RMAP_SCAN,	/* every reverse mapping of an AG */
 	REFCOUNT,	/* the last refcount record that starts at or before a block */
 	BMAP,		/* the extent that holds a file block */
-	BMAP_READ,	/* the same, which libxfs is asked through its usual call */
 	WORK_KINDS,
 };
 
@@ -36,10 +35,14 @@ struct sink {
 	size_t room;
 };
 
+/* Takes the fields one by one, so that a timed pass never has to put the record together in memory. */
+void keep(struct record *place, uint64_t owner, uint64_t offset, uint32_t ag, uint32_t start, uint32_t len,
+	  uint32_t flags) __attribute__((cold));
+
 static inline void emit(struct sink *restrict sink, struct record r)
 {
-	if (__builtin_expect(sink->count < sink->room, 0))
-		sink->kept[sink->count] = r;
+	if (sink->count < sink->room)
+		keep(&sink->kept[sink->count], r.owner, r.offset, r.ag, r.start, r.len, r.flags);
 	sink->count++;
 	sink->sum += r.owner + r.offset + r.ag + r.start + r.len + r.flags;
 }
@@ -51,6 +54,9 @@ struct subject {
 	uint64_t ino;		/* the file that BMAP asks about */
 };
 
+/* For a side that can take many at once. */
+#define QUERIES_PER_CALL 64
+
 typedef void answer_fn(void *handle, const struct query *queries, size_t count, struct sink *sink);
 
 /* Opening reads no tree: cursors and iterators are made on first use, then reused. */
@@ -61,6 +67,8 @@ struct side {
 	void *(*share)(void *handle);
 	void (*close)(void *handle);
 	answer_fn *answer[WORK_KINDS];	/* NULL for work that the side cannot do */
+	/* The same answers through a call that takes many queries. NULL if there is none. */
+	answer_fn *answer_many[WORK_KINDS];
 };
 
 extern const struct side side_xfslens, side_libxfs, side_getfsmap;

@@ -184,26 +184,9 @@ static void bmap(void *handle, const struct query *queries, size_t count, struct
 	}
 }
 
-static void bmap_read(void *handle, const struct query *queries, size_t count, struct sink *sink)
-{
-	struct handle *h = with_extents(handle);
-
-	for (const struct query *q = queries; q < queries + count; q++) {
-		struct xfs_bmbt_irec r;
-		int found = 1;
-
-		check(libxfs_bmapi_read(h->inode, q->block, 1, &r, &found, 0), "bmapi_read");
-		if (found && r.br_startblock != HOLESTARTBLOCK)
-			emit_extent(sink, h, &r);
-	}
-}
-
 const struct side side_libxfs = {
 	.name = "libxfs",
 	.open = open_image,
 	.close = close_image,
-	.answer = {
-		[RMAP_POINT] = rmap_point, [RMAP_SCAN] = rmap_scan, [REFCOUNT] = refcount,
-		[BMAP] = bmap, [BMAP_READ] = bmap_read,
-	},
+	.answer = { [RMAP_POINT] = rmap_point, [RMAP_SCAN] = rmap_scan, [REFCOUNT] = refcount, [BMAP] = bmap },
 };

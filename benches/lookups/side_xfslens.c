@@ -6,6 +6,7 @@
 #include "side.h"
 
 #define BATCH 256
+#define OWNERS_PER_QUERY 64
 
 _Static_assert(XFSLENS_FLAG_UNWRITTEN == UNWRITTEN && XFSLENS_FLAG_ATTR == ATTR_FORK &&
 	       XFSLENS_FLAG_BMBT == BMBT_BLOCK, "flags are passed on as they are");
@@ -63,17 +64,25 @@ static struct xfslens_iter *rmap_iterator(struct handle *h)
 	return h->rmap;
 }
 
+static inline void emit_mappings(const struct xfslens_mapping *mappings, size_t count, struct sink *restrict sink)
+{
+	struct sink in_registers = *sink;
+
+	for (const struct xfslens_mapping *m = mappings; m < mappings + count; m++)
+		emit(&in_registers, (struct record){
+			.ag = m->ag, .start = m->start, .len = m->len,
+			.owner = m->owner, .offset = m->offset, .flags = m->flags,
+		});
+	*sink = in_registers;
+}
+
 static inline void take_mappings(struct xfslens_iter *iter, struct sink *restrict sink)
 {
 	struct xfslens_mapping batch[BATCH];
 	int count;
 
 	while ((count = check(xfslens_next_mappings(iter, batch, BATCH))))
-		for (const struct xfslens_mapping *m = batch; m < batch + count; m++)
-			emit(sink, (struct record){
-				.ag = m->ag, .start = m->start, .len = m->len,
-				.owner = m->owner, .offset = m->offset, .flags = m->flags,
-			});
+		emit_mappings(batch, count, sink);
 }
 
 static void rmap_point(void *handle, const struct query *queries, size_t count, struct sink *sink)
@@ -83,6 +92,24 @@ static void rmap_point(void *handle, const struct query *queries, size_t count, 
 	for (const struct query *q = queries; q < queries + count; q++) {
 		check(xfslens_iter_overlapping(iter, q->ag, q->block, 1));
 		take_mappings(iter, sink);
+	}
+}
+
+static void rmap_points(void *handle, const struct query *queries, size_t count, struct sink *sink)
+{
+	const struct handle *h = handle;
+	struct xfslens_block blocks[QUERIES_PER_CALL];
+	struct xfslens_mapping mappings[QUERIES_PER_CALL * OWNERS_PER_QUERY];
+	size_t ends[QUERIES_PER_CALL];
+
+	for (size_t answered; count; queries += answered, count -= answered) {
+		size_t asked = count < QUERIES_PER_CALL ? count : QUERIES_PER_CALL;
+
+		for (size_t i = 0; i < asked; i++)
+			blocks[i] = (struct xfslens_block){ queries[i].ag, queries[i].block };
+		answered = check(xfslens_mappings_at(h->fs, blocks, asked, ends, mappings,
+						     sizeof(mappings) / sizeof(*mappings)));
+		emit_mappings(mappings, ends[answered - 1], sink);
 	}
 }
 
@@ -116,6 +143,13 @@ static const struct xfslens_inode *inode_of(struct handle *h)
 	return h->inode;
 }
 
+static inline void emit_extent(const struct xfslens_extent *e, struct sink *restrict sink)
+{
+	emit(sink, (struct record){
+		.ag = e->ag, .start = e->start, .len = e->len, .offset = e->offset, .flags = e->flags,
+	});
+}
+
 static void bmap(void *handle, const struct query *queries, size_t count, struct sink *sink)
 {
 	const struct xfslens_inode *inode = inode_of(handle);
@@ -124,25 +158,25 @@ static void bmap(void *handle, const struct query *queries, size_t count, struct
 		struct xfslens_extent e;
 
 		if (check(xfslens_extent_at(inode, XFSLENS_FORK_DATA, q->block, &e)))
-			emit(sink, (struct record){
-				.ag = e.ag, .start = e.start, .len = e.len, .offset = e.offset, .flags = e.flags,
-			});
+			emit_extent(&e, sink);
 	}
 }
 
-/* xfs_bmapi_read cuts the extent down to the block that was asked for, so this does too. */
-static void bmap_read(void *handle, const struct query *queries, size_t count, struct sink *sink)
+static void bmaps(void *handle, const struct query *queries, size_t count, struct sink *restrict sink)
 {
 	const struct xfslens_inode *inode = inode_of(handle);
+	uint64_t offsets[QUERIES_PER_CALL];
+	struct xfslens_extent extents[QUERIES_PER_CALL];
 
-	for (const struct query *q = queries; q < queries + count; q++) {
-		struct xfslens_extent e;
+	for (size_t answered; count; queries += answered, count -= answered) {
+		size_t asked = count < QUERIES_PER_CALL ? count : QUERIES_PER_CALL;
 
-		if (check(xfslens_extent_at(inode, XFSLENS_FORK_DATA, q->block, &e)))
-			emit(sink, (struct record){
-				.ag = e.ag, .start = e.start + q->block - e.offset, .len = 1,
-				.offset = q->block, .flags = e.flags,
-			});
+		for (size_t i = 0; i < asked; i++)
+			offsets[i] = queries[i].block;
+		answered = check(xfslens_extents_at(inode, XFSLENS_FORK_DATA, offsets, asked, extents));
+		for (const struct xfslens_extent *e = extents; e < extents + answered; e++)
+			if (e->len)
+				emit_extent(e, sink);
 	}
 }
 
@@ -151,8 +185,6 @@ const struct side side_xfslens = {
 	.open = open_image,
 	.share = share,
 	.close = close_image,
-	.answer = {
-		[RMAP_POINT] = rmap_point, [RMAP_SCAN] = rmap_scan, [REFCOUNT] = refcount,
-		[BMAP] = bmap, [BMAP_READ] = bmap_read,
-	},
+	.answer = { [RMAP_POINT] = rmap_point, [RMAP_SCAN] = rmap_scan, [REFCOUNT] = refcount, [BMAP] = bmap },
+	.answer_many = { [RMAP_POINT] = rmap_points, [BMAP] = bmaps },
 };

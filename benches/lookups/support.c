@@ -24,3 +24,9 @@ void *zeroed(size_t count, size_t size)
 		die("out of memory");
 	return memory;
 }
+
+void keep(struct record *place, uint64_t owner, uint64_t offset, uint32_t ag, uint32_t start, uint32_t len,
+	  uint32_t flags)
+{
+	*place = (struct record){ owner, offset, ag, start, len, flags };
+}

@@ -2,7 +2,7 @@
 
 #include "workload.h"
 
-static uint64_t random_below(uint64_t *state, uint64_t bound)
+uint64_t random_below(uint64_t *state, uint64_t bound)
 {
 	*state = *state * 6364136223846793005u + 1442695040888963407u;
 	return (*state >> 32) * bound >> 32;
@@ -118,7 +118,7 @@ struct workload draw_workload(struct subject *subject, enum work work, size_t co
 	void *libxfs = side_libxfs.open(subject);
 	struct sink all = collect(libxfs, RMAP_SCAN, load.queries, load.count);
 
-	if (work == BMAP || work == BMAP_READ) {
+	if (work == BMAP) {
 		keep_most_fragmented_file(&all);
 		subject->ino = all.kept[0].owner;
 	}

@@ -18,6 +18,8 @@ struct workload {
 	size_t tree_records;
 };
 
+uint64_t random_below(uint64_t *state, uint64_t bound);
+
 /* The queries of a scan: `subject->ag_count` of them. */
 struct query *each_ag(const struct subject *subject);
 
@@ -26,5 +28,9 @@ struct workload draw_workload(struct subject *subject, enum work work, size_t co
 
 /* The floor: a binary search of a flat array, whose handle is the workload's `keys`. */
 answer_fn search_flat_keys;
+
+/* The cost of one cache miss: a step along a chain through a word for each record, whose handle this makes. */
+answer_fn follow_chain;
+void *random_chain(size_t words, uint64_t seed);
 
 #endif
