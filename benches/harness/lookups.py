@@ -50,6 +50,7 @@ class Result:
     xfslens_cpu_ns: float | None = None
     getfsmap_ns: float | None = None
     floor_ns: float | None = None
+    floor_two_threads: float | None = None
     miss_ns: float | None = None
     batched_ns: float | None = None
     batched_two_threads: float | None = None
@@ -115,7 +116,7 @@ def single_row(result: Result) -> list[str]:
 
 
 def thread_row(result: Result) -> list[str]:
-    gains = (result.batched_two_threads, result.xfslens_two_threads)
+    gains = (result.floor_two_threads, result.batched_two_threads, result.xfslens_two_threads)
     return [f"threads/{result.name}", f"{TWO_THREAD_TARGET:g}", *(f"{gain:.2f}x" if gain else "-" for gain in gains)]
 
 
@@ -134,8 +135,8 @@ def tables(results: list[Result]) -> list[Table]:
             [single_row(result) for result in results if result.batched_ns],
         ),
         Table(
-            "Throughput of two threads on one handle, against one thread.",
-            ["Case", "Target", "Batched", "Single"],
+            "Throughput of two threads on one handle, against one thread. The floor's gain is what the machine allows.",
+            ["Case", "Target", "Floor", "Batched", "Single"],
             [thread_row(result) for result in results if result.xfslens_two_threads],
         ),
     ]

@@ -31,7 +31,11 @@ class Comparison(Generic[R]):
         return json.loads(self.file.read_text()) if self.file.exists() else {"results": []}
 
     def load(self) -> list[R]:
-        return [self.result(**fields) for fields in self.document()["results"]]
+        try:
+            return [self.result(**fields) for fields in self.document()["results"]]
+        except TypeError:
+            host.progress(f"ignoring {self.file}, which has other fields than today's results")
+            return []
 
     def save(self, results: list[R]) -> None:
         """Replace the cases that were measured again, and keep the others."""

@@ -88,8 +88,10 @@ static void compare_lookups(struct subject *subject, size_t side_count, size_t r
 	struct runner flat = floor_runner(&load, "floor", search_flat_keys, load.keys);
 	struct runner miss = floor_runner(&load, "miss", follow_chain, random_chain(load.tree_records, SEED));
 	struct runner runners[SIDES], batched;
+	void *shared;
 
 	open_and_confirm(&load, subject, side_count, runners);
+	shared = sides[OURS]->share(runners[OURS].handle);
 	batched = runners[OURS];
 	batched.name = "batched";
 	batched.answer = sides[OURS]->answer_many[work];
@@ -104,10 +106,12 @@ static void compare_lookups(struct subject *subject, size_t side_count, size_t r
 			report(batched.name, "ns", time_warm(&load, &batched));
 		report(flat.name, "ns", time_warm(&load, &flat));
 		report(miss.name, "ns", time_warm(&load, &miss));
-		report(sides[OURS]->name, "two_threads", two_thread_gain(&load, sides[OURS], &runners[OURS]));
+		report(sides[OURS]->name, "two_threads", two_thread_gain(&load, &runners[OURS], shared));
 		if (batched.answer)
-			report(batched.name, "two_threads", two_thread_gain(&load, sides[OURS], &batched));
+			report(batched.name, "two_threads", two_thread_gain(&load, &batched, shared));
+		report(flat.name, "two_threads", two_thread_gain(&load, &flat, flat.handle));
 	}
+	sides[OURS]->close(shared);
 	for (size_t i = 0; i < side_count; i++) {
 		sides[i]->close(runners[i].handle);
 		if (i != KERNEL)

@@ -1,6 +1,7 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,6 +13,7 @@
 
 #define SAMPLE_NS 2e8
 #define COLD_QUERIES 100
+#define CHUNK 4096
 
 static double read_clock(clockid_t clock)
 {
@@ -120,50 +122,68 @@ double time_warm(const struct workload *load, const struct runner *runner)
 	return elapsed / passes / runner->count;
 }
 
-struct worker {
+/* Some passes over the queries, which threads take a chunk at a time, so that neither waits for a slower core. */
+struct job {
 	const struct workload *load;
+	size_t chunks_per_pass, passes;
+	atomic_size_t taken;
+};
+
+struct worker {
+	struct job *job;
 	struct runner runner;
-	size_t passes;
+	struct sink answers;
 };
 
 static void *work(void *argument)
 {
 	struct worker *worker = argument;
+	struct job *job = worker->job;
+	struct sink sink = { 0 };
 
-	for (size_t i = 0; i < worker->passes; i++)
-		time_pass(worker->load, &worker->runner);
+	for (size_t chunk; (chunk = job->taken++) < job->passes * job->chunks_per_pass;) {
+		size_t first = chunk % job->chunks_per_pass * CHUNK, left = job->load->count - first;
+
+		worker->runner.answer(worker->runner.handle, job->load->queries + first, left < CHUNK ? left : CHUNK, &sink);
+	}
+	worker->answers = sink;
 	return NULL;
 }
 
-double two_thread_gain(const struct workload *load, const struct side *side, const struct runner *runner)
+/* With a second thread if there is a handle for it. */
+static double time_job(struct job *job, const struct runner *runner, void *second_handle)
 {
-	struct workload reversed = *load;
-	struct worker first = { load, *runner, 1 + 2 * SAMPLE_NS / time_pass(load, runner) }, second = first;
-	double start, alone, together;
+	struct worker first = { job, *runner, { 0 } }, second = first;
+	double start = wall_time(), elapsed;
 	pthread_t thread;
 
-	/* In the same order, one thread would fetch into the shared cache what the other needs next. */
-	reversed.queries = zeroed(load->count, sizeof(*load->queries));
-	for (size_t i = 0; i < load->count; i++)
-		reversed.queries[i] = load->queries[load->count - 1 - i];
-	second.load = &reversed;
-	second.runner.handle = side->share(runner->handle);
-	time_pass(&reversed, &second.runner);
-
-	start = wall_time();
-	work(&first);
-	alone = wall_time() - start;
-
-	start = wall_time();
-	if (pthread_create(&thread, NULL, work, &second))
+	job->taken = 0;
+	second.runner.handle = second_handle;
+	if (second_handle && pthread_create(&thread, NULL, work, &second))
 		die("cannot start a thread");
 	work(&first);
-	pthread_join(thread, NULL);
-	together = wall_time() - start;
+	if (second_handle)
+		pthread_join(thread, NULL);
+	elapsed = wall_time() - start;
 
-	side->close(second.runner.handle);
-	free(reversed.queries);
-	return 2 * alone / together;
+	first.runner.expected.count *= job->passes;
+	first.runner.expected.sum *= job->passes;
+	first.answers.count += second.answers.count;
+	first.answers.sum += second.answers.sum;
+	expect_same(&first.runner, &first.answers);
+	return elapsed;
+}
+
+double two_thread_gain(const struct workload *load, const struct runner *runner, void *second_handle)
+{
+	struct job job = { load, (load->count + CHUNK - 1) / CHUNK, 1 + SAMPLE_NS / time_pass(load, runner), 0 };
+	/* Before and after, since the machine's speed drifts. */
+	double alone = time_job(&job, runner, NULL), together;
+
+	job.passes *= 2;
+	together = time_job(&job, runner, second_handle);
+	job.passes /= 2;
+	return (alone + time_job(&job, runner, NULL)) / together;
 }
 
 /* The kernel's count of the bytes that this process has read, less those read to learn it. */

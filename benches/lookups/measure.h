@@ -31,8 +31,8 @@ void expect_same(const struct runner *runner, const struct sink *answers);
 /* Nanoseconds for each query, over as many passes as fill a fifth of a second. */
 double time_warm(const struct workload *load, const struct runner *runner);
 
-/* How many times the throughput of one thread two threads reach on one filesystem handle. */
-double two_thread_gain(const struct workload *load, const struct side *side, const struct runner *runner);
+/* How many times the throughput of one thread two threads reach. The second one asks through `second_handle`. */
+double two_thread_gain(const struct workload *load, const struct runner *runner, void *second_handle);
 
 /* Filesystem blocks that a query reads when it is the first after opening. */
 double cold_blocks(const struct workload *load, const struct side *side, const struct subject *subject);
