@@ -167,6 +167,7 @@ static void nonsense(void)
 	FAILS(xfslens_iter_turn(rmap, 2), -EINVAL, "direction");
 	FAILS(xfslens_tree(fs, 0, &out.iter), -EINVAL, "tree");
 	FAILS(xfslens_extent_at(inode, 2, 0, &out.extent), -EINVAL, "fork");
+	FAILS(xfslens_extents_at(inode, 0, &key.offset, SIZE_MAX, &out.extent), -EINVAL, "elements");
 	FAILS(xfslens_extents_at(inode, 2, &key.offset, 1, &out.extent), -EINVAL, "fork");
 	FAILS(xfslens_mappings_at(fs, &(struct xfslens_block){ 4, 0 }, 1, &out.end, &out.mapping, 1), -ERANGE, "AG");
 	FAILS(xfslens_mappings_at(fs, &(struct xfslens_block){ 1, 100 }, 1, &out.end, &out.mapping, 1), -EOVERFLOW,

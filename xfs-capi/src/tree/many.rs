@@ -49,14 +49,14 @@ pub unsafe extern "C" fn xfslens_mappings_at(
     capacity: usize,
 ) -> c_int {
     guard(|| {
-        let (fs, count) = (&required(fs, "fs")?.0, count.min(MAX_QUESTIONS));
+        let fs = &required(fs, "fs")?.0;
         // SAFETY: the header's contract.
         let (blocks, ends, records) = unsafe {
             let blocks = array(blocks, count, "blocks")?;
             (blocks, array_to_fill(ends, count, "ends")?, array_to_fill(records, capacity, "records")?)
         };
         let mut treeless = Ok(());
-        let points = blocks.iter().map_while(|asked| {
+        let points = blocks[..count.min(MAX_QUESTIONS)].iter().map_while(|asked| {
             let tree = Rmap::tree(fs, asked.ag).map_err(|error| treeless = Err(error.into()));
             Some((tree.ok()?, AgBlock(asked.block)))
         });
@@ -102,14 +102,13 @@ pub unsafe extern "C" fn xfslens_extents_at(
     records: *mut xfslens_extent,
 ) -> c_int {
     guard(|| {
-        let count = count.min(MAX_QUESTIONS);
         // SAFETY: the header's contract.
         let (offsets, records) =
             unsafe { (array(offsets, count, "offsets")?, array_to_fill(records, count, "records")?) };
         let tree = xfslens_inode::get(inode)?.extents(fork_of(fork)?)?;
         let mut answered = 0;
         let outcome = Tree::covering(
-            offsets.iter().map(|&offset| (tree, FileBlock(offset))),
+            offsets[..count.min(MAX_QUESTIONS)].iter().map(|&offset| (tree, FileBlock(offset))),
             #[inline(always)]
             |found| {
                 records[answered].write(found.first().copied().map(xfslens_extent::new).unwrap_or_default());

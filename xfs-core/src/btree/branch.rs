@@ -21,7 +21,7 @@ const LOW_HALF: u64 = (1 << HALF) - 1;
 pub(super) struct Branch<K: TreeKind> {
     pub children: Box<[Slot<K>]>,
     pub links: Box<[Link<K>]>,
-    /// Each child's last position, below its first if children can overlap. Then a line of padding.
+    /// Each child's last position, with its first in the upper half if children can overlap. Then a line of padding.
     bounds: Box<[u64]>,
     /// For each bucket, how many of the leading children end before it.
     ended_before: Box<[u16]>,
@@ -127,11 +127,8 @@ impl<K: TreeKind> Branch<K> {
         let words = line_from(&self.bounds, start).expect("padding follows the last child");
         let left = self.children.len() - start;
         let more = left > LINE && words[LINE - 1] <= probe.latest_start;
-        Matches::new(
-            start,
-            probe.meeting(simd, words) & lowest_bits(left.min(LINE)),
-            more.then_some(start + LINE),
-        )
+        let bits = probe.meeting(simd, words) & lowest_bits(left.min(LINE));
+        Matches::new(start, bits, more.then_some(start + LINE))
     }
 
     /// The child that has all the records that meet `wanted`, if it is in memory and a glance tells that it does.

@@ -23,8 +23,8 @@ impl<K: TreeKind> Tree<K> {
     /// Passes `visit` the records that cover each of many points in turn, in key order; none if a point has none.
     ///
     /// The points may lie in different trees of one kind. It stops at the first error, whether that
-    /// comes from `visit` or from the next point's blocks. Once a tree is larger than the
-    /// processor's cache, this is several times as fast as a query for each point.
+    /// comes from `visit` or from the next point's blocks. This is faster than a query for each
+    /// point, most of all in a tree that is larger than the processor's cache.
     #[inline]
     pub fn covering<'a, E: From<Error>>(
         points: impl IntoIterator<Item = (&'a Self, K::Position)>,
@@ -34,11 +34,13 @@ impl<K: TreeKind> Tree<K> {
         let mut group = Group { leads: Vec::with_capacity(GROUP), spare: Vec::new(), records: Vec::new() };
         loop {
             group.leads.clear();
+            let mut height = 0;
             for (point, (tree, position)) in (0..GROUP).zip(&mut points) {
                 group.leads.push(Lead { point, position: position.coordinate(), tree, node: &tree.root });
+                height = height.max(tree.height());
             }
             let Some(first) = group.leads.first() else { return Ok(()) };
-            dispatch!(first.tree.vectors, simd => group.answer(simd, &mut visit))?;
+            dispatch!(first.tree.vectors, simd => group.answer(simd, height, &mut visit))?;
         }
     }
 }
@@ -107,10 +109,10 @@ impl<K: TreeKind> Group<'_, K> {
     fn answer<S: Simd, E: From<Error>>(
         &mut self,
         simd: S,
+        height: u32,
         visit: &mut impl FnMut(&[K::Record]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let levels = self.leads.iter().map(|lead| lead.tree.height()).max().unwrap_or(0);
-        for _ in 1..levels {
+        for _ in 1..height {
             if K::SHAPE.overlapping { self.fan_out(simd) } else { self.step_down() }
         }
         for lead in &self.leads {

@@ -75,7 +75,7 @@ impl TreeKind for RealtimeRmap {
     fn decode(record: &DiskRmapRecord, scope: Scope<'_>) -> Result<RmapRecord> {
         let record = RmapRecord::from_disk(record);
         expect_in_group(record.start, record.len, scope)?;
-        record.verify_holder(scope)?;
+        record.verify_holder(scope.geometry)?;
         Ok(record)
     }
 }

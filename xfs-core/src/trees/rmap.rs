@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use super::owner::{MappingFlags, Owner};
-use crate::addr::{AgBlock, FileBlock, Ino};
+use crate::addr::{AgBlock, AgNumber, FileBlock, Ino};
 use crate::btree::{Scope, Shape, TreeKind};
 use crate::error::{Error, Result, Structure, expect_eq};
 use crate::format::btree::Pointers;
@@ -105,19 +105,19 @@ impl RmapRecord {
     }
 
     #[cold]
-    fn verify_in_full(self, scope: Scope<'_>) -> Result<()> {
+    fn verify_in_full(self, geometry: &Geometry, ag: AgNumber) -> Result<()> {
         if self.start == AgBlock(0) && self.owner() == Owner::Fs {
-            expect_eq("length of the headers' mapping", scope.geometry.header_blocks, self.len)?;
+            expect_eq("length of the headers' mapping", geometry.header_blocks, self.len)?;
         } else {
-            scope.geometry.expect_in_ag("mapping", scope.ag(), self.start, self.len)?;
+            geometry.expect_in_ag("mapping", ag, self.start, self.len)?;
         }
-        self.verify_holder(scope)
+        self.verify_holder(geometry)
     }
 
     /// Checks that owner, flags and offset make sense together.
-    pub(super) fn verify_holder(self, scope: Scope<'_>) -> Result<()> {
+    pub(super) fn verify_holder(self, geometry: &Geometry) -> Result<()> {
         if self.raw_owner as i64 >= 0 {
-            scope.geometry.expect_ino("owner of a mapping", Ino(self.raw_owner))?;
+            geometry.expect_ino("owner of a mapping", Ino(self.raw_owner))?;
         } else if self.owner() == Owner::Free {
             return Err(Error::damaged("owner of a mapping", "an inode or -3 to -9", self.raw_owner as i64));
         }
@@ -232,11 +232,9 @@ impl TreeKind for Rmap {
 
     #[inline(always)]
     fn decode(record: &DiskRmapRecord, scope: Scope<'_>) -> Result<RmapRecord> {
-        let record = RmapRecord::from_disk(record);
-        if !(scope.geometry.is_in_ag(scope.ag(), record.start, record.len)
-            && record.is_plain_data(scope.geometry))
-        {
-            record.verify_in_full(scope)?;
+        let (record, geometry, ag) = (RmapRecord::from_disk(record), scope.geometry, scope.ag());
+        if !(geometry.is_in_ag(ag, record.start, record.len) && record.is_plain_data(geometry)) {
+            record.verify_in_full(geometry, ag)?;
         }
         Ok(record)
     }
