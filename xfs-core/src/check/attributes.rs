@@ -81,7 +81,7 @@ impl Checker<'_> {
                 None => hash_tree::hash(name.iter().copied()),
             };
             if hash != expected {
-                let what = format_args!("hash of \"{}\"", printable(name));
+                let what = format!("hash of \"{}\"", printable(name));
                 let error = Error::damaged(what, format_args!("{expected:#x}"), format_args!("{hash:#x}"));
                 findings.add(Code::HashIndex, error.at(place));
             } else if index > 0 {
@@ -145,7 +145,7 @@ fn identify<'a>(attr: &RawAttr<'a>) -> Result<Identity<&'a [u8]>> {
 
 #[cold]
 fn report_duplicate(attr: &RawAttr<'_>, place: Place, findings: &mut Findings) {
-    let what = format_args!("attributes named \"{}\"", printable(attr.name));
+    let what = format!("attributes named \"{}\"", printable(attr.name));
     findings.add(Code::DuplicateName, Error::damaged(what, 1, "more").at(place));
 }
 

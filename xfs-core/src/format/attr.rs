@@ -95,7 +95,7 @@ impl<'a> RawAttr<'a> {
             }
         };
         if name.is_empty() || name.contains(&0) {
-            let found = format_args!("\"{}\"", name.escape_ascii());
+            let found = format!("\"{}\"", name.escape_ascii());
             return Err(Error::damaged("name of an attribute", "1 to 255 bytes without NUL", found));
         }
         Ok(Self { namespace, name, value, incomplete: flags & FLAG_INCOMPLETE != 0 })

@@ -92,7 +92,7 @@ impl RawEntry<'_> {
     pub fn verified(self, geometry: &Geometry) -> Result<Self> {
         let forbidden = self.name.iter().fold(false, |found, &byte| found | (byte == b'/') | (byte == 0));
         if forbidden || self.name.is_empty() {
-            let found = format_args!("\"{}\"", self.name.escape_ascii());
+            let found = format!("\"{}\"", self.name.escape_ascii());
             return Err(Error::damaged("name of an entry", "1 to 255 bytes without / or NUL", found));
         }
         geometry.expect_ino("inode of an entry", self.ino)?;

@@ -57,7 +57,7 @@ impl<'fs> WalkTree<'fs> {
             return Ok(());
         }
         if !self.entered.insert(dir.ino()) {
-            let found = format_args!("another, {}", printable(&self.path));
+            let found = format!("another, {}", printable(&self.path));
             return Err(Error::damaged("names of a directory", 1, found).at(dir.place(Structure::Directory)));
         }
         let mut entries: Vec<Result<DirEntry>> = dir.entries()?.collect();
