@@ -131,6 +131,15 @@ fn tree<K: TreeKind<Record: Debug + PartialEq>>(tree: Result<&Tree<K>>, said: &m
             assert!(found.iter().eq(scanned.iter().filter(meets)), "an interval query in {tree:?}");
         }
     }
+
+    let ends = scanned.iter().step_by(scanned.len() / 3 + 1).map(|record| *span(record).end());
+    let mut unanswered = ends.clone();
+    said.ok(Tree::covering(ends.map(|end| (tree, end)), |found| {
+        let point = unanswered.next().unwrap();
+        let covering = scanned.iter().filter(|record| span(record).contains(&point));
+        assert!(found.iter().eq(covering), "a batch of points in {tree:?}");
+        Ok(())
+    }));
 }
 
 fn files(fs: &Filesystem, said: &mut Transcript) {
