@@ -6,11 +6,9 @@
 
 use fearless_simd::{Simd, dispatch};
 
-use super::branch::Branch;
 use super::kind::{Coordinate, TreeKind};
-use super::node::Node;
+use super::node::{Branch, Node, Span};
 use super::overlap::Overlapping;
-use super::span::Span;
 use super::tree::Tree;
 use crate::error::{Error, Result};
 

@@ -4,13 +4,8 @@
 //! links, and is the only way in. Two readers sit on it: [`Tree`] keeps what it has verified and
 //! answers lookups, and `Walk` streams every block through buffers of its own. `load` is the way
 //! out: it turns sorted records into the blocks of a new tree.
-//!
-//! A kept block is a `node`: a `branch`, or a `leaf` of `packed` records with an index of `starts`
-//! or of `parts`. The queries over them are `query`, `cursor`, `overlap` and `covering`.
 
 mod batch;
-mod branch;
-mod buckets;
 mod budget;
 mod claims;
 mod covering;
@@ -18,20 +13,13 @@ mod cursor;
 #[cfg(test)]
 mod generated;
 mod kind;
-mod leaf;
-mod line;
 mod load;
-mod matches;
 mod node;
 mod overlap;
-mod packed;
-mod parts;
 mod path;
 mod query;
 mod read_ahead;
 mod scan;
-mod span;
-mod starts;
 mod tree;
 mod verify;
 mod volume;

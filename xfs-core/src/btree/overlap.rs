@@ -5,12 +5,9 @@ use std::ops::RangeInclusive;
 
 use fearless_simd::{Simd, dispatch};
 
-use super::branch::Branch;
 use super::kind::TreeKind;
-use super::matches::Matches;
-use super::node::Node;
+use super::node::{Branch, Matches, Node, Span};
 use super::path::Path;
-use super::span::Span;
 use super::tree::Tree;
 use crate::error::Result;
 

@@ -17,8 +17,8 @@ const MIN_SUBTREES: usize = 8;
 const MAX_BLOCK_SIZE: u32 = 8192;
 /// More could not be kept up with.
 const MAX_THREADS: usize = 4;
-/// How many subtrees may be begun and not yet taken, for each thread.
-const LEAD: usize = 2;
+/// Bounds the subtrees that are begun and not yet taken, and so the memory.
+const BEGUN_PER_THREAD: usize = 2;
 
 /// The records below one node of level 1, up to the first block that failed.
 pub(super) struct Subtree<K: TreeKind> {
@@ -26,7 +26,7 @@ pub(super) struct Subtree<K: TreeKind> {
     pub failure: Option<Error>,
 }
 
-/// Whoever is free reads the next subtree, the scanning thread included: it never waits while there is work.
+/// Whoever is free reads the next subtree, the scanning thread included.
 pub(super) struct ReadAhead<'a, K: TreeKind> {
     shared: Arc<Shared<K>>,
     helpers: Vec<JoinHandle<()>>,
@@ -68,7 +68,7 @@ impl<'a, K: TreeKind> ReadAhead<'a, K> {
         let shared = Arc::new(Shared {
             queue: Mutex::new(queue),
             changed: Condvar::new(),
-            most_begun: LEAD * threads,
+            most_begun: BEGUN_PER_THREAD * threads,
         });
         let spawn = |_| {
             let (shared, volume, home) = (Arc::clone(&shared), Arc::clone(&tree.volume), tree.home);

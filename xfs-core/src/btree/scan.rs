@@ -58,10 +58,10 @@ impl<'a, K: TreeKind> Scan<'a, K> {
                     Ok(()) => walk.swap_records(&mut self.records),
                     Err(error) => self.failure = Some(error),
                 },
-                Source::ReadAhead(ahead) => {
-                    let subtree = ahead.next_subtree(std::mem::take(&mut self.records))?;
-                    (self.records, self.failure) = (subtree.records, subtree.failure);
-                }
+                Source::ReadAhead(ahead) => match ahead.next_subtree(std::mem::take(&mut self.records)) {
+                    Some(subtree) => (self.records, self.failure) = (subtree.records, subtree.failure),
+                    None => self.source = None,
+                },
             }
         }
         Some(Ok(()))

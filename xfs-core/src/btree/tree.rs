@@ -6,9 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use fearless_simd::Level;
 
-use super::branch::Branch;
 use super::kind::{Home, TreeKind};
-use super::node::Node;
+use super::node::{Branch, Node};
 use super::verify::{Entries, Link};
 use super::volume::Volume;
 use crate::error::Result;

@@ -71,6 +71,17 @@ fn a_scan_that_is_dropped_leaves_no_thread_behind() {
 }
 
 #[test]
+fn a_scan_that_has_ended_keeps_no_thread() {
+    let (rng, geometry) = (&mut xfs_testkit::rng("end"), geometry(5, 10));
+    let records = records::free_extents(rng, 400, &geometry);
+    let tree = plant::<Bno>(&records, &Blueprint(vec![200, 20, 1]), &geometry, 0, rng);
+    let mut scan = tree.scan();
+    assert!(Arc::strong_count(&tree.volume) > 1, "the helpers hold the volume");
+    assert_eq!(scan.by_ref().count(), records.len());
+    assert_eq!(Arc::strong_count(&tree.volume), 1);
+}
+
+#[test]
 fn a_panic_of_the_device_reaches_the_caller() {
     with_faulty_leaves(
         || std::panic::resume_unwind(Box::new("the device")),

@@ -1,10 +1,10 @@
 //! Intervals of coordinates.
 
-use super::kind::{Coordinate, TreeKind};
+use crate::btree::kind::{Coordinate, TreeKind};
 
 /// An interval with both ends included.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Span {
+pub(in crate::btree) struct Span {
     pub first: u64,
     pub last: u64,
 }

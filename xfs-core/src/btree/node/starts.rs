@@ -10,10 +10,10 @@ const BUCKETS: usize = 62;
 /// Packed, since padding would not fit in the slot.
 #[repr(C, packed(2))]
 pub(super) struct Starts {
-    /// For each bucket, how many records start before it, in units of `1 << grain` and rounded down.
+    /// For each bucket, how many records start before it, in units of `1 << unit_log` and rounded down.
     counts: [u8; BUCKETS],
     scale: Scale,
-    grain: u8,
+    unit_log: u8,
 }
 
 impl Starts {
@@ -22,19 +22,19 @@ impl Starts {
         let scale = Scale::new(rows.last().map_or(0, |row| row[1] - base), BUCKETS);
         // A line's worth of words from here or before lies within the first plane.
         let last_line = rows.len().saturating_sub(1) / LINE * LINE;
-        let grain = last_line.div_ceil(u8::MAX.into()).next_power_of_two().ilog2() as u8;
+        let unit_log = last_line.div_ceil(u8::MAX.into()).next_power_of_two().ilog2() as u8;
         let mut counts = [0; BUCKETS];
         for (stored, count) in
             counts.iter_mut().zip(scale.counts_before(rows.iter().map(|row| row[0] - base)))
         {
-            *stored = (count.min(last_line) >> grain) as u8;
+            *stored = (count.min(last_line) >> unit_log) as u8;
         }
-        Self { counts, scale, grain }
+        Self { counts, scale, unit_log }
     }
 
     /// At least so many records start less than `distance` from the first. `None` beyond the buckets.
     #[inline(always)]
     pub fn before(&self, distance: u64) -> Option<usize> {
-        self.counts.get(self.scale.bucket(distance)).map(|&count| usize::from(count) << self.grain)
+        self.counts.get(self.scale.bucket(distance)).map(|&count| usize::from(count) << self.unit_log)
     }
 }

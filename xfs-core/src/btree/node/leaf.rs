@@ -4,17 +4,17 @@ use std::marker::PhantomData;
 
 use fearless_simd::Simd;
 
-use super::kind::{Coordinate, TreeKind};
 use super::line::{LINE, line_from};
 use super::matches::Matches;
 use super::packed::{Packed, Row};
 use super::parts::Parts;
 use super::span::Span;
 use super::starts::Starts;
+use crate::btree::kind::{Coordinate, TreeKind};
 
 /// In this order, a node needs no tag besides that of the index.
 #[repr(C)]
-pub(super) struct Leaf<K: TreeKind> {
+pub(in crate::btree) struct Leaf<K: TreeKind> {
     index: Index,
     len: u16,
     records: Packed,
@@ -109,7 +109,7 @@ impl<K: TreeKind> Leaf<K> {
         (row[1] >= position).then(|| assemble::<K>(row))
     }
 
-    /// See [`Node::matches`](super::node::Node::matches).
+    /// See [`Node::matches`](super::Node::matches).
     #[inline(always)]
     pub fn matches<S: Simd>(&self, simd: S, from: usize, wanted: Span) -> Matches {
         match &self.index {

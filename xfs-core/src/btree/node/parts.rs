@@ -16,19 +16,19 @@ const LINES_AT_ONCE: usize = Matches::ROOM / LINE;
 pub(super) struct Parts {
     firsts: [u8; PARTS],
     lasts: [u8; PARTS],
-    /// A part is `1 << grain` lines: just one, up to a block size of 4 KiB.
-    grain: u8,
+    /// A part is `1 << lines_log` lines: just one, up to a block size of 4 KiB.
+    lines_log: u8,
 }
 
 impl Parts {
     pub fn new(records: &Packed, len: usize) -> Self {
-        let grain = len.div_ceil(PARTS * LINE).next_power_of_two().ilog2() as u8;
+        let lines_log = len.div_ceil(PARTS * LINE).next_power_of_two().ilog2() as u8;
         let (mut firsts, mut lasts) = ([u8::MAX; PARTS], [0; PARTS]);
         for (index, &word) in records.words()[..len].iter().enumerate() {
-            let (part, (first, last)) = ((index / LINE) >> grain, records.coarse(word));
+            let (part, (first, last)) = ((index / LINE) >> lines_log, records.coarse(word));
             (firsts[part], lasts[part]) = (firsts[part].min(first), lasts[part].max(last));
         }
-        Self { firsts, lasts, grain }
+        Self { firsts, lasts, lines_log }
     }
 
     /// A bit for each part that may have a match. Past the leaf's end, they mean nothing.
@@ -43,8 +43,8 @@ impl Parts {
     /// The first line from `line` on that lies in one of `parts`; beyond any leaf if there is none.
     #[inline(always)]
     fn next_line(&self, parts: u64, line: usize) -> usize {
-        let part = line >> self.grain;
-        line.max((part + (parts >> part).trailing_zeros() as usize) << self.grain)
+        let part = line >> self.lines_log;
+        line.max((part + (parts >> part).trailing_zeros() as usize) << self.lines_log)
     }
 
     /// Tests those of `among`, which starts a line, that lie in parts that may have a match.
@@ -57,7 +57,7 @@ impl Parts {
             return Matches::default();
         }
         // The lines of larger parts are simply all tested.
-        let lines = if self.grain == 0 { parts >> first } else { u64::MAX };
+        let lines = if self.lines_log == 0 { parts >> first } else { u64::MAX };
         let mut bits = 0;
         for line in Bits(lines & lowest_bits(count.div_ceil(LINE))) {
             bits |= probe.meeting(simd, records.line(first + line)) << (line * LINE);
@@ -70,7 +70,7 @@ impl Parts {
     #[inline(always)]
     pub fn prefetch<S: Simd>(&self, simd: S, records: &Packed, probe: Probe) {
         for part in Bits(self.meeting(simd, records, probe)) {
-            records.prefetch((part << self.grain) * LINE);
+            records.prefetch((part << self.lines_log) * LINE);
         }
     }
 }

@@ -2,19 +2,30 @@
 //!
 //! A warm lookup's time goes to loads that wait for one another, and to mispredicted branches.
 //! So a node lies in its parent's slot, with no pointer between, and its searches rarely branch.
+//! It is a `branch`, or a `leaf` of `packed` records with an index of `starts` or of `parts`.
 //!
 //! Whatever takes a `simd` is inlined into a `dispatch!`, which compiles it for each instruction set.
+
+mod branch;
+mod buckets;
+mod leaf;
+mod line;
+mod matches;
+mod packed;
+mod parts;
+mod span;
+mod starts;
 
 use std::sync::OnceLock;
 
 use fearless_simd::Simd;
 
-use super::branch::Branch;
-use super::kind::TreeKind;
-use super::leaf::Leaf;
-use super::matches::Matches;
-use super::span::Span;
-use super::verify::Entries;
+pub(super) use self::branch::Branch;
+use self::leaf::Leaf;
+pub(super) use self::matches::Matches;
+pub(super) use self::span::Span;
+use crate::btree::kind::TreeKind;
+use crate::btree::verify::Entries;
 
 pub(super) enum Node<K: TreeKind> {
     Branch(Branch<K>),

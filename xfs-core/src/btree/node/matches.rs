@@ -24,11 +24,11 @@ impl Iterator for Bits {
 
 /// The matches in a stretch of a node's entries. As an iterator, it takes their indices.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Matches {
+pub(in crate::btree) struct Matches {
     /// A bit for each entry from `start` on.
     pub bits: u64,
     start: u16,
-    /// Where to look for more; 0 if there are none.
+    /// The entry to look for more from. A search starts at 0 and never comes back to it, so 0 means no more.
     pub resume: u16,
 }
 

@@ -5,12 +5,12 @@ use std::sync::OnceLock;
 use fearless_simd::Simd;
 
 use super::buckets::Scale;
-use super::kind::{Coordinate, TreeKind};
 use super::line::{LINE, Probe, line_from};
 use super::matches::{Matches, lowest_bits};
-use super::node::{Node, Slot};
 use super::span::Span;
-use super::verify::Link;
+use super::{Node, Slot};
+use crate::btree::kind::{Coordinate, TreeKind};
+use crate::btree::verify::Link;
 
 /// With this many, few buckets hold the ends of two children.
 const BUCKETS_PER_CHILD: usize = 4;
@@ -18,7 +18,7 @@ const BUCKETS_PER_CHILD: usize = 4;
 const HALF: u32 = u32::BITS;
 const LOW_HALF: u64 = (1 << HALF) - 1;
 
-pub(super) struct Branch<K: TreeKind> {
+pub(in crate::btree) struct Branch<K: TreeKind> {
     pub children: Box<[Slot<K>]>,
     pub links: Box<[Link<K>]>,
     /// Each child's last position, with its first in the upper half if children can overlap. Then a line of padding.
