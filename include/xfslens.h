@@ -18,6 +18,7 @@
  *     -ECANCELED        the progress callback asked to stop
  *     -ENOSPC, -EEXIST  no room for an edit; the output exists
  *     -EINVAL           an argument makes no sense, or must not be NULL
+ *     -EOVERFLOW        one answer does not fit in the caller's array
  *     -E2BIG            options that only a later release understands
  *     -ENOTRECOVERABLE  a bug in the library
  *     any other         from the system or the read callback, such as -EIO
@@ -2154,13 +2155,14 @@ int xfslens_extent_at(const struct xfslens_inode *inode,
 /**
  * Finds the reverse mappings that cover each of `count` blocks, faster than asking for one at a time.
  *
- * Returns how many blocks it has answered, from the first on. The mappings of `blocks[i]` are whole
- * and in key order in `records`, from `ends[i - 1]` (or 0) up to but not including `ends[i]`. A block
- * that is free, or past the end of its AG, has none.
+ * Returns how many blocks it has answered, from the first on. `ends` has room for `count` numbers.
+ * The mappings of `blocks[i]` are whole and in key order in `records`, from `ends[i - 1]` (or 0) up
+ * to but not including `ends[i]`. A block that is free, or past the end of its AG, has none.
  *
- * It stops before a block whose mappings cannot be read or do not fit in what is left of `capacity`.
- * If that is the first block, it fails, with -EOVERFLOW for want of room:
- * `xfslens_iter_overlapping()` takes any number of owners.
+ * It stops before a block that it cannot answer, and fails if that is the first: with -EOVERFLOW if
+ * the mappings exceed `capacity`, -EOPNOTSUPP without an rmap tree, -ERANGE if there is no such AG,
+ * or as reading did. `xfslens_iter_overlapping()` takes any number of owners, and unlike this
+ * function allocates nothing.
  */
 int xfslens_mappings_at(const struct xfslens_fs *fs,
                         const struct xfslens_block *blocks,
@@ -2174,7 +2176,7 @@ int xfslens_mappings_at(const struct xfslens_fs *fs,
  *
  * Returns how many of the offsets, from the first on, it has answered: `records[i]` is for
  * `offsets[i]`, and all zero in a hole. It stops before an offset whose extent cannot be read, and
- * fails if that is the first.
+ * fails if that is the first. Unlike `xfslens_extent_at()`, it allocates.
  */
 int xfslens_extents_at(const struct xfslens_inode *inode,
                        uint32_t fork,

@@ -32,13 +32,14 @@ fn conclude(answered: usize, outcome: Result<()>) -> Result<c_int> {
 
 /// Finds the reverse mappings that cover each of `count` blocks, faster than asking for one at a time.
 ///
-/// Returns how many blocks it has answered, from the first on. The mappings of `blocks[i]` are whole
-/// and in key order in `records`, from `ends[i - 1]` (or 0) up to but not including `ends[i]`. A block
-/// that is free, or past the end of its AG, has none.
+/// Returns how many blocks it has answered, from the first on. `ends` has room for `count` numbers.
+/// The mappings of `blocks[i]` are whole and in key order in `records`, from `ends[i - 1]` (or 0) up
+/// to but not including `ends[i]`. A block that is free, or past the end of its AG, has none.
 ///
-/// It stops before a block whose mappings cannot be read or do not fit in what is left of `capacity`.
-/// If that is the first block, it fails, with -EOVERFLOW for want of room:
-/// `xfslens_iter_overlapping()` takes any number of owners.
+/// It stops before a block that it cannot answer, and fails if that is the first: with -EOVERFLOW if
+/// the mappings exceed `capacity`, -EOPNOTSUPP without an rmap tree, -ERANGE if there is no such AG,
+/// or as reading did. `xfslens_iter_overlapping()` takes any number of owners, and unlike this
+/// function allocates nothing.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_mappings_at(
     fs: Option<&xfslens_fs>,
@@ -92,7 +93,7 @@ fn overflow(xfslens_block { ag, block }: xfslens_block, count: usize, capacity: 
 ///
 /// Returns how many of the offsets, from the first on, it has answered: `records[i]` is for
 /// `offsets[i]`, and all zero in a hole. It stops before an offset whose extent cannot be read, and
-/// fails if that is the first.
+/// fails if that is the first. Unlike `xfslens_extent_at()`, it allocates.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_extents_at(
     inode: Option<&xfslens_inode>,
