@@ -32,7 +32,7 @@ def parse() -> argparse.Namespace:
             verb.add_argument("--only", nargs="+", choices=names, default=names, help="the cases to run")
         return verb
 
-    quick = comparison("lookups", "the C ABI beside libxfs and GETFSMAP, in one process", 5, lookups.CASES)
+    quick = comparison("lookups", "the C ABI beside libxfs and GETFSMAP, in one process", 9, lookups.CASES)
     quick.add_argument("--queries", type=positive, default=200_000, help="(default: %(default)s)")
     quick.add_argument("--no-getfsmap", dest="kernel", action="store_false", help="leave out the slowest peer")
     whole = comparison("jobs", "the command beside xfs_repair, xfs_db and filefrag", 3, JOBS)

@@ -1,6 +1,7 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -150,40 +151,72 @@ static void *work(void *argument)
 	return NULL;
 }
 
-/* With a second thread if there is a handle for it. */
-static double time_job(struct job *job, const struct runner *runner, void *second_handle)
+/* Starts the worker on one core. Left alone, Linux may keep two threads on one for a good part of a sample. */
+static pthread_t start_on(int core, struct worker *worker)
 {
-	struct worker first = { job, *runner, { 0 } }, second = first;
-	double start = wall_time(), elapsed;
+	pthread_attr_t attributes;
 	pthread_t thread;
+	cpu_set_t one;
 
-	job->taken = 0;
-	second.runner.handle = second_handle;
-	if (second_handle && pthread_create(&thread, NULL, work, &second))
-		die("cannot start a thread");
-	work(&first);
-	if (second_handle)
-		pthread_join(thread, NULL);
+	CPU_ZERO(&one);
+	CPU_SET(core, &one);
+	if (pthread_attr_init(&attributes) || pthread_attr_setaffinity_np(&attributes, sizeof(one), &one) ||
+	    pthread_create(&thread, &attributes, work, worker))
+		die("cannot start a thread on core %d", core);
+	pthread_attr_destroy(&attributes);
+	return thread;
+}
+
+/* With a thread for each of `count` cores and handles. */
+static double time_job(struct job job, struct runner runner, const int *cores, void *const *handles, size_t count)
+{
+	double start = wall_time(), elapsed;
+	struct sink answers = { 0 };
+	struct worker workers[2];
+	pthread_t threads[2];
+
+	job.passes *= count;
+	for (size_t i = 0; i < count; i++) {
+		workers[i] = (struct worker){ &job, runner, { 0 } };
+		workers[i].runner.handle = handles[i];
+		threads[i] = start_on(cores[i], &workers[i]);
+	}
+	for (size_t i = 0; i < count; i++) {
+		pthread_join(threads[i], NULL);
+		answers.count += workers[i].answers.count;
+		answers.sum += workers[i].answers.sum;
+	}
 	elapsed = wall_time() - start;
-
-	first.runner.expected.count *= job->passes;
-	first.runner.expected.sum *= job->passes;
-	first.answers.count += second.answers.count;
-	first.answers.sum += second.answers.sum;
-	expect_same(&first.runner, &first.answers);
+	runner.expected.count *= job.passes;
+	runner.expected.sum *= job.passes;
+	expect_same(&runner, &answers);
 	return elapsed;
+}
+
+/* The first two that we may use, or the only one twice. */
+static void choose_cores(int cores[2])
+{
+	cpu_set_t allowed;
+
+	if (sched_getaffinity(0, sizeof(allowed), &allowed))
+		die("cannot tell which cores there are");
+	for (int core = 0, seen = 0; seen < 2 && core < CPU_SETSIZE; core++)
+		if (CPU_ISSET(core, &allowed))
+			cores[1] = cores[seen++] = core;
 }
 
 double two_thread_gain(const struct workload *load, const struct runner *runner, void *second_handle)
 {
 	struct job job = { load, (load->count + CHUNK - 1) / CHUNK, 1 + SAMPLE_NS / time_pass(load, runner), 0 };
-	/* Before and after, since the machine's speed drifts. */
-	double alone = time_job(&job, runner, NULL), together;
+	void *handles[] = { runner->handle, second_handle };
+	double before, together;
+	int cores[2] = { 0 };
 
-	job.passes *= 2;
-	together = time_job(&job, runner, second_handle);
-	job.passes /= 2;
-	return (alone + time_job(&job, runner, NULL)) / together;
+	/* One thread runs on each core in turn, before and after, since the cores' speeds differ and drift. */
+	choose_cores(cores);
+	before = time_job(job, *runner, cores, handles, 1);
+	together = time_job(job, *runner, cores, handles, 2);
+	return (before + time_job(job, *runner, cores + 1, handles + 1, 1)) / together;
 }
 
 /* The kernel's count of the bytes that this process has read, less those read to learn it. */
