@@ -38,7 +38,7 @@ def parse() -> argparse.Namespace:
     whole = comparison("jobs", "the command beside xfs_repair, xfs_db and filefrag", 3, JOBS)
     whole.add_argument("--size", nargs="+", choices=jobs.SIZES, default=jobs.SIZES)
     whole.add_argument("--from", dest="places", nargs="+", choices=jobs.PLACES, default=jobs.PLACES)
-    copies = comparison("dedupe", "the command beside mounting and duperemove", 3)
+    copies = comparison("dedupe", "the command beside mounting and duperemove", 7)
     copies.add_argument("--tree", type=Path, default=Path("/usr"), help="where the files come from (default: /usr)")
     copies.add_argument("--megabytes", type=positive, default=1000, help="how much of it (default: %(default)s)")
     for verb in (whole, copies):
