@@ -42,7 +42,7 @@ impl Filesystem {
             let message = "this filesystem has no reverse mappings: it was made without rmapbt";
             return Err(Error::new(ErrorKind::Unsupported, message));
         }
-        if geometry.split_ino(ino).is_none() {
+        if !geometry.could_be_ino(ino) {
             let message = format_args!("no inode {ino}: it would lie outside every AG");
             return Err(Error::new(ErrorKind::NotFound, message));
         }

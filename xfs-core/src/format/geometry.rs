@@ -287,9 +287,9 @@ impl Geometry {
     /// Damage, unless an inode could lie at `ino`.
     #[inline]
     pub(crate) fn expect_ino(&self, what: &str, ino: Ino) -> Result<Ino> {
-        match self.split_ino(ino) {
-            Some(_) => Ok(ino),
-            None => Err(Error::damaged(what, "an inode number inside an AG", ino)),
+        match self.could_be_ino(ino) {
+            true => Ok(ino),
+            false => Err(Error::damaged(what, "an inode number inside an AG", ino)),
         }
     }
 

@@ -91,9 +91,7 @@ fn read_files(fs: &Filesystem, files: &[Ino], monitor: &mut Monitor<'_>) -> Resu
             batch.read(device, units[unit].iter().map(bytes_of));
             for (index, &ino) in units[unit].iter().enumerate() {
                 let inode = match batch.get(index) {
-                    Ok(bytes) if geometry.split_ino(ino).is_some() => {
-                        Inode::decode(fs, ino, Cow::Borrowed(bytes))
-                    }
+                    Ok(bytes) if geometry.could_be_ino(ino) => Inode::decode(fs, ino, Cow::Borrowed(bytes)),
                     _ => fs.linked_inode(ino),
                 };
                 match caveats.tolerate(inode) {

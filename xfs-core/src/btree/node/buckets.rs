@@ -24,7 +24,7 @@ impl Scale {
         (product >> u64::BITS) as usize
     }
 
-    /// For each bucket in turn, how many of the sorted `distances` lie in earlier ones. Never ends.
+    /// For each bucket in turn, how many of the leading `distances` all lie in earlier ones. Never ends.
     pub fn counts_before(self, distances: impl Iterator<Item = u64>) -> impl Iterator<Item = usize> {
         let (mut distances, mut count) = (distances.peekable(), 0);
         (0..).map(move |bucket| {

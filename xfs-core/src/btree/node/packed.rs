@@ -16,7 +16,7 @@ pub(super) type Row = [u64; 4];
 const BASE_OF: [usize; 4] = [0, 0, 1, 2];
 
 /// Where a field lies among its record's words.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Cut {
     /// The bits before it, from the top of the first word. No field straddles two.
     before: u8,
@@ -145,22 +145,11 @@ impl Packed {
         (to_first <= end.largest()).then_some(probe)
     }
 
-    /// The top bytes of a first word's start and end.
+    /// The top byte of the start in one first word, and of the end in another.
     #[inline(always)]
-    pub fn coarse(&self, word: u64) -> (u8, u8) {
-        let end = self.cuts[1];
-        self.coarse_probe(Probe {
-            latest_start: word,
-            end_mask: 0,
-            earliest_end: end.place(end.extract(word)),
-        })
-    }
-
-    /// The same of a probe's bounds.
-    #[inline(always)]
-    pub fn coarse_probe(&self, probe: Probe) -> (u8, u8) {
-        let top = |word: u64| (word >> (u64::BITS - u8::BITS)) as u8;
-        (top(probe.latest_start), top(probe.earliest_end << self.cuts[1].before))
+    pub fn coarse(&self, with_start: u64, with_end: u64) -> (u8, u8) {
+        let (end, top) = (self.cuts[1], |word: u64| (word >> (u64::BITS - u8::BITS)) as u8);
+        (top(with_start), top(end.extract(with_end) << end.spare))
     }
 
     /// The first words of eight records, or padding.

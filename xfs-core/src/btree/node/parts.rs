@@ -25,7 +25,7 @@ impl Parts {
         let lines_log = len.div_ceil(PARTS * LINE).next_power_of_two().ilog2() as u8;
         let (mut firsts, mut lasts) = ([u8::MAX; PARTS], [0; PARTS]);
         for (index, &word) in records.words()[..len].iter().enumerate() {
-            let (part, (first, last)) = ((index / LINE) >> lines_log, records.coarse(word));
+            let (part, (first, last)) = ((index / LINE) >> lines_log, records.coarse(word, word));
             (firsts[part], lasts[part]) = (firsts[part].min(first), lasts[part].max(last));
         }
         Self { firsts, lasts, lines_log }
@@ -34,7 +34,7 @@ impl Parts {
     /// A bit for each part that may have a match. Past the leaf's end, they mean nothing.
     #[inline(always)]
     fn meeting<S: Simd>(&self, simd: S, records: &Packed, probe: Probe) -> u64 {
-        let (latest, earliest) = records.coarse_probe(probe);
+        let (latest, earliest) = records.coarse(probe.latest_start, probe.earliest_end);
         let firsts = u8x32::load_array_ref(simd, &self.firsts);
         let lasts = u8x32::load_array_ref(simd, &self.lasts);
         (firsts.simd_le(latest) & lasts.simd_ge(earliest)).to_bitmask()
