@@ -135,7 +135,7 @@ def tables(results: list[Result]) -> list[Table]:
             [single_row(result) for result in results if result.batched_ns],
         ),
         Table(
-            "Throughput of two threads on one handle, against one thread. The floor's gain is what the machine allows.",
+            "Throughput of two threads on one handle, against one thread. The floor's search is there for scale.",
             ["Case", "Target", "Floor", "Batched", "Single"],
             [thread_row(result) for result in results if result.xfslens_two_threads],
         ),
