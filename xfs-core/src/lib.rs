@@ -64,7 +64,9 @@ pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex, Re
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};
-pub use device::{ByteRanges, Device, IfExists, OutputFile, parse_badblocks, parse_ddrescue};
+pub use device::{
+    ByteRanges, Device, IfExists, Layer, OutputFile, Role, Segment, parse_badblocks, parse_ddrescue,
+};
 pub use edit::{Edit, Rebuilt, Savings};
 pub use error::{Error, ErrorKind, Place, Result, Structure};
 pub use format::features::{Feature, Features};

@@ -1,6 +1,7 @@
 //! Bytes at an offset, and finding them on disks and in dumps. Nothing here knows XFS's own structures.
 
 mod file;
+mod layer;
 mod mapfile;
 mod masked;
 mod memory;
@@ -16,6 +17,7 @@ mod text;
 mod window;
 
 pub(crate) use file::{FileInMemory, open_read_only};
+pub use layer::{Layer, Role, Segment};
 pub use mapfile::{parse_badblocks, parse_ddrescue};
 pub(crate) use masked::Masked;
 pub(crate) use memory::Memory;

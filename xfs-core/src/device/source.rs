@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
+use super::layer::Layer;
 use crate::error::{Error, Result};
 
 /// Anything that can be read at an offset, from several threads at once.
@@ -26,6 +27,11 @@ pub trait Device: Send + Sync {
     fn as_file(&self) -> Option<&File> {
         None
     }
+
+    /// How it is laid out on other devices, if it is made of any.
+    fn as_layer(&self) -> Option<&dyn Layer> {
+        None
+    }
 }
 
 impl<D: Device + ?Sized> Device for Arc<D> {
@@ -43,6 +49,10 @@ impl<D: Device + ?Sized> Device for Arc<D> {
 
     fn as_file(&self) -> Option<&File> {
         (**self).as_file()
+    }
+
+    fn as_layer(&self) -> Option<&dyn Layer> {
+        (**self).as_layer()
     }
 }
 

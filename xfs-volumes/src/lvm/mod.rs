@@ -1,0 +1,1 @@
+//! LVM2: physical volumes, volume groups and logical volumes.

@@ -1,0 +1,1 @@
+//! Linux MD RAID: superblocks and arrays.

@@ -1,0 +1,1 @@
+//! The disks of virtual machines: qcow2, VMDK, VHDX and VHD.
