@@ -46,6 +46,8 @@ mod btree;
 
 mod trees;
 
+mod log;
+
 mod fs;
 
 mod analysis;

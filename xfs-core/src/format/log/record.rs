@@ -1,6 +1,6 @@
 //! As much of the log's records as it takes to tell a clean log from a dirty one.
 
-use super::bytes::{BASIC_BLOCK, Be32, Be64, Le32, layout};
+use crate::format::bytes::{BASIC_BLOCK, Be32, Be64, Le32, layout};
 
 const MAGIC: u32 = 0xfeed_babe;
 /// Each header sector saves the first words of this many bytes of body.

@@ -1,0 +1,8 @@
+//! The log's layouts: records, the operations in them, and the items that those spell.
+//!
+//! Records and operations are big-endian. Items are in the byte order of the machine that wrote
+//! them, and only little-endian ones are read.
+
+mod record;
+
+pub(crate) use record::LogSector;
