@@ -67,7 +67,8 @@ pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};
 pub use device::{
-    ByteRanges, Device, IfExists, Layer, OutputFile, Role, Segment, parse_badblocks, parse_ddrescue,
+    ByteRanges, Device, IfExists, Layer, OutputFile, Role, Segment, open_image, parse_badblocks,
+    parse_ddrescue,
 };
 pub use edit::{Edit, Rebuilt, Savings};
 pub use error::{Error, ErrorKind, Place, Result, Structure};

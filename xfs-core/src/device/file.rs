@@ -1,20 +1,30 @@
 //! Regular files and block devices.
+//!
+//! Both are read through the page cache, whose read-ahead is what makes a cold scan fast. That cache
+//! has two faults, and each has its remedy:
+//!
+//! - Every block device has a cache of its own, which sees neither a mounted filesystem's writes nor
+//!   those to a partition or to the device below. So it is dropped whenever a filesystem is opened.
+//! - It fails a whole page for one bad sector. So a read that fails is made again with `O_DIRECT`.
 
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom};
 use std::num::NonZeroU64;
 use std::os::unix::fs::{FileExt, FileTypeExt, OpenOptionsExt};
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rustix::fs::{Advice, FsWord, OFlags};
 
+use super::direct::read_direct;
 use super::source::Device;
 use crate::error::{Error, ErrorKind, Result};
 
 // Positional reads rather than a mapping, which would turn a bad sector into SIGBUS.
 impl Device for File {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        FileExt::read_exact_at(self, buffer, offset)
+        FileExt::read_exact_at(self, buffer, offset).or_else(|cause| read_again(self, buffer, offset, cause))
     }
 
     fn size(&self) -> io::Result<u64> {
@@ -42,19 +52,64 @@ impl Device for File {
     }
 }
 
-/// A file on tmpfs. Hints could not make it faster, and each would cost a system call.
-pub(crate) struct FileInMemory(File);
+/// Follows a read that failed with `cause`. It also serves a descriptor that came with `O_DIRECT` set.
+#[cold]
+fn read_again(file: &File, buffer: &mut [u8], offset: u64, cause: io::Error) -> io::Result<()> {
+    if cause.kind() == io::ErrorKind::UnexpectedEof {
+        return Err(cause);
+    }
+    let was_misaligned = cause.kind() == io::ErrorKind::InvalidInput;
+    read_direct(file, buffer, offset).map_err(|again| if was_misaligned { again } else { cause })
+}
 
-impl FileInMemory {
-    /// Gives any other file back.
-    pub fn recognise(file: File) -> Result<Self, File> {
-        const TMPFS_MAGIC: FsWord = 0x0102_1994;
-        // The nodes in /dev are on a tmpfs too.
-        let is_regular = file.metadata().is_ok_and(|metadata| metadata.is_file());
-        let on_tmpfs = rustix::fs::fstatfs(&file).is_ok_and(|host| host.f_type == TMPFS_MAGIC);
-        if is_regular && on_tmpfs { Ok(Self(file)) } else { Err(file) }
+/// Empties the page cache of a block device. That of a regular file is always current.
+pub(super) fn drop_page_cache(file: &File) {
+    if file.metadata().is_ok_and(|metadata| metadata.file_type().is_block_device()) {
+        // It fails only for a descriptor that cannot be read either.
+        let _ = rustix::fs::fadvise(file, 0, None, Advice::DontNeed);
     }
 }
+
+/// A block device that is spared needless tries: a failing disk takes seconds over each, and wears.
+struct Disk {
+    file: File,
+    /// The start and end of the latest read that the page cache failed. Smaller reads within it are
+    /// sure to follow, and go straight to the disk. A race between threads costs only a try.
+    failed: [AtomicU64; 2],
+}
+
+impl Device for Disk {
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let ([first, last], end) = (&self.failed, offset.saturating_add(buffer.len() as u64));
+        if first.load(Relaxed) <= offset && end <= last.load(Relaxed) {
+            match read_direct(&self.file, buffer, offset) {
+                // Without /proc, the page cache is all that there is.
+                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+                outcome => return outcome,
+            }
+        }
+        FileExt::read_exact_at(&self.file, buffer, offset).or_else(|cause| {
+            first.store(offset, Relaxed);
+            last.store(end, Relaxed);
+            read_again(&self.file, buffer, offset, cause)
+        })
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self.file.size()
+    }
+
+    fn prefetch(&self, offset: u64, len: u64) {
+        self.file.prefetch(offset, len);
+    }
+
+    fn as_file(&self) -> Option<&File> {
+        Some(&self.file)
+    }
+}
+
+/// A file on tmpfs. Hints could not make it faster, and each would cost a system call.
+struct FileInMemory(File);
 
 impl Device for FileInMemory {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
@@ -70,15 +125,25 @@ impl Device for FileInMemory {
     }
 }
 
-/// Opens a file or a block device, and refuses what cannot be read at an offset.
-pub(crate) fn open_read_only(path: &Path) -> Result<File> {
+/// Opens an image file or a block device, read-only, and refuses what cannot be read at an offset.
+///
+/// This is how [`OpenOptions::open`](crate::OpenOptions::open) opens its path. A block device gives
+/// what it holds now, whatever the page cache remembers of it.
+pub fn open_image(path: impl AsRef<Path>) -> Result<Arc<dyn Device>> {
+    const TMPFS_MAGIC: FsWord = 0x0102_1994;
+    let path = path.as_ref();
     let cannot_open = |cause| Error::io(format_args!("cannot open {}", path.display()), cause);
     // Without NONBLOCK, opening a FIFO would wait for a writer.
     let nonblocking = OFlags::NONBLOCK.bits() as i32;
     let file = File::options().read(true).custom_flags(nonblocking).open(path).map_err(cannot_open)?;
     let kind = file.metadata().map_err(cannot_open)?.file_type();
-    if kind.is_file() || kind.is_block_device() {
-        return Ok(file);
+    if kind.is_block_device() {
+        drop_page_cache(&file);
+        return Ok(Arc::new(Disk { file, failed: Default::default() }));
+    }
+    if kind.is_file() {
+        let on_tmpfs = rustix::fs::fstatfs(&file).is_ok_and(|host| host.f_type == TMPFS_MAGIC);
+        return Ok(if on_tmpfs { Arc::new(FileInMemory(file)) } else { Arc::new(file) });
     }
     let found = if kind.is_dir() { "a directory" } else { "a pipe, socket or character device" };
     let message = format!("{} is {found}, not an image file or a block device", path.display());

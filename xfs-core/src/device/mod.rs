@@ -1,5 +1,6 @@
 //! Bytes at an offset, and finding them on disks and in dumps. Nothing here knows XFS's own structures.
 
+mod direct;
 mod file;
 mod layer;
 mod mapfile;
@@ -16,7 +17,7 @@ mod source;
 mod text;
 mod window;
 
-pub(crate) use file::{FileInMemory, open_read_only};
+pub use file::open_image;
 pub use layer::{Layer, Role, Segment};
 pub use mapfile::{parse_badblocks, parse_ddrescue};
 pub(crate) use masked::Masked;

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
+use super::file::drop_page_cache;
 use super::layer::Layer;
 use crate::error::{Error, Result};
 
@@ -32,6 +33,15 @@ pub trait Device: Send + Sync {
     fn as_layer(&self) -> Option<&dyn Layer> {
         None
     }
+
+    /// Forgets bytes that were read earlier and may be out of date. Opening a filesystem calls it.
+    ///
+    /// By default it drops the page cache of every block device that [`as_file`](Self::as_file) and
+    /// [`as_layer`](Self::as_layer) lead to.
+    fn drop_cache(&self) {
+        self.as_file().into_iter().for_each(drop_page_cache);
+        self.as_layer().into_iter().flat_map(Layer::members).for_each(Device::drop_cache);
+    }
 }
 
 impl<D: Device + ?Sized> Device for Arc<D> {
@@ -53,6 +63,10 @@ impl<D: Device + ?Sized> Device for Arc<D> {
 
     fn as_layer(&self) -> Option<&dyn Layer> {
         (**self).as_layer()
+    }
+
+    fn drop_cache(&self) {
+        (**self).drop_cache();
     }
 }
 

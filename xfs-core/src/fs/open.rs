@@ -8,7 +8,7 @@ use super::filesystem::{Attachments, Filesystem};
 use super::locate::{Located, locate};
 use crate::answer::{Warning, WarningKind};
 use crate::btree::Volume;
-use crate::device::{ByteRanges, Choice, Device, FileInMemory, Memory, open_read_only, read_write_mount};
+use crate::device::{ByteRanges, Choice, Device, Memory, open_image, read_write_mount};
 use crate::error::Result;
 
 const DEFAULT_CACHE_BYTES: usize = 256 << 20;
@@ -89,10 +89,7 @@ impl OpenOptions {
 
     /// Opens an image file or a block device, read-only.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Filesystem> {
-        match FileInMemory::recognise(open_read_only(path.as_ref())?) {
-            Ok(in_memory) => self.open_device(in_memory),
-            Err(file) => self.open_device(file),
-        }
+        self.open_device(open_image(path)?)
     }
 
     /// Opens an image in memory: a `Vec<u8>`, an `Arc<[u8]>`, a `&'static [u8]`.
@@ -103,6 +100,8 @@ impl OpenOptions {
     /// Opens an image through a [`File`](std::fs::File) or a reader of your own.
     pub fn open_device(&self, device: impl Device + 'static) -> Result<Filesystem> {
         let device = Arc::new(device);
+        device.drop_cache();
+        self.realtime_device.iter().chain(&self.log_device).for_each(Device::drop_cache);
         let mut located = locate(device.clone(), self.choice, &self.unreadable)?;
         if let Some(directory) =
             device.as_file().and_then(|file| read_write_mount(file, located.origin.offset))
