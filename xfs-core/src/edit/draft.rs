@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::ops::Range;
 
-use super::file::{File, Placement};
+use super::file::File;
+use super::fork_map::Placement;
 use super::refusals::expect_plain_file;
 use super::reserves;
 use super::runs::count;

@@ -4,32 +4,14 @@ use std::ops::Range;
 
 use zerocopy::FromBytes;
 
-use super::runs::{Runs, count};
-use crate::addr::{FileBlock, Ino};
+use super::fork_map::{ForkMap, Placement, extents_of};
+use super::runs::Runs;
+use crate::addr::Ino;
 use crate::error::Result;
 use crate::format::geometry::Geometry;
 use crate::format::inode::{FLAG2_REFLINK, Fork, InodeCore};
-use crate::fs::{Holding, Inode};
-use crate::trees::extents::{Extent, MAX_EXTENT_LEN};
-
-/// How a run of offsets is mapped. It is the same all along an extent, so neighbours join by themselves.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Placement {
-    /// From an offset to its block, wrapping.
-    shift: u64,
-    pub unwritten: bool,
-}
-
-impl Placement {
-    /// Maps `offset` to the written `block`.
-    pub fn written(offset: u64, block: u64) -> Self {
-        Self { shift: block.wrapping_sub(offset), unwritten: false }
-    }
-
-    pub fn blocks(self, offsets: &Range<u64>) -> Range<u64> {
-        offsets.start.wrapping_add(self.shift)..offsets.end.wrapping_add(self.shift)
-    }
-}
+use crate::fs::Inode;
+use crate::trees::extents::Extent;
 
 pub(super) struct File {
     pub ino: Ino,
@@ -54,22 +36,7 @@ pub(super) struct Changes {
 
 impl File {
     pub fn read(inode: &Inode<'_>) -> Result<Self> {
-        let geometry = inode.geometry();
-        let (mut map, mut tree_blocks, mut outcome) = (Runs::default(), Vec::new(), Ok(()));
-        inode.visit_holdings(Fork::Data, |holding| match holding {
-            Ok(Holding::Extent(extent)) => {
-                let placement = Placement::written(extent.offset.0, geometry.position(extent.start));
-                map.set(
-                    extent.offset.0..extent.end().0,
-                    Some(Placement { unwritten: extent.unwritten, ..placement }),
-                );
-            }
-            Ok(Holding::TreeBlock(block)) => tree_blocks.push(geometry.linear(block.ag, block.block)),
-            Err(error) => outcome = Err(error),
-        });
-        outcome?;
-        let blocks_before =
-            map.iter().map(|(offsets, _)| count(&offsets)).sum::<u64>() + tree_blocks.len() as u64;
+        let ForkMap { map, tree_blocks, blocks_before } = ForkMap::read(inode, Fork::Data)?;
         let (ino, inode) = (inode.ino(), inode.bytes().to_vec());
         Ok(Self { ino, inode, map, tree_blocks, blocks_before, changes: Changes::default() })
     }
@@ -109,15 +76,7 @@ impl File {
     }
 
     pub fn extents(&self, geometry: &Geometry) -> Vec<Extent> {
-        let cut = |(offsets, placement): (Range<u64>, Placement)| {
-            offsets.clone().step_by(MAX_EXTENT_LEN as usize).map(move |offset| Extent {
-                offset: FileBlock(offset),
-                start: geometry.at_position(placement.blocks(&(offset..offsets.end)).start),
-                len: (offsets.end - offset).min(MAX_EXTENT_LEN) as u32,
-                unwritten: placement.unwritten,
-            })
-        };
-        self.map.iter().flat_map(cut).collect()
+        extents_of(&self.map, geometry)
     }
 }
 

@@ -41,13 +41,19 @@ impl FreeSpace {
         fit.map(|&(len, start)| start..start + len)
     }
 
-    /// Takes up to `most` blocks from the start of `extent`, a whole free one.
-    pub fn take(&mut self, extent: Range<u64>, most: u64) -> Range<u64> {
-        let taken = extent.start..extent.start + count(&extent).min(most);
+    /// The first of `blocks` that are free.
+    pub fn first_within(&self, blocks: Range<u64>) -> Option<Range<u64>> {
+        self.by_place.within(blocks).next().map(|(free, ())| free)
+    }
+
+    /// Takes up to `most` blocks from the start of `blocks`, which are free.
+    pub fn take(&mut self, blocks: Range<u64>, most: u64) -> Range<u64> {
+        let taken = blocks.start..blocks.start + count(&blocks).min(most);
+        let (extent, ()) = self.by_place.run_at(taken.start).expect("the blocks are free");
         self.by_size.remove(&(count(&extent), extent.start));
-        if taken.end < extent.end {
-            self.by_size.insert((extent.end - taken.end, taken.end));
-        }
+        let remains = [extent.start..taken.start, taken.end..extent.end];
+        self.by_size
+            .extend(remains.iter().filter(|part| !part.is_empty()).map(|part| (count(part), part.start)));
         self.by_place.set(taken.clone(), None);
         self.blocks -= count(&taken);
         taken

@@ -1,5 +1,6 @@
 //! One AG while it is being edited.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::free_space::FreeSpace;
@@ -8,7 +9,7 @@ use super::runs::Runs;
 use crate::addr::{AgBlock, AgNumber};
 use crate::analysis::visit_ag_mappings;
 use crate::btree::Blueprint;
-use crate::error::Result;
+use crate::error::{Error, Place, Result, Structure};
 use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
 use crate::fs::Filesystem;
@@ -22,8 +23,10 @@ pub(super) struct Group {
     pub free: FreeSpace,
     /// The counts above 1.
     shared: Runs<u32>,
-    /// Leftovers of copies on write, which an edit carries over.
-    staged: Vec<RefcountRecord>,
+    /// The staging extents of copies on write.
+    pub staged: Runs<()>,
+    /// Where the trees and the free list lay in the input.
+    vacated: Vec<Range<u64>>,
     /// Blocks that were in use and have not been taken again.
     pub freed: Runs<()>,
     /// What the rmap and refcount trees, the free list and the kernel's reserves will want.
@@ -40,10 +43,10 @@ impl Group {
         refcounts: Vec<RefcountRecord>,
         (rmap_blocks, rmap_height): (u64, u32),
     ) -> Result<Self> {
-        let (staged, counted): (Vec<_>, Vec<_>) = refcounts.into_iter().partition(|record| record.cow);
-        let mut shared = Runs::default();
-        for record in counted {
-            shared.set(blocks_of(fs.geometry(), ag, record.start, record.len), Some(record.refcount));
+        let (mut shared, mut staged) = (Runs::default(), Runs::default());
+        for record in refcounts {
+            let blocks = blocks_of(fs.geometry(), ag, record.start, record.len);
+            if record.cow { staged.set(blocks, Some(())) } else { shared.set(blocks, Some(record.refcount)) }
         }
         // No refcount tree outgrows its reserve, but an rmap tree can.
         let set_aside =
@@ -53,6 +56,7 @@ impl Group {
             free: FreeSpace::default(),
             shared,
             staged,
+            vacated: Vec::new(),
             freed: Runs::default(),
             set_aside,
             changed: false,
@@ -77,11 +81,25 @@ impl Group {
         }
         let mut outcome = Ok(());
         visit_ag_mappings(fs, ag, |mapping| match mapping {
-            Ok(mapping) if is_written_anew(mapping.owner) => group.set_free(mapping.span(geometry)),
+            Ok(mapping) if is_written_anew(mapping.owner) => group.vacated.push(mapping.span(geometry)),
             Ok(_) => {}
             Err(error) => outcome = Err(error),
         })?;
-        outcome.map(|()| group)
+        outcome?;
+        group.vacated.sort_unstable_by_key(|blocks| Reverse(blocks.start));
+        for blocks in group.vacated.clone() {
+            group.expect_in_use(blocks.clone(), geometry)?;
+            group.set_free(blocks);
+        }
+        Ok(group)
+    }
+
+    /// Damage, if any of `blocks` is free.
+    pub fn expect_in_use(&self, blocks: Range<u64>, geometry: &Geometry) -> Result<()> {
+        let Some(free) = self.free.first_within(blocks) else { return Ok(()) };
+        let (start, len) = extent_of(geometry, &free);
+        let error = Error::damaged(format_args!("blocks {start}+{len}"), "them in use", "them free");
+        Err(error.at(Place::of(Structure::BnoTree).in_ag(self.ag)))
     }
 
     /// The free blocks that files may have.
@@ -102,6 +120,13 @@ impl Group {
         self.freed.set(taken.clone(), None);
         self.changed = true;
         taken
+    }
+
+    /// Takes up to `most` blocks for the AG's own trees: their old ones first, so that free space stays as it was.
+    pub fn take_for_trees(&mut self, most: u64) -> Option<Range<u64>> {
+        let old = std::iter::from_fn(|| self.vacated.pop()).find_map(|blocks| self.free.first_within(blocks));
+        let extent = old.or_else(|| self.free.best_fit(most))?;
+        Some(self.take(extent, most))
     }
 
     /// Gives each of `blocks` one more mapping.
@@ -134,9 +159,9 @@ impl Group {
     pub fn refcounts(&self, geometry: &Geometry) -> Vec<RefcountRecord> {
         let record = |(blocks, refcount)| {
             let (start, len) = extent_of(geometry, &blocks);
-            RefcountRecord { start, len, refcount, cow: false }
+            RefcountRecord { start, len, refcount, cow: refcount == 1 }
         };
-        self.shared.iter().map(record).chain(self.staged.iter().copied()).collect()
+        self.shared.iter().chain(self.staged.iter().map(|(blocks, ())| (blocks, 1))).map(record).collect()
     }
 }
 

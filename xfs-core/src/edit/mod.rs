@@ -12,6 +12,7 @@ mod copy;
 mod dedupe;
 mod draft;
 mod file;
+mod fork_map;
 mod free_space;
 mod group;
 mod punch;

@@ -31,7 +31,7 @@ impl<'fs> Space<'fs> {
         self.group(self.fs.geometry().split_linear(block).0)
     }
 
-    fn group(&mut self, ag: AgNumber) -> Result<&mut Group> {
+    pub fn group(&mut self, ag: AgNumber) -> Result<&mut Group> {
         Ok(match self.groups.entry(ag) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => entry.insert(Group::read(self.fs, ag)?),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::file::Placement;
+use super::fork_map::Placement;
 use super::refusals::{end_of, expect_writable};
 use super::runs::count;
 use super::transaction::Edit;

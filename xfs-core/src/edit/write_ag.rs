@@ -6,7 +6,7 @@ use super::group::{Group, extent_of};
 use super::reserves::free_list_len;
 use super::runs::{Runs, count};
 use super::space::no_space;
-use super::writer::Writer;
+use super::writer::{Sink, Writer};
 use crate::addr::{AgBlock, AgNumber, FileBlock};
 use crate::btree::{Blueprint, Home, TreeKind, load};
 use crate::error::{Place, Result, Structure};
@@ -19,7 +19,7 @@ use crate::trees::owner::{MappingFlags, Owner};
 use crate::trees::refcount::Refcount;
 use crate::trees::rmap::{Rmap, RmapRecord};
 
-impl Writer<'_> {
+impl<S: Sink> Writer<'_, S> {
     /// `mappings` are those of `group` in any order, without the forks just written and the AG's own trees.
     pub(super) fn write_ag(&mut self, mut group: Group, mut mappings: Vec<RmapRecord>) -> Result<&Agf> {
         let (ag, geometry) = (group.ag, self.fs.geometry());
@@ -69,7 +69,7 @@ impl Writer<'_> {
     }
 
     /// Takes a tree's blocks from `supply`, and returns its root and its height.
-    fn write_tree<K: TreeKind>(
+    pub(super) fn write_tree<K: TreeKind>(
         &mut self,
         ag: AgNumber,
         records: &[K::Record],
@@ -144,9 +144,8 @@ impl Layout {
 
 fn take(group: &mut Group, mut blocks: u64, owner: Owner, taken: &mut Runs<Owner>) -> Result<()> {
     while blocks > 0 {
-        let full = || no_space("the AG's own trees").at(Place::of(Structure::Agf).in_ag(group.ag));
-        let extent = group.free.best_fit(blocks).ok_or_else(full)?;
-        let part = group.take(extent, blocks);
+        let place = Place::of(Structure::Agf).in_ag(group.ag);
+        let part = group.take_for_trees(blocks).ok_or_else(|| no_space("the AG's own trees").at(place))?;
         blocks -= count(&part);
         taken.set(part, Some(owner));
     }

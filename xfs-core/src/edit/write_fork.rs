@@ -2,15 +2,16 @@
 
 use super::file::{block_of_inode, core_mut};
 use super::runs::count;
-use super::writer::Writer;
+use super::writer::{Sink, Writer};
 use crate::addr::Ino;
 use crate::analysis::Mapping;
 use crate::btree::{Blueprint, Home, load, write_records};
-use crate::error::{Error, ErrorKind, Place, Result, Structure};
+use crate::error::{Error, ErrorKind, Place, Result, Structure, expect_within};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
+use crate::fs::place_of;
 use crate::trees::extents::{Extent, Extents};
 
-impl Writer<'_> {
+impl<S: Sink> Writer<'_, S> {
     /// Replaces a fork that held `blocks_before`, of which those of its old tree are free already.
     pub(super) fn write_fork(
         &mut self,
@@ -59,6 +60,8 @@ impl Writer<'_> {
             return Err(too_many());
         }
         let blocks: u64 = mappings.iter().map(|mapping| mapping.len).sum();
+        expect_within("number of blocks", blocks_before, i64::MAX as u64, core.nblocks.get())
+            .map_err(|error| error.at(place_of(ino, geometry)))?;
         core.nblocks.set(core.nblocks.get() - blocks_before + blocks);
         self.usage_changed |= blocks != blocks_before;
         mappings.dedup_by(|next, kept| kept.absorb(next));

@@ -1,6 +1,7 @@
 //! Putting inodes, trees and counters into the new image.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use zerocopy::FromBytes;
 
@@ -17,13 +18,31 @@ use crate::monitor::Monitor;
 use crate::trees::rmap::RmapRecord;
 
 /// The superblock's flags that say that the user, group or project quota counts are right.
-const QUOTAS_CHECKED: u16 = 0x4 | 0x20 | 0x100 | 0x400;
+pub(super) const QUOTAS_CHECKED: u16 = 0x4 | 0x20 | 0x100 | 0x400;
+
+/// Where new metadata goes. Offsets and blocks count from the start of the filesystem.
+pub(super) trait Sink {
+    fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()>;
+
+    /// Says that what `blocks` hold no longer matters.
+    fn discard(&mut self, _blocks: Range<u64>) {}
+}
+
+impl Sink for Canvas<'_> {
+    fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        Canvas::write(self, offset, bytes)
+    }
+
+    fn discard(&mut self, blocks: Range<u64>) {
+        Canvas::discard(self, blocks);
+    }
+}
 
 /// Forks are written first, since their trees take blocks; then the AGs; then the superblock.
-pub(super) struct Writer<'fs> {
+pub(super) struct Writer<'fs, S = Canvas<'fs>> {
     pub fs: &'fs Filesystem,
     pub space: Space<'fs>,
-    pub canvas: Canvas<'fs>,
+    pub canvas: S,
     /// The reverse mappings of the forks that have been written.
     pub mappings: BTreeMap<AgNumber, Vec<RmapRecord>>,
     /// The headers of the AGs that have been written.
@@ -32,19 +51,23 @@ pub(super) struct Writer<'fs> {
     pub usage_changed: bool,
 }
 
-impl<'fs> Writer<'fs> {
-    pub fn new(fs: &'fs Filesystem, space: Space<'fs>, canvas: Canvas<'fs>) -> Self {
+impl<'fs, S: Sink> Writer<'fs, S> {
+    pub fn new(fs: &'fs Filesystem, space: Space<'fs>, canvas: S) -> Self {
         Self { fs, space, canvas, mappings: BTreeMap::new(), headers: BTreeMap::new(), usage_changed: false }
     }
 
     /// Its log sequence number stays: that is below the head of the log, so any later replay applies to it.
     pub fn write_inode(&mut self, ino: Ino, bytes: &mut [u8]) -> Result<()> {
-        let core = core_mut(bytes);
-        core.changecount.set(core.changecount.get().wrapping_add(1));
-        checksum::seal(bytes, inode::CHECKSUM_AT);
+        if self.fs.geometry().is_v5() {
+            let core = core_mut(bytes);
+            core.changecount.set(core.changecount.get().wrapping_add(1));
+            checksum::seal(bytes, inode::CHECKSUM_AT);
+        }
         self.canvas.write(byte_of_inode(ino, self.fs.geometry()), bytes)
     }
+}
 
+impl Writer<'_> {
     /// Writes the superblock, and finishes the canvas.
     pub fn finish(mut self, refusal: &str, monitor: &mut Monitor<'_>) -> Result<()> {
         let mut free_blocks = 0;

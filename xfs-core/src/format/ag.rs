@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use zerocopy::FromZeros;
+use zerocopy::{FromZeros, Immutable, IntoBytes};
 
 use super::bytes::{Be32, Be64, Le32, array, expect_magic, layout, magic, put, view};
 use super::checksum;
@@ -95,6 +95,15 @@ fn verify_identity(
     expect_eq("AG number", ag.0, seqno.get())
 }
 
+fn encode_header<T: IntoBytes + Immutable>(header: &T, checksum_at: usize, geometry: &Geometry) -> Vec<u8> {
+    let mut sector = vec![0; geometry.sector_size as usize];
+    put(&mut sector, 0, header);
+    if geometry.is_v5() {
+        checksum::seal(&mut sector, checksum_at);
+    }
+    sector
+}
+
 impl Agf {
     pub fn decode(sector: &[u8], ag: AgNumber, geometry: &Geometry) -> Result<Self> {
         let agf: &Self = view(sector, 0)?;
@@ -105,23 +114,20 @@ impl Agf {
         Ok(*agf)
     }
 
-    /// The v5 header of `ag`, with no trees and no free space yet.
+    /// The header of `ag`, with no trees and no free space yet.
     pub fn blank(ag: AgNumber, geometry: &Geometry) -> Self {
         Self {
             magicnum: magic(b"XAGF").into(),
             versionnum: 1.into(),
             seqno: ag.0.into(),
             length: geometry.ag_len(ag).into(),
-            uuid: geometry.meta_uuid.0,
+            uuid: if geometry.is_v5() { geometry.meta_uuid.0 } else { [0; 16] },
             ..Self::new_zeroed()
         }
     }
 
     pub fn encode(&self, geometry: &Geometry) -> Vec<u8> {
-        let mut sector = vec![0; geometry.sector_size as usize];
-        put(&mut sector, 0, self);
-        checksum::seal(&mut sector, offset_of!(Self, crc));
-        sector
+        encode_header(self, offset_of!(Self, crc), geometry)
     }
 }
 
@@ -133,6 +139,10 @@ impl Agi {
         expect_eq("version", 1, agi.versionnum.get())?;
         expect_eq("length of the AG", geometry.ag_len(ag), agi.length.get())?;
         Ok(*agi)
+    }
+
+    pub fn encode(&self, geometry: &Geometry) -> Vec<u8> {
+        encode_header(self, offset_of!(Self, crc), geometry)
     }
 }
 
@@ -146,15 +156,18 @@ pub(crate) struct FreeList {
 }
 
 impl FreeList {
-    /// The v5 sector with `blocks` in its first slots.
+    /// The sector with `blocks` in its first slots.
     pub fn encode(blocks: &[AgBlock], ag: AgNumber, geometry: &Geometry) -> Vec<u8> {
         let mut sector = vec![0xff; geometry.sector_size as usize];
-        let (magicnum, seqno, uuid) = (magic(b"XAFL").into(), ag.0.into(), geometry.meta_uuid.0);
-        put(&mut sector, 0, &AgflHeader { magicnum, seqno, uuid, ..AgflHeader::new_zeroed() });
+        let start = if geometry.is_v5() { size_of::<AgflHeader>() } else { 0 };
         for (slot, block) in blocks.iter().enumerate() {
-            put(&mut sector, size_of::<AgflHeader>() + slot * size_of::<Be32>(), &Be32::new(block.0));
+            put(&mut sector, start + slot * size_of::<Be32>(), &Be32::new(block.0));
         }
-        checksum::seal(&mut sector, offset_of!(AgflHeader, crc));
+        if geometry.is_v5() {
+            let (magicnum, seqno, uuid) = (magic(b"XAFL").into(), ag.0.into(), geometry.meta_uuid.0);
+            put(&mut sector, 0, &AgflHeader { magicnum, seqno, uuid, ..AgflHeader::new_zeroed() });
+            checksum::seal(&mut sector, offset_of!(AgflHeader, crc));
+        }
         sector
     }
 

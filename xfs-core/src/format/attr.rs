@@ -60,6 +60,18 @@ pub(crate) enum Namespace {
     Parent,
 }
 
+impl Namespace {
+    pub fn from_flags(flags: u8) -> Result<Self> {
+        match flags & !(FLAG_LOCAL | FLAG_INCOMPLETE) {
+            0 => Ok(Self::User),
+            FLAG_ROOT => Ok(Self::Trusted),
+            FLAG_SECURE => Ok(Self::Security),
+            FLAG_PARENT => Ok(Self::Parent),
+            _ => Err(Error::damaged("flags of an attribute", "one namespace", format_args!("{flags:#x}"))),
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) enum Value<'a> {
     Local(&'a [u8]),
@@ -81,19 +93,7 @@ pub(crate) struct RawAttr<'a> {
 
 impl<'a> RawAttr<'a> {
     fn new(flags: u8, name: &'a [u8], value: Value<'a>) -> Result<Self> {
-        let namespace = match flags & !(FLAG_LOCAL | FLAG_INCOMPLETE) {
-            0 => Namespace::User,
-            FLAG_ROOT => Namespace::Trusted,
-            FLAG_SECURE => Namespace::Security,
-            FLAG_PARENT => Namespace::Parent,
-            _ => {
-                return Err(Error::damaged(
-                    "flags of an attribute",
-                    "one namespace",
-                    format_args!("{flags:#x}"),
-                ));
-            }
-        };
+        let namespace = Namespace::from_flags(flags)?;
         if name.is_empty() || name.contains(&0) {
             let found = format!("\"{}\"", name.escape_ascii());
             return Err(Error::damaged("name of an attribute", "1 to 255 bytes without NUL", found));

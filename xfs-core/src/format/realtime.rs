@@ -87,6 +87,17 @@ impl RealtimeSection {
         self.group_count.checked_sub(1).map_or(RtBlock(0), |last| self.group(last).end)
     }
 
+    /// The group that holds a block of the section, and the block's number within it.
+    pub fn split(&self, block: u64) -> (u32, u64) {
+        ((block / self.group_stride) as u32, block % self.group_stride)
+    }
+
+    /// The reverse of [`locate`](Self::locate).
+    pub fn pack(&self, block: RtBlock) -> u64 {
+        let (group, within) = self.split(block.0);
+        u64::from(group) << self.group_bits | within
+    }
+
     /// Unpacks the start of an on-disk extent, which must lie inside one group.
     pub fn locate(&self, start: u64, len: u32) -> Result<RtBlock> {
         let (group, within) = (start >> self.group_bits, start & ((1 << self.group_bits) - 1));

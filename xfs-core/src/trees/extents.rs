@@ -100,12 +100,13 @@ impl TreeKind for Extents {
     }
 
     fn encode(record: &Extent, geometry: &Geometry) -> DiskExtent {
-        let BlockAddr::Data(ag, block) = record.start else {
-            unreachable!("realtime forks are never written")
+        let start = match record.start {
+            BlockAddr::Data(ag, block) => geometry.fsblock(ag, block).0,
+            BlockAddr::Realtime(block) => geometry.realtime.pack(block),
         };
         let bits = u128::from(record.unwritten) << 127
             | u128::from(record.offset.0) << (LEN_BITS + START_BITS)
-            | u128::from(geometry.fsblock(ag, block).0) << LEN_BITS
+            | u128::from(start) << LEN_BITS
             | u128::from(record.len);
         DiskExtent { bits: bits.to_be_bytes() }
     }

@@ -9,7 +9,7 @@ use crate::addr::Ino;
 use crate::device::Device;
 use crate::edit::canvas::Canvas;
 use crate::edit::draft::Draft;
-use crate::edit::file::Placement;
+use crate::edit::fork_map::Placement;
 use crate::edit::refusals::{expect_editable, expect_reflink};
 use crate::edit::runs::Runs;
 use crate::edit::transaction::Edit;

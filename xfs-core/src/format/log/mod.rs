@@ -3,6 +3,7 @@
 //! Records and operations are big-endian. Items are in the byte order of the machine that wrote
 //! them, and only little-endian ones are read.
 
+pub(crate) mod intent;
 mod record;
 
 pub(crate) use record::LogSector;
