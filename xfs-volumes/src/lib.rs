@@ -6,3 +6,9 @@
 pub mod lvm;
 pub mod md;
 pub mod virtual_disk;
+
+mod assembled;
+mod problem;
+mod striping;
+
+pub use assembled::Assembled;
