@@ -40,7 +40,11 @@ address! {
     AgNumber(u32)
 }
 address! {
-    /// A block, counted from the start of its AG.
+    /// The number of a realtime group (rtgroup).
+    RtGroupNumber(u32)
+}
+address! {
+    /// A block, counted from the start of its AG or its realtime group.
     AgBlock(u32)
 }
 address! {
@@ -64,6 +68,48 @@ address! {
 address! {
     /// An inode, counted from the start of its AG.
     AgInode(u32)
+}
+
+/// A group of either section. Sorts in disk order, realtime last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum GroupNumber {
+    /// An allocation group of the data device.
+    Ag(AgNumber),
+    /// A group of the realtime section.
+    Realtime(RtGroupNumber),
+}
+
+impl GroupNumber {
+    /// Its number within its section.
+    #[inline]
+    pub fn index(self) -> u32 {
+        match self {
+            Self::Ag(AgNumber(index)) | Self::Realtime(RtGroupNumber(index)) => index,
+        }
+    }
+}
+
+impl From<AgNumber> for GroupNumber {
+    #[inline]
+    fn from(number: AgNumber) -> Self {
+        Self::Ag(number)
+    }
+}
+
+impl From<RtGroupNumber> for GroupNumber {
+    #[inline]
+    fn from(number: RtGroupNumber) -> Self {
+        Self::Realtime(number)
+    }
+}
+
+impl fmt::Display for GroupNumber {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Ag(number) => write!(f, "AG {number}"),
+            Self::Realtime(number) => write!(f, "realtime group {number}"),
+        }
+    }
 }
 
 /// A block on either of the devices that hold file data. Sorts in disk order, realtime last.

@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 use std::io;
 use std::sync::Arc;
 
-use crate::addr::{AgBlock, AgNumber, Ino};
+use crate::addr::{AgBlock, AgNumber, GroupNumber, Ino, RtGroupNumber};
 
 /// The result of everything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -93,15 +93,17 @@ pub struct Place {
     pub structure: Structure,
     /// The AG that holds it.
     pub ag: Option<AgNumber>,
-    /// The block within `ag`.
+    /// The block within `ag`, or within `rt_group` if there is no `ag`.
     pub block: Option<AgBlock>,
     /// The inode that it belongs to.
     pub ino: Option<Ino>,
+    /// The realtime group that it belongs to.
+    pub rt_group: Option<RtGroupNumber>,
 }
 
 impl Place {
     pub(crate) fn of(structure: Structure) -> Self {
-        Self { structure, ag: None, block: None, ino: None }
+        Self { structure, ag: None, block: None, ino: None, rt_group: None }
     }
 
     pub(crate) fn in_ag(self, ag: AgNumber) -> Self {
@@ -110,6 +112,13 @@ impl Place {
 
     pub(crate) fn in_block(self, ag: AgNumber, block: AgBlock) -> Self {
         Self { ag: Some(ag), block: Some(block), ..self }
+    }
+
+    pub(crate) fn in_group(self, group: GroupNumber) -> Self {
+        match group {
+            GroupNumber::Ag(ag) => self.in_ag(ag),
+            GroupNumber::Realtime(group) => Self { rt_group: Some(group), ..self },
+        }
     }
 
     pub(crate) fn of_inode(self, ino: Ino) -> Self {
@@ -124,6 +133,11 @@ impl Display for Place {
             (Some(ino), Structure::Inode) => write!(f, " {ino}")?,
             (Some(ino), _) => write!(f, " of inode {ino}")?,
             (None, _) => {}
+        }
+        match (self.rt_group, self.ag, self.block) {
+            (Some(group), None, Some(block)) => write!(f, " at block {block} of realtime group {group}")?,
+            (Some(group), ..) => write!(f, " (realtime group {group})")?,
+            (None, ..) => {}
         }
         match (self.ag, self.block) {
             (Some(ag), Some(block)) => write!(f, " at block {ag}/{block}"),

@@ -61,7 +61,9 @@ mod edit;
 #[cfg(test)]
 mod tests;
 
-pub use addr::{AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, Ino, RtBlock};
+pub use addr::{
+    AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, GroupNumber, Ino, RtBlock, RtGroupNumber,
+};
 pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex, Recovered};
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};

@@ -123,7 +123,7 @@ impl<V: FnMut(Result<Mapping>)> Survey<'_, V> {
     /// below a bad node go unnamed, and are reported as unowned if they are asked about.
     fn rmap_blocks(&mut self) -> Result<()> {
         let Ok(walk) = self.ag.walk::<Rmap>() else { return Ok(()) };
-        match walk.visit_addresses(|block| self.own(block, 1, Owner::Ag)) {
+        match walk.visit_addresses(|_, block| self.own(block, 1, Owner::Ag)) {
             Err(error) if error.kind() == ErrorKind::Io => Err(error),
             _ => Ok(()),
         }

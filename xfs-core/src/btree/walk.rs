@@ -4,7 +4,7 @@ use super::batch::Batch;
 use super::kind::{Home, Scope, TreeKind};
 use super::verify::{BlockInfo, Entries, Link};
 use super::volume::Volume;
-use crate::addr::AgBlock;
+use crate::addr::{AgBlock, AgNumber};
 use crate::error::Result;
 
 /// Leaves are decoded as soon as they are read, which is quickest while they are in the CPU's nearest caches.
@@ -99,10 +99,10 @@ impl<'a, K: TreeKind> Walk<'a, K> {
     }
 
     /// Visits every block that a sound node points at, and reads no leaf. Goes on after the error that it returns.
-    pub fn visit_addresses(mut self, mut visit: impl FnMut(AgBlock)) -> Result<()> {
+    pub fn visit_addresses(mut self, mut visit: impl FnMut(AgNumber, AgBlock)) -> Result<()> {
         let mut outcome = Ok(());
         while let Some(link) = self.stack.pop() {
-            visit(link.block);
+            visit(link.ag, link.block);
             if link.level > 0 {
                 let block = self.volume.read(link.bytes(self.scope).start, self.scope.geometry.block_size);
                 match block.and_then(|block| self.entries.load(&block, &link, self.scope)) {

@@ -121,7 +121,7 @@ impl<'fs> AgSurvey<'fs> {
         // The rmap tree is judged when it is compared. Its nodes tell its blocks before that.
         if geometry.has(Feature::Rmap) {
             let walk = self.ag.walk::<Rmap>();
-            let listed = walk.and_then(|walk| walk.visit_addresses(|block| self.own(block, 1, Owner::Ag)));
+            let listed = walk.and_then(|walk| walk.visit_addresses(|_, block| self.own(block, 1, Owner::Ag)));
             self.lost.extend(findings.tolerate(listed).is_none().then_some(Owner::Ag));
         }
     }

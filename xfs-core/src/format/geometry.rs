@@ -35,6 +35,14 @@ pub struct Geometry {
     pub ag_blocks: u32,
     /// Blocks in the realtime section; 0 without one.
     pub realtime_blocks: u64,
+    /// Blocks in a realtime extent, the unit in which realtime space is allocated.
+    pub rt_extent_blocks: u32,
+    /// The number of realtime groups; 0 where the section is absent or not divided.
+    pub rt_group_count: u32,
+    /// Blocks in each realtime group but the last, which may be shorter; 0 without groups.
+    pub rt_group_blocks: u32,
+    /// The block of the data device at which the realtime section starts, if it has no device of its own.
+    pub rt_start: Option<u64>,
     /// The UUID that `blkid` shows.
     pub uuid: Uuid,
     /// The label, as bytes.
@@ -95,6 +103,8 @@ impl Geometry {
         let fewest = before_last + u64::from(header_blocks) + 1;
         expect_within("number of blocks", fewest, before_last + u64::from(ag_blocks), blocks)?;
 
+        let realtime = RealtimeSection::decode(sb, features)?;
+        let has_rt_groups = features.has(Feature::Metadir) && realtime.group_count > 0;
         let geometry = Self {
             version,
             block_size,
@@ -104,12 +114,16 @@ impl Geometry {
             ag_count,
             ag_blocks,
             realtime_blocks: sb.rblocks.get(),
+            rt_extent_blocks: realtime.extent_blocks,
+            rt_group_count: if has_rt_groups { realtime.group_count } else { 0 },
+            rt_group_blocks: if has_rt_groups { realtime.group_blocks as u32 } else { 0 },
+            rt_start: realtime.internal_start,
             uuid: Uuid(sb.uuid),
             label: sb.fname.iter().copied().take_while(|&byte| byte != 0).collect(),
             features,
             superblock: *sb,
             meta_uuid: Uuid(if features.has(Feature::MetaUuid) { sb.meta_uuid } else { sb.uuid }),
-            realtime: RealtimeSection::decode(sb, features)?,
+            realtime,
             block_log: sb.blocklog.into(),
             ag_block_bits: sb.agblklog.into(),
             inodes_per_block_log: sb.inopblog.into(),
@@ -234,21 +248,6 @@ impl Geometry {
         let expected =
             format_args!("blocks within {} to {} of AG {ag}", self.header_blocks, ag_len.max(1) - 1);
         Error::damaged(what, expected, format_args!("{start}+{len}"))
-    }
-
-    /// Out of range, unless the blocks that a caller asks about exist.
-    pub(crate) fn expect_asked_blocks(&self, ag: AgNumber, start: AgBlock, len: u64) -> Result<()> {
-        let out_of_range = |what: String| Error::new(ErrorKind::OutOfRange, what);
-        let Some(last) = self.ag_len(ag).checked_sub(1) else {
-            return Err(
-                out_of_range("AG number".into()).comparing(format_args!("0 to {}", self.ag_count - 1), ag)
-            );
-        };
-        if start.0 <= last && len <= u64::from(last - start.0) + 1 {
-            return Ok(());
-        }
-        let error = out_of_range(format!("range past the end of AG {ag}"));
-        Err(error.comparing(format_args!("blocks within 0 to {last}"), format_args!("{start}+{len}")))
     }
 
     /// Unpacks the start of an on-disk extent, which must lie inside one AG.

@@ -11,6 +11,7 @@ pub(crate) mod dir;
 pub(crate) mod features;
 pub(crate) mod file_type;
 pub(crate) mod geometry;
+mod groups;
 pub(crate) mod hash_tree;
 pub(crate) mod inode;
 pub(crate) mod log;

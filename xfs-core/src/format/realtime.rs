@@ -4,13 +4,38 @@ use std::ops::Range;
 
 use super::features::{Feature, Features};
 use super::superblock::Superblock;
-use crate::addr::RtBlock;
+use crate::addr::{AgBlock, RtBlock, RtGroupNumber};
 use crate::error::{Error, Result, expect_eq, expect_within};
 
 /// Each group is a row of some answers, whether or not its device is there. This is 64 TiB of the usual zones.
 const MAX_GROUPS: u32 = 1 << 18;
 /// Keeps every byte offset in the section well below 2^64.
 const MAX_BYTES: u64 = 1 << 61;
+
+/// The files that a realtime group has in the metadata directory, each with its `di_metatype`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum GroupFile {
+    Bitmap = 5,
+    Summary = 6,
+    Rmap = 7,
+    Refcount = 8,
+}
+
+impl GroupFile {
+    /// What follows the group's number in its name.
+    pub fn suffix(self) -> &'static str {
+        match self {
+            Self::Bitmap => "bitmap",
+            Self::Summary => "summary",
+            Self::Rmap => "rmap",
+            Self::Refcount => "refcount",
+        }
+    }
+
+    pub fn is_tree(self) -> bool {
+        matches!(self, Self::Rmap | Self::Refcount)
+    }
+}
 
 /// A section without groups is described as one group that holds everything.
 #[derive(Clone, Copy, Debug)]
@@ -80,6 +105,34 @@ impl RealtimeSection {
     pub fn group(&self, group: u32) -> Range<RtBlock> {
         let start = RtBlock(u64::from(group) * self.group_stride);
         start..start + self.group_blocks.min(self.usable_blocks - u64::from(group) * self.group_blocks)
+    }
+
+    #[inline]
+    pub fn group_start(&self, group: RtGroupNumber) -> RtBlock {
+        RtBlock(u64::from(group.0).saturating_mul(self.group_stride).min(MAX_BYTES))
+    }
+
+    #[inline]
+    pub fn group_len(&self, group: RtGroupNumber) -> u32 {
+        let before = u64::from(group.0).wrapping_mul(self.group_blocks);
+        self.group_blocks.min(self.usable_blocks.saturating_sub(before)) as u32
+    }
+
+    /// The blocks at the start of `group` that the realtime superblock takes: a whole extent, or none.
+    #[inline]
+    pub fn superblock_blocks(&self, group: RtGroupNumber) -> u32 {
+        if self.has_superblock && group.0 == 0 { self.extent_blocks } else { 0 }
+    }
+
+    /// Damage, unless the `len` blocks from `start` are at least one, past the superblock and inside `group`.
+    pub fn expect_in_group(&self, what: &str, group: RtGroupNumber, start: AgBlock, len: u32) -> Result<()> {
+        let end = u64::from(start.0) + u64::from(len);
+        if len > 0 && start.0 >= self.superblock_blocks(group) && end <= self.group_len(group).into() {
+            return Ok(());
+        }
+        let (first, last) = (self.superblock_blocks(group), self.group_len(group).max(1) - 1);
+        let expected = format_args!("blocks within {first} to {last} of realtime group {group}");
+        Err(Error::damaged(what, expected, format_args!("{start}+{len}")))
     }
 
     /// One past the last block that a file could own.
