@@ -5,7 +5,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::verbs::{
-    cat, check, clone, dedupe, demo, diff, du, dump, extents, generate, info, ls, map, owners, punch,
+    cat, check, clone, dedupe, demo, diff, du, dump, extents, generate, info, log, ls, map, owners, punch,
     rebuild, recover, shared, stat, used, write,
 };
 
@@ -22,7 +22,7 @@ Exit status:
   0  answered; for check, nothing is damaged
   1  check found damage
   2  could not answer, or only in part
-  3  check ran on a dirty log, so its verdict is provisional";
+  3  check ran on a dirty log that was not replayed, so its verdict is provisional";
 
 /// Tells who owns a block of an XFS filesystem, what is shared, what deleting would free and
 /// whether the metadata agrees with itself, without mounting it.
@@ -54,6 +54,7 @@ enum Verb {
     Cat(cat::Args),
     Extents(extents::Args),
     Dump(dump::Args),
+    Log(log::Args),
     Clone(clone::Args),
     Write(write::Args),
     Punch(punch::Args),
@@ -83,6 +84,7 @@ impl Command {
             Verb::Cat(args) => cat::run(args, console),
             Verb::Extents(args) => extents::run(args, console),
             Verb::Dump(args) => dump::run(args, console),
+            Verb::Log(args) => log::run(args, console),
             Verb::Clone(args) => clone::run(args, console),
             Verb::Write(args) => write::run(args, console),
             Verb::Punch(args) => punch::run(args, console),

@@ -36,6 +36,8 @@ pub enum WarningKind {
     PresumedUsed,
     /// A recovered file's inode could not be read, so its exact size is unknown.
     UnknownSize,
+    /// The log was replayed as a mount would, past something that may be damage.
+    Replay,
 }
 
 /// A reason for care with an answer that is otherwise whole. Displays as one line for people.

@@ -21,6 +21,7 @@
 //! | Read files and directories | [`Filesystem::resolve`], [`Inode`] |
 //! | Measure shared space | [`Filesystem::usage`], [`Inode::sharers`], [`Inode::diff`] |
 //! | Check and recover | [`Filesystem::check`], [`Filesystem::recover`] |
+//! | See what a crash cut off | [`Filesystem::replayed`], [`Filesystem::log_transactions`] |
 //! | Write a changed copy | [`Filesystem::edit`], [`Filesystem::rebuild`] |
 //!
 //! The image is untrusted and never written to. Every block is verified before use, and an
@@ -58,6 +59,8 @@ mod check;
 
 mod edit;
 
+mod recovery;
+
 #[cfg(test)]
 mod tests;
 
@@ -83,7 +86,9 @@ pub use fs::{
     Ag, DirEntries, DirEntry, Filesystem, Inode, LogState, Metadata, OpenOptions, Origin, Reader, WalkEntry,
     WalkTree, Xattr, Xattrs,
 };
+pub use log::Lsn;
 pub use monitor::{Monitor, Progress};
+pub use recovery::{LogTransaction, LoggedInode};
 pub use sharing::{
     Cell, FreeBucket, Inventory, Layout, RefcountBytes, Run, SharedRange, Sharer, SpaceKind, SpaceMap, Strip,
     Subject, Usage, UsageOptions, UsageReport, UsageRow, UsedBlocks, UsedExtent,

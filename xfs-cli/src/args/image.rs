@@ -67,6 +67,10 @@ pub struct OpenArgs {
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
     logdev: Option<PathBuf>,
 
+    /// Leave a dirty log alone, and answer from the metadata as it is on disk
+    #[arg(long, help_heading = HEADING)]
+    no_replay: bool,
+
     /// Ignore the rmap tree, and derive owners from the inodes
     #[arg(long, help_heading = HEADING)]
     pub no_rmap: bool,
@@ -86,6 +90,7 @@ impl OpenArgs {
     fn to_options(&self) -> Result<OpenOptions> {
         let device = |path: &Path| File::open(path).map_err(|cause| Failure::on_file("open", path, cause));
         let mut options = OpenOptions::new()
+            .no_replay(self.no_replay)
             .no_rmap(self.no_rmap)
             .threads(self.threads.unwrap_or(0).into())
             .cache_bytes(self.cache.try_into().unwrap_or(usize::MAX));

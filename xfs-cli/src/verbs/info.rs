@@ -30,6 +30,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         ("realtime_blocks", Value::or_absent(Some(geometry.realtime_blocks).filter(|&blocks| blocks > 0))),
         ("features", Value::List(geometry.features.iter().map(|feature| feature.name().into()).collect())),
         ("log", fs.log_state().name().into()),
+        ("replayed", fs.replayed().into()),
         ("partition", Value::or_absent(origin.partition)),
         ("offset", Value::or_absent(Some(origin.offset).filter(|&byte| byte > 0))),
         ("metadump", Value::or_absent(origin.metadump.then_some(true))),

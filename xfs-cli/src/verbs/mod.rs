@@ -11,6 +11,7 @@ pub mod dump;
 pub mod extents;
 pub mod generate;
 pub mod info;
+pub mod log;
 pub mod ls;
 pub mod map;
 pub mod owners;

@@ -10,7 +10,7 @@ use crate::answer::{Answer, Caveats, WarningKind};
 use crate::btree::{Tree, TreeKind};
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
 use crate::format::geometry::Geometry;
-use crate::fs::{Filesystem, LogState};
+use crate::fs::Filesystem;
 use crate::monitor::Monitor;
 use crate::parallel;
 use crate::trees::free_space::FreeExtent;
@@ -98,7 +98,7 @@ impl Filesystem {
                     caveats.tolerate(free.clone());
                     Ok(())
                 }
-                Some(_) if self.log_state() == LogState::Dirty => Ok(()),
+                Some(_) if self.awaits_replay() => Ok(()),
                 Some(what) => {
                     let error =
                         Error::new(ErrorKind::Damaged, format_args!("{what} in use without a record"));

@@ -11,7 +11,7 @@ use crate::error::{Place, Result, Structure};
 use crate::format::bytes::Be64;
 use crate::format::inode::{FLAG2_METADATA, Fork};
 use crate::format::quota::{QuotaKind, QuotaRecord};
-use crate::fs::{Filesystem, Inode, LogState, MAX_BAD_BLOCKS};
+use crate::fs::{Filesystem, Inode, MAX_BAD_BLOCKS};
 
 const COUNTED: [&str; 3] = ["inodes", "blocks", "realtime blocks"];
 
@@ -60,7 +60,7 @@ pub(super) fn check(
     usage: Option<&Usage>,
     findings: &mut Findings,
 ) {
-    let usage = usage.filter(|_| fs.log_state() != LogState::Dirty);
+    let usage = usage.filter(|_| !fs.awaits_replay());
     for (ino, kind) in files.filter_map(|(ino, label)| Some((ino, kind_of(label)?))) {
         let is_counted = kind.is_counted(fs.geometry());
         if is_counted && usage.is_none() {

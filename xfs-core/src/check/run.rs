@@ -135,6 +135,7 @@ impl Filesystem {
                 let message = "it is on a device that was not given (logdev), and may be dirty";
                 return findings.say(Code::NotChecked, place, message);
             }
+            (LogState::Dirty, _) if self.replayed() => {}
             (LogState::Dirty, _) => {
                 findings.say(
                     Code::DirtyLog,

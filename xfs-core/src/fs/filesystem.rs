@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::log::{self, LogState, LogStatus};
+use super::log::Recovery;
 use super::origin::Origin;
 use crate::addr::AgNumber;
 use crate::answer::{Warning, WarningKind};
@@ -13,6 +13,7 @@ use crate::device::{ByteRanges, Device};
 use crate::format::ag::{Agf, Agi};
 use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
+use crate::log::LogStatus;
 use crate::monitor::Monitor;
 use crate::parallel::Crew;
 use crate::trees::free_space::{Bno, Cnt};
@@ -22,15 +23,18 @@ use crate::trees::rmap::Rmap;
 
 /// An XFS filesystem, open for reading. Share it freely between threads.
 ///
-/// Opening reads only the superblock. Everything else is read, and verified, when first needed.
+/// Opening reads the superblock and the head of the log, and replays a dirty log in memory.
+/// Everything else is read, and verified, when first needed.
 pub struct Filesystem {
     pub(crate) volume: Arc<Volume>,
     pub(crate) attachments: Attachments,
     ags: Box<[OnceLock<Box<AgCache>>]>,
-    log: OnceLock<LogStatus>,
+    pub(super) log: OnceLock<LogStatus>,
+    pub(crate) recovery: Recovery,
 }
 
 /// What a filesystem was opened with, besides its data device.
+#[derive(Clone)]
 pub(crate) struct Attachments {
     pub origin: Origin,
     /// The data device again, for bytes that nothing verifies: it refuses all that are `unreadable`.
@@ -41,6 +45,7 @@ pub(crate) struct Attachments {
     pub realtime_device: Option<Arc<dyn Device>>,
     pub log_device: Option<Arc<dyn Device>>,
     pub ignore_rmap: bool,
+    pub cache_bytes: usize,
     pub warnings: Vec<Warning>,
 }
 
@@ -60,7 +65,13 @@ pub(super) struct AgCache {
 impl Filesystem {
     pub(super) fn new(volume: Volume, attachments: Attachments) -> Self {
         let ags = volume.geometry.ag_numbers().map(|_| OnceLock::new()).collect();
-        Self { volume: Arc::new(volume), attachments, ags, log: OnceLock::new() }
+        Self {
+            volume: Arc::new(volume),
+            attachments,
+            ags,
+            log: OnceLock::new(),
+            recovery: Recovery::NotTried,
+        }
     }
 
     /// Sizes, identity and features.
@@ -85,39 +96,15 @@ impl Filesystem {
         self.unreadable().within(in_image(bytes.start)..in_image(bytes.end)).next().is_some()
     }
 
-    /// Whether the log awaits replay. The first call reads a few megabytes of it.
-    pub fn log_state(&self) -> LogState {
-        self.log_status().state
-    }
-
-    /// What casts doubt on every answer from this filesystem, such as a dirty log.
+    /// What casts doubt on every answer from this filesystem, such as a dirty log that was not replayed.
     pub fn warnings(&self) -> Vec<Warning> {
         let mut warnings = self.attachments.warnings.clone();
-        if self.log_state() == LogState::Dirty {
-            let message = "the log is dirty: answers may be out of date until a mount replays it";
-            warnings.push(Warning::new(WarningKind::DirtyLog, message));
-        }
-        if let Some(error) = &self.log_status().failure {
-            warnings.push(Warning::new(
-                WarningKind::UnreadableLog,
-                format_args!("the log may be dirty: {error}"),
-            ));
-        }
-        let is_zeroed = self.log_state() == LogState::Clean && self.log_status().head_lsn.is_none();
-        if is_zeroed && self.geometry().internal_log().is_none() {
-            let message = "the external log is blank, so it may not be this filesystem's, which may be dirty";
-            warnings.push(Warning::new(WarningKind::UnreadableLog, message));
-        }
+        warnings.extend(self.log_warning());
         if self.geometry().has(Feature::NeedsRepair) {
             let message = "a repair or an upgrade was interrupted: run xfs_repair";
             warnings.push(Warning::new(WarningKind::NeedsRepair, message));
         }
         warnings
-    }
-
-    pub(crate) fn log_status(&self) -> &LogStatus {
-        let Attachments { contents_device, log_device, .. } = &self.attachments;
-        self.log.get_or_init(|| log::status(self.geometry(), &**contents_device, log_device.as_deref()))
     }
 
     /// Whether owners are to be read from the rmap trees rather than derived.

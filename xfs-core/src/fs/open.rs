@@ -22,6 +22,7 @@ pub struct OpenOptions {
     cache_bytes: Option<usize>,
     threads: usize,
     ignore_rmap: bool,
+    no_replay: bool,
     choice: Choice,
     unreadable: Arc<ByteRanges>,
     realtime_device: Option<Arc<dyn Device>>,
@@ -49,6 +50,15 @@ impl OpenOptions {
     /// Derives owners from the inodes and AG structures, even where there is an rmap tree.
     pub fn no_rmap(mut self, no_rmap: bool) -> Self {
         self.ignore_rmap = no_rmap;
+        self
+    }
+
+    /// Leaves a dirty log alone, and answers from the metadata as it is on disk.
+    ///
+    /// Otherwise opening replays it in memory. Where that fails, the state on disk is used too, and
+    /// [`Filesystem::warnings`] tells why.
+    pub fn no_replay(mut self, no_replay: bool) -> Self {
+        self.no_replay = no_replay;
         self
     }
 
@@ -115,6 +125,7 @@ impl OpenOptions {
 
     fn assemble(&self, image: Arc<dyn Device>, located: Located) -> Filesystem {
         let all_cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        let cache_bytes = self.cache_bytes.unwrap_or(DEFAULT_CACHE_BYTES);
         let attachments = Attachments {
             origin: located.origin,
             contents_device: located.contents,
@@ -123,11 +134,13 @@ impl OpenOptions {
             realtime_device: self.realtime_device.clone(),
             log_device: self.log_device.clone().or(located.external_log),
             ignore_rmap: self.ignore_rmap,
+            cache_bytes,
             warnings: located.warnings,
         };
-        let cache_bytes = self.cache_bytes.unwrap_or(DEFAULT_CACHE_BYTES);
         let threads = if self.threads == 0 { all_cores() } else { self.threads };
-        Filesystem::new(Volume::new(located.metadata, located.geometry, threads, cache_bytes), attachments)
+        let volume = Volume::new(located.metadata, located.geometry, threads, cache_bytes);
+        let fs = Filesystem::new(volume, attachments);
+        if self.no_replay { fs } else { fs.recovered() }
     }
 }
 

@@ -45,7 +45,7 @@ impl Overlay {
         for (number, within) in pieces(offset, bytes.len()) {
             let page = Self::page(&mut self.pages, number);
             for edge in [within.start, within.end].into_iter().filter(|edge| edge % SECTOR != 0) {
-                page.load(&*self.base, number, 1 << (edge / SECTOR))?;
+                page.hold(&*self.base, number, 1 << (edge / SECTOR))?;
             }
             page.held |= sectors_of(&within);
             let (now, later) = bytes.split_at(within.len());
@@ -59,15 +59,16 @@ impl Overlay {
     pub fn bytes_mut(&mut self, offset: u64, len: usize) -> Result<&mut [u8]> {
         let (number, start) = (offset / PAGE as u64, offset as usize % PAGE);
         let (page, within) = (Self::page(&mut self.pages, number), start..start + len);
-        let wanted = sectors_of(&within);
-        // Inodes are mostly changed together with their neighbours, so one read fetches those too.
-        if page.held & wanted != wanted && page.load(&*self.base, number, u8::MAX).is_err() {
-            page.load(&*self.base, number, wanted)?;
-        }
+        page.hold(&*self.base, number, sectors_of(&within))?;
         Ok(&mut page.bytes[within])
     }
 
-    /// The ranges of whole sectors that are held in memory, in order. Neighbours are joined.
+    /// Whether any of the pages that `bytes` lie in has been written to.
+    pub fn touches(&self, bytes: Range<u64>) -> bool {
+        self.pages.range(bytes.start / PAGE as u64..bytes.end.div_ceil(PAGE as u64)).next().is_some()
+    }
+
+    /// The ranges that are held in memory, in order: the changed sectors, and some next to them.
     pub fn changed(&self) -> Vec<Range<u64>> {
         let mut ranges: Vec<Range<u64>> = Vec::new();
         for (number, page) in &self.pages {
@@ -88,6 +89,14 @@ impl Overlay {
 }
 
 impl Page {
+    /// Makes sure of `sectors`. Their neighbours tend to be changed too, so the same read fetches those.
+    fn hold(&mut self, base: &dyn Device, number: u64, sectors: u8) -> Result<()> {
+        if self.held & sectors == sectors || self.load(base, number, u8::MAX).is_ok() {
+            return Ok(());
+        }
+        self.load(base, number, sectors)
+    }
+
     /// Reads those of `sectors` that are not held yet.
     fn load(&mut self, base: &dyn Device, number: u64, sectors: u8) -> Result<()> {
         for run in runs(sectors & !self.held) {

@@ -3,7 +3,16 @@
 //! Records and operations are big-endian. Items are in the byte order of the machine that wrote
 //! them, and only little-endian ones are read.
 
+mod block_header;
+mod dinode;
 pub(crate) mod intent;
+mod items;
 mod record;
 
-pub(crate) use record::LogSector;
+pub(crate) use block_header::BlockHeader;
+pub(crate) use dinode::{decode_logged_core, flush_count, logged_core_size, write_logged_root};
+pub(crate) use items::{
+    BufferContent, BufferFormat, DquotFormat, IcreateFormat, InodeFormat, ItemHeader, QuotaOffFormat,
+    TransactionHeader, kind,
+};
+pub(crate) use record::{LogSector, OpHeader};

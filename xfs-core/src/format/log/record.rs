@@ -1,31 +1,73 @@
-//! As much of the log's records as it takes to tell a clean log from a dirty one.
+//! A log record: header sectors, then a body of operations.
+//!
+//! Every sector of the log starts with the number of the pass over the ring that wrote it, its
+//! *cycle*. The headers keep the words of the body that those numbers replaced.
 
-use crate::format::bytes::{BASIC_BLOCK, Be32, Be64, Le32, layout};
+use std::mem::offset_of;
+
+use zerocopy::IntoBytes;
+
+use crate::error::{Error, ErrorKind, Result, expect_eq, expect_within};
+use crate::format::bytes::{BASIC_BLOCK, Be32, Be64, Le32, expect_magic, layout};
+use crate::format::checksum;
 
 const MAGIC: u32 = 0xfeed_babe;
-/// Each header sector saves the first words of this many bytes of body.
-const BYTES_PER_HEADER: u32 = 32 * 1024;
-const OPERATION_FLAGS_AT: usize = 9;
-const FLAG_UNMOUNT: u8 = 0x20;
+const SECTOR: usize = BASIC_BLOCK as usize;
+/// Each header sector saves the first words of this many sectors of body.
+const SECTORS_PER_HEADER: usize = 64;
+const BYTES_PER_HEADER: u32 = (SECTORS_PER_HEADER * SECTOR) as u32;
+/// The kernel's largest log buffer.
+const MAX_RECORD_BYTES: u32 = 256 * 1024;
+/// The used part of each further header sector, `struct xlog_rec_ext_header`: a cycle and the saved words.
+const EXTENDED_HEADER_BYTES: usize = 4 + 4 * SECTORS_PER_HEADER;
 
 layout! {
-    /// Any sector of the log, seen as a record's header.
+    /// Any sector of the log, seen as a record's header: `struct xlog_rec_header` in the kernel.
     struct LogSector: 512 {
         magicno: Be32,
         cycle: Be32,
         version: Be32,
+        /// Bytes in the body, with any padding to a stripe unit.
         len: Be32,
         lsn: Be64,
+        /// The oldest record that was still needed when this one was written.
         tail_lsn: Be64,
         crc: Le32,
         prev_block: Be32,
         num_logops: Be32,
         cycle_data: [Be32; 64],
+        /// The byte order of the items.
         fmt: Be32,
         fs_uuid: [u8; 16],
+        /// The size of the log buffer, which decides how many header sectors there are.
         size: Be32,
         rest: [u8; 188],
     }
+}
+
+layout! {
+    /// Heads each operation in a record's body: `struct xlog_op_header` in the kernel.
+    struct OpHeader: 12 {
+        tid: Be32,
+        len: Be32,
+        clientid: u8,
+        flags: u8,
+        res2: [u8; 2],
+    }
+}
+
+impl OpHeader {
+    pub const CLIENT_TRANSACTION: u8 = 0x69;
+    pub const CLIENT_LOG: u8 = 0xaa;
+
+    pub const START: u8 = 0x1;
+    pub const COMMIT: u8 = 0x2;
+    /// The region goes on in a later operation.
+    pub const CONTINUE: u8 = 0x4;
+    /// The operation adds to the transaction's last region.
+    pub const WAS_CONTINUED: u8 = 0x8;
+    pub const END: u8 = 0x10;
+    pub const UNMOUNT: u8 = 0x20;
 }
 
 impl LogSector {
@@ -49,6 +91,59 @@ impl LogSector {
 
     /// Whether this sector, the first of a record's body, starts an unmount operation.
     pub fn starts_unmount(&self) -> bool {
-        zerocopy::IntoBytes::as_bytes(self)[OPERATION_FLAGS_AT] & FLAG_UNMOUNT != 0
+        self.as_bytes()[offset_of!(OpHeader, flags)] & OpHeader::UNMOUNT != 0
+    }
+
+    /// Checks what reading the record relies on.
+    pub fn verify_header(&self) -> Result<()> {
+        expect_magic(MAGIC, self.magicno.get())?;
+        expect_within("version", 1, 3, self.version.get())?;
+        let headers = self.header_sectors();
+        expect_within("header sectors", 1, (MAX_RECORD_BYTES / BYTES_PER_HEADER).into(), headers)?;
+        expect_within("length", 1, headers as u32 * BYTES_PER_HEADER, self.len.get())
+    }
+
+    /// Refuses the items of a big-endian machine. 0 is what the oldest kernels wrote.
+    pub fn expect_little_endian(&self) -> Result<()> {
+        if matches!(self.fmt.get(), 2 | 3) {
+            let message = "it was written by a big-endian machine, and only such a machine can replay it";
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        }
+        expect_within("byte order", 0, 1, self.fmt.get())
+    }
+
+    /// Compares the checksum with that of `record`, which starts with this header and is as it lies on disk.
+    pub fn verify_checksum(&self, record: &[u8]) -> Result<()> {
+        let len = self.len.get();
+        let body = &record[self.header_sectors() as usize * SECTOR..][..len as usize];
+        let compute = |header_bytes: usize| {
+            let first = checksum::compute(&record[..header_bytes], offset_of!(Self, crc));
+            let further = record.chunks(SECTOR).take(len.div_ceil(BYTES_PER_HEADER) as usize).skip(1);
+            let parts = further.map(|sector| &sector[..EXTENDED_HEADER_BYTES]).chain([body]);
+            parts.fold(first, crc32c::crc32c_append)
+        };
+        // The checksum covers the C structure, which all but 32-bit x86 pad to a multiple of eight bytes.
+        let unpadded = offset_of!(Self, rest);
+        let (stored, computed) = (self.crc.get(), compute(unpadded.next_multiple_of(8)));
+        if stored == computed || stored == compute(unpadded) {
+            return Ok(());
+        }
+        let error = Error::new(ErrorKind::Checksum, "checksum");
+        Err(error.comparing(format_args!("{computed:#010x}"), format_args!("{stored:#010x}")))
+    }
+
+    /// Puts the saved words back into the body of `record`, whose sector `n` must carry `cycle_of(n)`.
+    pub fn unpack<'a>(&self, record: &'a mut [u8], cycle_of: impl Fn(u64) -> u32) -> Result<&'a [u8]> {
+        let (headers, body) = record.split_at_mut(self.header_sectors() as usize * SECTOR);
+        for (index, sector) in body.chunks_exact_mut(SECTOR).enumerate() {
+            let stamp = u32::from_be_bytes([sector[0], sector[1], sector[2], sector[3]]);
+            expect_eq("cycle of a sector", cycle_of(self.header_sectors() + index as u64), stamp)?;
+            let table = match index / SECTORS_PER_HEADER {
+                0 => offset_of!(Self, cycle_data),
+                header => header * SECTOR + 4,
+            };
+            sector[..4].copy_from_slice(&headers[table + index % SECTORS_PER_HEADER * 4..][..4]);
+        }
+        Ok(&body[..self.len.get() as usize])
     }
 }

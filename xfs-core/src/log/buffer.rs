@@ -1,0 +1,149 @@
+//! Applying buffer items, which carry the changed 128-byte chunks of a block.
+//!
+//! A block's checksum and sequence number are set when it is written home, so the log never holds
+//! the right ones. They are set here once for each block, after the last transaction.
+
+use std::mem::offset_of;
+use std::ops::Range;
+
+use super::item::Item;
+use super::replay::Replay;
+use super::ring::Lsn;
+use super::survey::BufferId;
+use crate::device::read_at;
+use crate::error::{Error, Result, expect_eq, expect_within};
+use crate::format::bytes::{BASIC_BLOCK, view};
+use crate::format::checksum;
+use crate::format::features::Feature;
+use crate::format::inode::{self, InodeCore};
+use crate::format::log::{BlockHeader, BufferContent, BufferFormat};
+
+/// What is known of a v5 block that has a header.
+#[derive(Clone, Copy)]
+pub(super) enum BufferState {
+    /// No item has been applied yet. It includes the transactions up to this one.
+    OnDisk { lsn: Option<Lsn>, is_sound: bool },
+    /// This transaction was the last to change it.
+    Changed(Lsn),
+}
+
+impl Replay<'_> {
+    pub(super) fn apply_buffer(&mut self, item: Item<'_>) -> Result<()> {
+        let format: &BufferFormat = view(item.format(), 0)?;
+        let buffer = (format.blkno.get(), format.len.get().into());
+        if self.is_cancelled(buffer) || format.quota_types() & self.survey.quotas_off != 0 {
+            return Ok(());
+        }
+        let bytes = self.claim(buffer)?;
+        let len = (bytes.end - bytes.start) as usize;
+        if format.is_unlinked_pointers() {
+            return visit_regions(item, format, len, |at, region| self.set_unlinked(bytes.start, at, region));
+        }
+        let has_header = self.geometry.is_v5()
+            && match format.content() {
+                BufferContent::Inodes | BufferContent::Dquots => false,
+                BufferContent::RealtimeWords => self.geometry.has(Feature::Metadir),
+                BufferContent::Directory | BufferContent::Other => true,
+            };
+        let is_fragment =
+            format.content() == BufferContent::Directory && len < self.geometry.dir_block_size();
+        if has_header && !self.begin_change(buffer, bytes.clone(), is_fragment)? {
+            return visit_regions(item, format, len, |_, _| Ok(()));
+        }
+        self.has_logged_superblock |= bytes.start == 0;
+        visit_regions(item, format, len, |at, region| self.overlay.write(bytes.start + at as u64, region))
+    }
+
+    /// False if the block on disk already includes the current transaction.
+    fn begin_change(&mut self, buffer: BufferId, bytes: Range<u64>, is_fragment: bool) -> Result<bool> {
+        let state = match self.buffers.get(&buffer) {
+            Some(&state) => state,
+            None => {
+                let header = self.read_block(bytes.clone())?;
+                let lsn = header.and_then(|header| header.lsn(&self.scratch)).map(Lsn);
+                let is_sound = is_fragment || header.is_none_or(|header| header.is_sealed(&self.scratch));
+                *self.buffers.entry(buffer).or_insert(BufferState::OnDisk { lsn, is_sound })
+            }
+        };
+        if let BufferState::OnDisk { lsn, is_sound } = state {
+            if lsn >= Some(self.lsn) {
+                return Ok(false);
+            }
+            if !is_sound {
+                self.note_unsound(bytes.start);
+            }
+            if is_fragment {
+                self.fragments.starts.insert(bytes.start);
+            }
+        }
+        self.buffers.insert(buffer, BufferState::Changed(self.lsn));
+        Ok(true)
+    }
+
+    /// Takes only `di_next_unlinked` from a region at byte `at` of a buffer of inodes.
+    ///
+    /// The rest of it is whatever the buffer held at the time, and may be older than the inode items.
+    fn set_unlinked(&mut self, buffer: u64, at: usize, region: &[u8]) -> Result<()> {
+        const FIELD: usize = offset_of!(InodeCore, next_unlinked);
+        let inode_size = self.geometry.inode_size as usize;
+        for start in (at.next_multiple_of(inode_size)..at + region.len()).step_by(inode_size) {
+            let pointer = &region[start - at + FIELD..][..4];
+            if pointer == [0; 4] {
+                return Err(Error::damaged("next unlinked inode", "an inode or none", 0));
+            }
+            let is_v5 = self.geometry.is_v5();
+            let bytes = self.inode_to_change(buffer + start as u64)?;
+            bytes[FIELD..][..4].copy_from_slice(pointer);
+            if is_v5 {
+                checksum::seal(bytes, inode::CHECKSUM_AT);
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives each changed block its sequence number and checksum.
+    ///
+    /// One without a header was damaged on disk, and is left for its readers to refuse.
+    pub(super) fn seal_buffers(&mut self) -> Result<()> {
+        for (buffer, state) in std::mem::take(&mut self.buffers) {
+            let BufferState::Changed(lsn) = state else { continue };
+            let bytes = self.claim(buffer)?;
+            if let Some(header) = self.read_block(bytes.clone())? {
+                header.set_lsn(&mut self.scratch, lsn.0);
+                header.seal(&mut self.scratch);
+                self.overlay.write(bytes.start, &self.scratch[..BASIC_BLOCK as usize])?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads `bytes` into `scratch`.
+    pub(super) fn read_block(&mut self, bytes: Range<u64>) -> Result<Option<BlockHeader>> {
+        self.scratch.resize((bytes.end - bytes.start) as usize, 0);
+        read_at(&self.overlay, &mut self.scratch, bytes.start)?;
+        Ok(BlockHeader::recognise(&self.scratch, self.geometry))
+    }
+}
+
+/// Hands `visit` each region with its offset in the buffer, which has `len` bytes.
+///
+/// A run of chunks comes as several regions where the kernel's copy of the buffer was not contiguous.
+fn visit_regions(
+    item: Item<'_>,
+    format: &BufferFormat,
+    len: usize,
+    mut visit: impl FnMut(usize, &[u8]) -> Result<()>,
+) -> Result<()> {
+    let mut regions = item.regions().skip(1);
+    for mut run in format.logged(item.format())? {
+        expect_within("end of a logged range", 0, len, run.end)?;
+        while !run.is_empty() {
+            let region = regions.next().unwrap_or_default();
+            expect_within("length of a region", BufferFormat::CHUNK, run.len(), region.len())?;
+            expect_eq("bytes after a region's last whole chunk", 0, region.len() % BufferFormat::CHUNK)?;
+            visit(run.start, region)?;
+            run.start += region.len();
+        }
+    }
+    expect_eq("regions that the bitmap does not account for", 0, regions.count())
+}

@@ -1,0 +1,43 @@
+//! From a filesystem as it is on disk to the same filesystem as a mount would leave it.
+//!
+//! Each stage reads through a `Filesystem` of its own, on a snapshot of the overlay, so that nothing
+//! cached outlives a change. If any stage fails, all of them are thrown away.
+
+use std::sync::Arc;
+
+use super::fragments::seal_fragments;
+use crate::error::{Error, Place, Result, Structure};
+use crate::fs::{Filesystem, LogState, Recovery};
+use crate::log::{self, Replayed};
+
+impl Filesystem {
+    /// This filesystem with its log replayed, if that is dirty and can be.
+    pub(crate) fn recovered(mut self) -> Self {
+        if self.log_state() != LogState::Dirty {
+            return self;
+        }
+        match self.replay_log() {
+            Ok(Replayed { overlay, geometry, warnings, .. }) => {
+                let mut fs = self.over(&overlay, geometry);
+                fs.attachments.warnings.extend(warnings);
+                fs.recovery = Recovery::Replayed { overlay: Arc::new(overlay), on_disk: Box::new(self) };
+                fs
+            }
+            Err(cause) => {
+                self.recovery = Recovery::Failed(cause.at(Place::of(Structure::Log)));
+                self
+            }
+        }
+    }
+
+    fn replay_log(&self) -> Result<Replayed> {
+        let ring = self.log_ring().ok_or_else(|| Error::damaged("device", "one", "none"))?;
+        let mut replayed =
+            log::replay(ring, self.log_status().head, self.attachments.contents_device.clone())?;
+        if !replayed.fragments.starts.is_empty() {
+            let fs = self.over(&replayed.overlay, replayed.geometry.clone());
+            seal_fragments(&fs, &replayed.fragments, &mut replayed.overlay)?;
+        }
+        Ok(replayed)
+    }
+}
