@@ -10,15 +10,16 @@ use super::findings::Findings;
 use super::hash_index::walk_index;
 use crate::addr::Ino;
 use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
-use crate::format::attr::{self, LeafEntry, LeafHeader, Namespace, ParentPointer, RawAttr, Value};
+use crate::format::attr::{
+    self, LeafEntry, LeafHeader, NAME_ALIGNMENT, Namespace, ParentPointer, RawAttr, Value,
+};
 use crate::format::bytes::{Be16, Be32, array, view};
-use crate::format::dir::{self, RawEntry};
+use crate::format::dir::RawEntry;
 use crate::format::features::Feature;
-use crate::format::hash_tree::{self, IndexBlock};
+use crate::format::hash_tree::IndexBlock;
 use crate::format::inode::{Fork, ForkFormat};
 use crate::fs::{Inode, Visited, printable};
 
-const NAME_ALIGNMENT: usize = 4;
 const ACL_NAMES: [&[u8]; 2] = [b"SGI_ACL_FILE", b"SGI_ACL_DEFAULT"];
 
 /// Checks the attribute fork of an inode whose extents are sound, and tells whether all of it could be read.
@@ -74,12 +75,7 @@ impl Checker<'_> {
             let (attr, hash) = (entry.decode(leaf)?, entry.hashval.get());
             let (namespace, name, parent) = identify(&attr)?;
             used.push(bytes_of(entry, &attr));
-            let expected = match parent {
-                Some(Ino(parent)) => {
-                    dir::name_hash(name, self.inode.geometry()) ^ (parent >> 32 ^ parent) as u32
-                }
-                None => hash_tree::hash(name.iter().copied()),
-            };
+            let expected = attr::hash_of(name, parent, self.inode.geometry());
             if hash != expected {
                 let what = format!("hash of \"{}\"", printable(name));
                 let error = Error::damaged(what, format_args!("{expected:#x}"), format_args!("{hash:#x}"));

@@ -18,12 +18,14 @@ mod group;
 mod punch;
 mod rebuild;
 mod refusals;
+mod replay;
 mod reserves;
 mod runs;
 mod space;
 mod transaction;
 mod write;
 mod write_ag;
+mod write_attrs;
 mod write_fork;
 mod writer;
 

@@ -65,9 +65,14 @@ impl<S: Sink> Writer<'_, S> {
         core.nblocks.set(core.nblocks.get() - blocks_before + blocks);
         self.usage_changed |= blocks != blocks_before;
         mappings.dedup_by(|next, kept| kept.absorb(next));
-        for (ag, record) in mappings.into_iter().filter_map(Mapping::to_record) {
+        mappings.into_iter().for_each(|mapping| self.add_mapping(mapping));
+        Ok(())
+    }
+
+    /// Keeps a reverse mapping until its AG is written.
+    pub(super) fn add_mapping(&mut self, mapping: Mapping) {
+        if let Some((ag, record)) = mapping.to_record() {
             self.mappings.entry(ag).or_default().push(record);
         }
-        Ok(())
     }
 }

@@ -1,13 +1,16 @@
 //! Extended attributes, in the inode and in leaf blocks.
 
 use super::bytes::{Be16, Be32, Be64, array, layout, slice, view};
-use super::hash_tree::IndexBlock;
-use crate::addr::FileBlock;
+use super::dir;
+use super::geometry::Geometry;
+use super::hash_tree::{self, IndexBlock};
+use crate::addr::{FileBlock, Ino};
 use crate::error::{Error, Result, expect_eq, expect_within};
 
 pub(crate) const MAX_VALUE_LEN: usize = 1 << 16;
+pub(crate) const NAME_ALIGNMENT: usize = 4;
 
-const FLAG_LOCAL: u8 = 0x01;
+pub(super) const FLAG_LOCAL: u8 = 0x01;
 const FLAG_ROOT: u8 = 0x02;
 const FLAG_SECURE: u8 = 0x04;
 const FLAG_PARENT: u8 = 0x08;
@@ -61,6 +64,15 @@ pub(crate) enum Namespace {
 }
 
 impl Namespace {
+    pub fn flags(self) -> u8 {
+        match self {
+            Self::User => 0,
+            Self::Trusted => FLAG_ROOT,
+            Self::Security => FLAG_SECURE,
+            Self::Parent => FLAG_PARENT,
+        }
+    }
+
     pub fn from_flags(flags: u8) -> Result<Self> {
         match flags & !(FLAG_LOCAL | FLAG_INCOMPLETE) {
             0 => Ok(Self::User),
@@ -99,6 +111,33 @@ impl<'a> RawAttr<'a> {
             return Err(Error::damaged("name of an attribute", "1 to 255 bytes without NUL", found));
         }
         Ok(Self { namespace, name, value, incomplete: flags & FLAG_INCOMPLETE != 0 })
+    }
+}
+
+/// An attribute or a parent pointer with its whole value.
+pub(crate) struct OwnedAttr {
+    pub namespace: Namespace,
+    pub name: Vec<u8>,
+    pub value: Vec<u8>,
+}
+
+impl OwnedAttr {
+    pub fn parent(&self) -> Option<Ino> {
+        parent_in(self.namespace, &self.value)
+    }
+}
+
+/// The directory that a value names, if it is a parent pointer's.
+pub(crate) fn parent_in(namespace: Namespace, value: &[u8]) -> Option<Ino> {
+    let pointer = (namespace == Namespace::Parent).then(|| view::<ParentPointer>(value, 0).ok())??;
+    Some(Ino(pointer.ino.get()))
+}
+
+/// The hash under which an attribute, or a pointer to `parent`, is kept.
+pub(crate) fn hash_of(name: &[u8], parent: Option<Ino>, geometry: &Geometry) -> u32 {
+    match parent {
+        Some(Ino(parent)) => dir::name_hash(name, geometry) ^ (parent >> 32 ^ parent) as u32,
+        None => hash_tree::hash(name.iter().copied()),
     }
 }
 

@@ -2,7 +2,10 @@
 
 use std::mem::offset_of;
 
-use super::bytes::{Be16, Be32, Be64, Le32, array, layout, view};
+use zerocopy::FromZeros;
+
+use super::bytes::{Be16, Be32, Be64, Le32, array, layout, put, view};
+use super::checksum;
 use super::geometry::Geometry;
 use super::stamp::{Origin, Stamp};
 use crate::error::{Error, Result, expect_within};
@@ -108,6 +111,27 @@ impl<'a> IndexBlock<'a> {
     pub fn entries(&self) -> Result<&'a [HashEntry]> {
         sorted(array(self.bytes, self.entries_at(size_of::<[Be16; 2]>()), self.count)?)
     }
+}
+
+/// Heads a new v5 block whose entries are in place, and gives it its checksum. A missing sibling is 0.
+pub(crate) fn seal(
+    block: &mut [u8],
+    role: Role,
+    [back, forw]: [u32; 2],
+    origin: Origin,
+    geometry: &Geometry,
+) {
+    let info = BlockInfo {
+        forw: forw.into(),
+        back: back.into(),
+        magic: role.magic(true).into(),
+        blkno: origin.daddr.into(),
+        uuid: geometry.meta_uuid.0,
+        owner: origin.owner.into(),
+        ..BlockInfo::new_zeroed()
+    };
+    put(block, 0, &info);
+    checksum::seal(block, offset_of!(BlockInfo, crc));
 }
 
 /// Damage, unless the entries are in hash order.

@@ -4,6 +4,7 @@
 
 pub(crate) mod ag;
 pub(crate) mod attr;
+pub(crate) mod attr_fork;
 pub(crate) mod btree;
 pub(crate) mod bytes;
 pub(crate) mod checksum;

@@ -2,7 +2,8 @@
 
 use std::mem::offset_of;
 
-use super::bytes::{Be32, Be64, Le32, expect_magic, layout, magic, view};
+use super::bytes::{Be32, Be64, Le32, expect_magic, layout, magic, put, view};
+use super::checksum;
 use super::geometry::Geometry;
 use super::stamp::{Origin, Stamp};
 use crate::error::{Result, expect_eq};
@@ -27,6 +28,33 @@ layout! {
 /// The bytes of each piece that are not payload.
 pub(crate) fn header_size(geometry: &Geometry) -> usize {
     if geometry.is_v5() { size_of::<RemoteHeader>() } else { 0 }
+}
+
+/// Makes `block` the v5 block that holds piece number `piece` of an attribute's value.
+pub(crate) fn encode_attr_piece(
+    value: &[u8],
+    piece: usize,
+    block: &mut [u8],
+    origin: Origin,
+    geometry: &Geometry,
+) {
+    let room = block.len() - size_of::<RemoteHeader>();
+    let payload = &value[piece * room..value.len().min((piece + 1) * room)];
+    let header = RemoteHeader {
+        magic: ATTR_MAGIC.into(),
+        offset: ((piece * room) as u32).into(),
+        bytes: (payload.len() as u32).into(),
+        crc: 0.into(),
+        uuid: geometry.meta_uuid.0,
+        owner: origin.owner.into(),
+        blkno: origin.daddr.into(),
+        // Values are never logged.
+        lsn: u64::MAX.into(),
+    };
+    block.fill(0);
+    put(block, 0, &header);
+    block[size_of::<RemoteHeader>()..][..payload.len()].copy_from_slice(payload);
+    checksum::seal(block, offset_of!(RemoteHeader, crc));
 }
 
 /// Verifies the next piece of a value of `len` bytes, and adds its payload to `value`.

@@ -1,0 +1,62 @@
+//! The superblock's counters, which a running kernel keeps in memory and seldom logs.
+
+use zerocopy::FromBytes;
+
+use super::finish::Finisher;
+use super::inode_trees::read_tree;
+use crate::addr::AgNumber;
+use crate::edit::writer::QUOTAS_CHECKED;
+use crate::error::Result;
+use crate::format::checksum;
+use crate::format::features::Feature;
+use crate::format::superblock::{self, Superblock};
+use crate::fs::Ag;
+use crate::trees::free_space::{Bno, Cnt};
+
+impl Finisher<'_> {
+    /// Unless they `must_count`, the counters stay as they are where an AG's headers cannot be read.
+    pub(super) fn write_superblock(&mut self, must_count: bool) -> Result<()> {
+        let geometry = self.fs.geometry();
+        if self.fs.origin().superblock_ag != AgNumber(0) {
+            return Ok(());
+        }
+        let mut sector = self.fs.volume.read(0, geometry.sector_size)?;
+        let (sb, _) = Superblock::mut_from_prefix(&mut sector).expect("a sector holds a superblock");
+        match self.count() {
+            Ok(counts) => [sb.icount, sb.ifree, sb.fdblocks] = counts.map(Into::into),
+            Err(error) if must_count => return Err(error),
+            Err(_) => {}
+        }
+        if self.writer.usage_changed {
+            // The next mount with quotas counts again.
+            sb.qflags &= !QUOTAS_CHECKED;
+        }
+        if geometry.is_v5() {
+            // These only keep older kernels from a log that they would misread.
+            sb.features_log_incompat.set(0);
+            checksum::seal(&mut sector, superblock::CHECKSUM_AT);
+        }
+        self.writer.canvas.write(0, &sector)
+    }
+
+    /// The inodes, the free inodes and the free blocks.
+    fn count(&self) -> Result<[u64; 3]> {
+        self.fs.ags().try_fold([0; 3], |[inodes, free_inodes, free_blocks], ag| {
+            let agi = self.agis.get(&ag.number()).map_or_else(|| ag.agi(), Ok)?;
+            let [count, free] = [agi.count, agi.freecount].map(|count| u64::from(count.get()));
+            Ok([inodes + count, free_inodes + free, free_blocks + self.free_blocks(ag)?])
+        })
+    }
+
+    /// The free list counts as free, and so do the free-space and rmap trees below their roots.
+    fn free_blocks(&self, ag: Ag<'_>) -> Result<u64> {
+        let written = self.writer.headers.get(&ag.number());
+        let agf = written.map_or_else(|| ag.agf(), Ok)?;
+        let below_roots = if written.is_some() || self.fs.geometry().has(Feature::LazyCount) {
+            agf.btreeblks.get().into()
+        } else {
+            (read_tree::<Bno>(ag)?.1.len() + read_tree::<Cnt>(ag)?.1.len() - 2) as u64
+        };
+        Ok(u64::from(agf.freeblks.get()) + u64::from(agf.flcount.get()) + below_roots)
+    }
+}

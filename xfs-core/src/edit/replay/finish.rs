@@ -1,0 +1,85 @@
+//! The course of finishing a replay.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::inodes::ChangedInode;
+use crate::addr::{AgNumber, Ino};
+use crate::edit::runs::Runs;
+use crate::edit::space::Space;
+use crate::edit::writer::{Sink, Writer};
+use crate::error::{Error, Result};
+use crate::format::ag::Agi;
+use crate::format::inode::Fork;
+use crate::fs::Filesystem;
+use crate::log::{Intents, Overlay};
+
+/// The changes so far. All reading is from `fs`, which does not see them.
+pub(super) struct Finisher<'fs> {
+    pub fs: &'fs Filesystem,
+    pub writer: Writer<'fs, Overlay>,
+    pub inodes: BTreeMap<Ino, ChangedInode>,
+    /// The forks whose old reverse mappings are dropped. The writer has their new ones.
+    pub rewritten: HashSet<(Ino, Fork)>,
+    /// The forks that stay as they are, and whose reverse mappings are behind.
+    pub lagging: HashSet<(Ino, Fork)>,
+    /// Freed blocks whose reverse mappings are dropped, whoever they name.
+    pub disowned: Runs<()>,
+    /// The inode headers that have been written.
+    pub agis: BTreeMap<AgNumber, Agi>,
+}
+
+impl Sink for Overlay {
+    fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        Overlay::write(self, offset, bytes)
+    }
+}
+
+impl Filesystem {
+    /// Adds to `overlay` what a mount would do next. `self` reads from a clone of it.
+    ///
+    /// On failure `overlay` is unchanged. Unlinked inodes and staging extents are no inconsistency, so
+    /// if damage is in the way of freeing them, they stay and the obstacle is returned.
+    pub(crate) fn finish_replay(&self, intents: &Intents, overlay: &mut Overlay) -> Result<Option<Error>> {
+        let attempt = |clean_up: bool| {
+            let mut finisher = Finisher::new(self, overlay.clone());
+            finisher.run(intents, clean_up).map(|()| finisher.writer.canvas)
+        };
+        let (finished, obstacle) = match attempt(true) {
+            Ok(finished) => (finished, None),
+            Err(obstacle) => (attempt(false)?, Some(obstacle)),
+        };
+        *overlay = finished;
+        Ok(obstacle)
+    }
+}
+
+impl<'fs> Finisher<'fs> {
+    fn new(fs: &'fs Filesystem, overlay: Overlay) -> Self {
+        Self {
+            fs,
+            writer: Writer::new(fs, Space::new(fs, 0), overlay),
+            inodes: BTreeMap::new(),
+            rewritten: HashSet::new(),
+            lagging: HashSet::new(),
+            disowned: Runs::default(),
+            agis: BTreeMap::new(),
+        }
+    }
+
+    fn run(&mut self, intents: &Intents, clean_up: bool) -> Result<()> {
+        for intent in intents.in_order() {
+            let named =
+                |error: Error| error.concerning(format_args!("unfinished {} {:#x}", intent.name, intent.id));
+            intent.steps.iter().try_for_each(|step| self.take_step(step)).map_err(named)?;
+        }
+        if clean_up {
+            for ag in self.fs.ags() {
+                self.free_unlinked(ag)?;
+                self.free_staged(ag)?;
+            }
+        }
+        self.write_inodes()?;
+        self.write_groups()?;
+        self.write_superblock(clean_up)
+    }
+}
