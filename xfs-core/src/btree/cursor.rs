@@ -4,7 +4,7 @@ use std::iter::FusedIterator;
 
 use super::kind::TreeKind;
 use super::node::Node;
-use super::path::Path;
+use super::path::{Descent, Path};
 use super::tree::Tree;
 use crate::error::Result;
 
@@ -100,17 +100,23 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
         self.stand = if direction == Direction::Forward { Stand::AfterLast } else { Stand::BeforeFirst };
     }
 
-    /// A child starts with its link's key, so only the root can have no entry at or below `key`.
+    /// Even a key below all of the root's leads to a leaf, which confirms that the tree starts there.
     fn descend_to(&mut self, key: K::Key) -> Result<Option<K::Record>> {
         self.path.restart();
         loop {
             let (node, state) = self.path.top();
-            let Some(index) = node.rank(key).checked_sub(1) else { return Ok(None) };
-            *state = index as u16;
-            if let Node::Leaf(leaf) = node {
-                return Ok(Some(leaf.record(index)));
+            match node {
+                Node::Branch(branch) => {
+                    let index = branch.child_for(key);
+                    *state = index as u16;
+                    self.path.descend(index, Descent::ByKey)?;
+                }
+                Node::Leaf(leaf) => {
+                    let index = leaf.rank(key).checked_sub(1);
+                    *state = index.unwrap_or(0) as u16;
+                    return Ok(index.map(|index| leaf.record(index)));
+                }
             }
-            self.path.descend(index)?;
         }
     }
 
@@ -130,7 +136,7 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
                 let record = (leaf.len() > 0).then(|| leaf.record(index));
                 return Ok(self.land(record));
             }
-            self.path.descend(index)?;
+            self.path.descend(index, Descent::InOrder)?;
         }
     }
 
@@ -147,7 +153,7 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
                     let record = leaf.record(index);
                     return Ok(self.land(Some(record)));
                 }
-                self.path.descend(index)?;
+                self.path.descend(index, Descent::InOrder)?;
                 return self.descend_along_edge(direction);
             }
             if !self.path.ascend() {

@@ -44,6 +44,11 @@ pub trait TreeKind: Sized + Send + Sync + 'static {
     fn high_key(record: &Self::Record) -> Self::Key;
     #[doc(hidden)]
     fn position(key: Self::Key) -> Self::Position;
+    /// A key as messages give it.
+    #[doc(hidden)]
+    fn describe(key: Self::Key) -> String {
+        Self::position(key).coordinate().to_string()
+    }
     /// What a record holds besides its interval. The closer neighbours' values are, the less memory they take.
     #[doc(hidden)]
     fn payload(record: &Self::Record) -> [u64; 2];

@@ -7,7 +7,7 @@ use fearless_simd::{Simd, dispatch};
 
 use super::kind::TreeKind;
 use super::node::{Branch, Matches, Node, Span};
-use super::path::Path;
+use super::path::{Descent, Path};
 use super::tree::Tree;
 use crate::error::Result;
 
@@ -120,7 +120,9 @@ impl<'a, K: TreeKind> Overlapping<'a, K> {
                 return Ok(true);
             }
             let from = match (matches.next(), matches.resume) {
-                (Some(child), _) => self.path.descend(child).inspect_err(|_| self.finish()).map(|()| 0)?,
+                (Some(child), _) => {
+                    self.path.descend(child, Descent::ByKey).inspect_err(|_| self.finish()).map(|()| 0)?
+                }
                 (None, resume @ 1..) => resume.into(),
                 (None, 0) if self.path.ascend() => continue,
                 (None, 0) => return Ok(false),

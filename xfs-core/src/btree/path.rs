@@ -8,6 +8,15 @@ use super::tree::{Loaded, Tree};
 use super::verify::MAX_HEIGHT;
 use crate::error::Result;
 
+/// Why a query enters a child.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Descent {
+    /// The parent's keys say that the answer is there and not beyond, so they have to be right.
+    ByKey,
+    /// It is the next in turn.
+    InOrder,
+}
+
 /// A stack of nodes, each with the query's state `S` in it. It is never empty.
 pub(super) struct Path<'a, K: TreeKind, S> {
     tree: &'a Tree<K>,
@@ -15,7 +24,7 @@ pub(super) struct Path<'a, K: TreeKind, S> {
     nodes: [Option<&'a Node<K>>; MAX_HEIGHT],
     states: [S; MAX_HEIGHT],
     top: usize,
-    /// Nodes that the cache has no room for. They are always the deepest ones.
+    /// Nodes that are not kept. They are always the deepest ones.
     passing: Vec<Node<K>>,
 }
 
@@ -60,25 +69,25 @@ impl<'a, K: TreeKind, S: Copy + Default> Path<'a, K, S> {
 
     /// Steps down to a child of the deepest node, which is not a leaf. Its state is left to the caller.
     #[inline(always)]
-    pub fn descend(&mut self, index: usize) -> Result<()> {
+    pub fn descend(&mut self, index: usize, descent: Descent) -> Result<()> {
         let kept = self.nodes[self.top].and_then(|node| node.as_branch()?.kept_child(index));
         self.nodes[self.top + 1] = match kept {
             Some(child) => Some(child),
-            None => self.read_child(index)?,
+            None => self.read_child(index, descent)?,
         };
         self.top += 1;
         Ok(())
     }
 
     #[cold]
-    fn read_child(&mut self, index: usize) -> Result<Option<&'a Node<K>>> {
+    fn read_child(&mut self, index: usize, descent: Descent) -> Result<Option<&'a Node<K>>> {
         let tree = self.tree;
-        let loaded = match self.nodes[self.top].and_then(Node::as_branch) {
-            Some(parent) => tree.load(parent, index)?,
-            None => {
-                let parent = self.top().0.as_branch().expect("a leaf has no children");
-                Loaded::Passing(tree.read_node(&parent.links[index])?)
-            }
+        let parent = self.top().0.as_branch().expect("a leaf has no children");
+        let child = tree.read_node(&parent.links[index])?;
+        let loaded = match (tree.confirm_next_key(parent, index, &child), self.nodes[self.top]) {
+            (Ok(()), Some(Node::Branch(parent))) => tree.keep(parent, index, child),
+            (Err(error), _) if descent == Descent::ByKey => return Err(error),
+            _ => Loaded::Passing(child),
         };
         Ok(match loaded {
             Loaded::Kept(child) => Some(child),

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use fearless_simd::Level;
 
+use super::confirm::confirmed_node;
 use super::kind::{Home, TreeKind};
 use super::node::{Branch, Node};
 use super::verify::{Entries, Link};
@@ -16,6 +17,9 @@ use crate::error::Result;
 ///
 /// Blocks are read when a query first needs them, verified, and kept while the filesystem's cache
 /// has room. A query that finds its blocks kept takes no lock and allocates nothing.
+///
+/// A query that finds nothing does not rest on a wrong key: it fails if a block that it would
+/// pass by contradicts its parent.
 pub struct Tree<K: TreeKind> {
     pub(super) root: Node<K>,
     pub(super) volume: Arc<Volume>,
@@ -30,7 +34,7 @@ pub struct Tree<K: TreeKind> {
 /// A node that was just read.
 pub(super) enum Loaded<'a, K: TreeKind> {
     Kept(&'a Node<K>),
-    /// The budget had no room for it.
+    /// It lives only as long as the query stands on it.
     Passing(Node<K>),
 }
 
@@ -39,7 +43,7 @@ impl<K: TreeKind> Tree<K> {
     pub(crate) fn with_root(volume: &Arc<Volume>, home: Home, root: Entries<K>) -> Self {
         Self {
             height: root.links.first().map_or(1, |link| u32::from(link.level) + 2),
-            root: Node::new(root),
+            root: confirmed_node(volume, home, root),
             volume: Arc::clone(volume),
             home,
             vectors: Level::new(),
@@ -61,19 +65,15 @@ impl<K: TreeKind> Tree<K> {
         read(&self.volume, self.home, link)
     }
 
-    /// Reads a node that is not to be kept.
-    #[cold]
     pub(super) fn read_node(&self, link: &Link<K>) -> Result<Node<K>> {
-        self.read_entries(link).map(Node::new)
+        self.read_entries(link).map(|entries| confirmed_node(&self.volume, self.home, entries))
     }
 
-    /// Reads a child of a kept node, and keeps it too if the budget allows.
-    #[cold]
-    pub(super) fn load<'a>(&self, parent: &'a Branch<K>, index: usize) -> Result<Loaded<'a, K>> {
-        let node = self.read_node(&parent.links[index])?;
+    /// Keeps `node` as a child of a kept node, if the budget allows.
+    pub(super) fn keep<'a>(&self, parent: &'a Branch<K>, index: usize, node: Node<K>) -> Loaded<'a, K> {
         let bytes = node.footprint();
         if !self.volume.budget.try_spend(bytes, node.as_leaf().is_some()) {
-            return Ok(Loaded::Passing(node));
+            return Loaded::Passing(node);
         }
         let mut ours = false;
         let kept = parent.children[index].0.get_or_init(|| {
@@ -85,16 +85,13 @@ impl<K: TreeKind> Tree<K> {
         } else {
             self.volume.budget.refund(bytes);
         }
-        Ok(Loaded::Kept(kept))
+        Loaded::Kept(kept)
     }
 }
 
 fn read<K: TreeKind>(volume: &Volume, home: Home, link: &Link<K>) -> Result<Entries<K>> {
-    let scope = volume.scope(home);
-    let claimed = volume.claim(home, (link.ag, link.block), volume.geometry.block_size as usize);
-    let block = claimed.and_then(|()| volume.read(link.bytes(scope).start, volume.geometry.block_size));
     let mut entries = Entries::none();
-    entries.load(&block.map_err(|error| error.at(link.place(scope)))?, link, scope)?;
+    entries.load(&volume.read_tree_block(home, link)?, link, volume.scope(home))?;
     Ok(entries)
 }
 

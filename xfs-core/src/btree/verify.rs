@@ -48,6 +48,11 @@ impl<K: TreeKind> Link<K> {
         link().map_err(|error: Error| error.at(scope.place(K::SHAPE.structure)))
     }
 
+    /// The same pointer, with no promise about what the block holds.
+    pub fn without_keys(&self) -> Self {
+        Self { low: None, high: None, limit: None, ..*self }
+    }
+
     pub fn bytes(&self, scope: Scope<'_>) -> Range<u64> {
         let start = scope.geometry.byte_of(self.ag, self.block);
         start..start + u64::from(scope.geometry.block_size)
@@ -73,6 +78,14 @@ pub(crate) struct BlockInfo {
     pub lsn: u64,
 }
 
+/// Whether the keys of a node must be in order.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Keys {
+    Checked,
+    /// For a reader that does not go by them.
+    Unchecked,
+}
+
 /// The entries of a block: records if it is a leaf, otherwise links.
 pub(crate) struct Entries<K: TreeKind> {
     pub records: Vec<K::Record>,
@@ -93,6 +106,10 @@ impl<K: TreeKind> Entries<K> {
 
     /// A root in an inode's fork, which allots `link_size` bytes to each link.
     pub fn from_fork_root(fork: &[u8], link_size: usize, scope: Scope<'_>) -> Result<Self> {
+        Self::from_fork_root_with(Keys::Checked, fork, link_size, scope)
+    }
+
+    pub fn from_fork_root_with(keys: Keys, fork: &[u8], link_size: usize, scope: Scope<'_>) -> Result<Self> {
         let decode = || {
             let header: &ForkRootHeader = view(fork, 0)?;
             let (level, count) = (header.level.get(), usize::from(header.numrecs.get()));
@@ -103,7 +120,7 @@ impl<K: TreeKind> Entries<K> {
             }
             let (mut entries, capacity) = (Self::none(), body.len() / link_size);
             expect_within("entries in the root", 1, capacity, count)?;
-            entries.decode_links(body, (count, capacity), level, None, scope)?;
+            entries.decode_links(keys, body, (count, capacity), level, None, scope)?;
             Ok(entries)
         };
         decode().map_err(|error: Error| error.at(scope.place(K::SHAPE.structure)))
@@ -111,15 +128,31 @@ impl<K: TreeKind> Entries<K> {
 
     /// Reads `block`, which was reached by following `link`. Its records are appended, and its links replace these.
     pub fn load(&mut self, block: &[u8], link: &Link<K>, scope: Scope<'_>) -> Result<BlockInfo> {
+        self.load_with(Keys::Checked, block, link, scope)
+    }
+
+    pub fn load_with(
+        &mut self,
+        keys: Keys,
+        block: &[u8],
+        link: &Link<K>,
+        scope: Scope<'_>,
+    ) -> Result<BlockInfo> {
         let sound = self.records.len();
         self.links.clear();
-        self.decode_block(block, link, scope).map_err(|error| {
+        self.decode_block(keys, block, link, scope).map_err(|error| {
             self.records.truncate(sound);
             error.at(link.place(scope))
         })
     }
 
-    fn decode_block(&mut self, block: &[u8], link: &Link<K>, scope: Scope<'_>) -> Result<BlockInfo> {
+    fn decode_block(
+        &mut self,
+        keys: Keys,
+        block: &[u8],
+        link: &Link<K>,
+        scope: Scope<'_>,
+    ) -> Result<BlockInfo> {
         let (geometry, v5) = (scope.geometry, scope.geometry.is_v5());
         let header = K::SHAPE.pointers.read_header(block)?;
         expect_magic(if v5 { K::SHAPE.magics.1 } else { K::SHAPE.magics.0 }, header.magic)?;
@@ -136,7 +169,7 @@ impl<K: TreeKind> Entries<K> {
             let highs = self.records[self.records.len() - count..].iter().map(K::high_key);
             keys.map_or(Ok(()), |keys| keys.agree_with(link, highs))?;
         } else {
-            let keys = self.decode_links(body, (count, capacity), level, link.limit, scope)?;
+            let keys = self.decode_links(keys, body, (count, capacity), level, link.limit, scope)?;
             let highs = self.links.iter().filter_map(|link| link.high);
             keys.map_or(Ok(()), |keys| keys.agree_with(link, highs))?;
         }
@@ -158,6 +191,7 @@ impl<K: TreeKind> Entries<K> {
     /// Room is kept for `capacity` keys, however few are in use; the pointers come after it.
     fn decode_links(
         &mut self,
+        order: Keys,
         body: &[u8],
         (count, capacity): (usize, usize),
         level: u16,
@@ -173,7 +207,8 @@ impl<K: TreeKind> Entries<K> {
             let low = key_at(offset)?;
             let high = K::SHAPE.overlapping.then(|| key_at(offset + size_of::<K::DiskKey>())).transpose()?;
             match (&mut keys, high.unwrap_or(low)) {
-                (_, high) if high < low => return Err(disagreement("high key", "at least ", low, high)),
+                _ if order == Keys::Unchecked => {}
+                (_, high) if high < low => return Err(disagreement::<K>("high key", "at least ", low, high)),
                 (Some(keys), high) => keys.add(low, high)?,
                 (None, high) => keys = Some(KeySummary::new(low, high)),
             }
@@ -253,7 +288,7 @@ impl<K: TreeKind> KeySummary<K> {
     #[inline(always)]
     fn add(&mut self, low: K::Key, high: K::Key) -> Result<()> {
         if self.floor >= low {
-            return Err(disagreement("order of keys", "above ", self.floor, low));
+            return Err(disagreement::<K>("order of keys", "above ", self.floor, low));
         }
         self.floor = Self::new(low, high).floor;
         Ok(())
@@ -261,14 +296,14 @@ impl<K: TreeKind> KeySummary<K> {
 
     fn agree_with(&self, link: &Link<K>, highs: impl Iterator<Item = K::Key> + Clone) -> Result<()> {
         if let Some(promised) = link.low.filter(|&promised| promised != self.first) {
-            return Err(disagreement("first key", "the parent's ", promised, self.first));
+            return Err(disagreement::<K>("first key", "the parent's ", promised, self.first));
         }
         // Whole keys are slow to compare, and few reach as far as the promised one.
         if let Some(promised) = link.high
             && highs.clone().filter(|&high| K::position(high) >= K::position(promised)).max()
                 != Some(promised)
         {
-            return Err(disagreement(
+            return Err(disagreement::<K>(
                 "highest key",
                 "the parent's ",
                 promised,
@@ -276,13 +311,13 @@ impl<K: TreeKind> KeySummary<K> {
             ));
         }
         match link.limit.filter(|&limit| self.floor >= limit) {
-            Some(limit) => Err(disagreement("last key", "below the next block's ", limit, self.floor)),
+            Some(limit) => Err(disagreement::<K>("last key", "below the next block's ", limit, self.floor)),
             None => Ok(()),
         }
     }
 }
 
 #[cold]
-fn disagreement<Key: std::fmt::Debug>(what: &str, relation: &str, expected: Key, found: Key) -> Error {
-    Error::damaged(what, format_args!("{relation}{expected:?}"), format_args!("{found:?}"))
+fn disagreement<K: TreeKind>(what: &str, relation: &str, expected: K::Key, found: K::Key) -> Error {
+    Error::damaged(what, format_args!("{relation}{}", K::describe(expected)), K::describe(found))
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::budget::Budget;
 use super::claims::Claims;
-use super::kind::{Home, Scope};
+use super::kind::{Home, Scope, TreeKind};
+use super::verify::Link;
 use crate::addr::{AgBlock, AgNumber};
 use crate::device::{Device, read_at};
 use crate::error::Result;
@@ -31,6 +32,15 @@ impl Volume {
         let mut bytes = vec![0; len as usize];
         read_at(&*self.device, &mut bytes, offset)?;
         Ok(bytes)
+    }
+
+    /// The bytes of the block that `link` points at, unverified.
+    pub(super) fn read_tree_block<K: TreeKind>(&self, home: Home, link: &Link<K>) -> Result<Vec<u8>> {
+        let (scope, len) = (self.scope(home), self.geometry.block_size);
+        let claimed = self.claim(home, (link.ag, link.block), len as usize);
+        claimed
+            .and_then(|()| self.read(link.bytes(scope).start, len))
+            .map_err(|error| error.at(link.place(scope)))
     }
 
     /// Stands in for the owner that a v4 block does not record. The block starts `len` bytes of metadata.

@@ -141,6 +141,10 @@ impl TreeKind for Cnt {
         key
     }
 
+    fn describe((len, start): Self::Key) -> String {
+        format!("(length {len}, block {start})")
+    }
+
     #[inline]
     fn payload(_: &FreeExtent) -> [u64; 2] {
         [0, 0]

@@ -76,6 +76,12 @@ impl Coordinate for RefcountKey {
 
 impl fmt::Debug for RefcountKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl fmt::Display for RefcountKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} block {}", if self.0 & COW == 0 { "shared" } else { "staged" }, self.0 & !COW)
     }
 }
@@ -131,6 +137,10 @@ impl TreeKind for Refcount {
     #[inline]
     fn position(key: RefcountKey) -> RefcountKey {
         key
+    }
+
+    fn describe(key: RefcountKey) -> String {
+        key.to_string()
     }
 
     #[inline]

@@ -208,6 +208,12 @@ impl PartialOrd for RmapKey {
 
 impl fmt::Debug for RmapKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl fmt::Display for RmapKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "(block {}, owner {}, offset {:#x})", self.block, self.raw_owner as i64, self.raw_offset)
     }
 }
@@ -280,6 +286,10 @@ impl TreeKind for Rmap {
     #[inline(always)]
     fn position(key: RmapKey) -> AgBlock {
         key.block
+    }
+
+    fn describe(key: RmapKey) -> String {
+        key.to_string()
     }
 
     #[inline]

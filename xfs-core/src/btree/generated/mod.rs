@@ -4,3 +4,4 @@ mod queries;
 mod records;
 mod sandbox;
 mod scans;
+mod wrong_keys;

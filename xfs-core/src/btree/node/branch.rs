@@ -28,6 +28,8 @@ pub(in crate::btree) struct Branch<K: TreeKind> {
     /// The first child's first position, where the buckets start.
     base: u64,
     scale: Scale,
+    /// A child contradicts one of `links`, so the bounds rule out no child.
+    pub has_refuted_keys: bool,
 }
 
 impl<K: TreeKind> Branch<K> {
@@ -41,6 +43,16 @@ impl<K: TreeKind> Branch<K> {
             Span { first: coordinate(link.low).unwrap_or(0), last }
         };
         let spans: Vec<Span> = links.iter().enumerate().map(span_of).collect();
+        Self::with_spans(links, &spans)
+    }
+
+    /// Where records overlap, a branch whose children all match any position.
+    pub fn with_refuted_keys(links: Vec<Link<K>>) -> Self {
+        let spans = vec![Span { first: 0, last: LOW_HALF }; links.len()];
+        Self { has_refuted_keys: true, ..Self::with_spans(links, &spans) }
+    }
+
+    fn with_spans(links: Vec<Link<K>>, spans: &[Span]) -> Self {
         let word =
             |span: &Span| if K::SHAPE.overlapping { span.first << HALF | span.last } else { span.last };
 
@@ -55,6 +67,7 @@ impl<K: TreeKind> Branch<K> {
             ended_before: ended_before.take(buckets).map(|count| count as u16).collect(),
             base,
             scale,
+            has_refuted_keys: false,
         }
     }
 
@@ -115,7 +128,7 @@ impl<K: TreeKind> Branch<K> {
     #[inline(always)]
     pub fn matches<S: Simd>(&self, simd: S, from: usize, wanted: Span) -> Matches {
         if !K::SHAPE.overlapping {
-            let end = if wanted.last < self.base { 0 } else { self.child_at(wanted.last) + 1 };
+            let end = self.child_at(wanted.last) + 1;
             return Matches::all_of(from.max(self.child_at(wanted.first))..end);
         }
         let start = if from == 0 { self.surely_ended(wanted.first) } else { from };

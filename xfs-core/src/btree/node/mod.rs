@@ -78,15 +78,6 @@ impl<K: TreeKind> Node<K> {
         }
     }
 
-    /// The number of entries whose key is at most `key`.
-    #[inline(always)]
-    pub fn rank(&self, key: K::Key) -> usize {
-        match self {
-            Self::Branch(branch) => branch.child_for(key) + usize::from(branch.links[0].low <= Some(key)),
-            Self::Leaf(leaf) => leaf.rank(key),
-        }
-    }
-
     /// The first of the entries that meet `wanted`; or the next, if `from` is where earlier ones said to resume.
     #[inline(always)]
     pub fn matches<S: Simd>(&self, simd: S, from: usize, wanted: Span) -> Matches {
