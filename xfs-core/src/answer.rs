@@ -38,6 +38,8 @@ pub enum WarningKind {
     UnknownSize,
     /// The log was replayed as a mount would, past something that may be damage.
     Replay,
+    /// An array or a volume lacks a member or has a stale one, or the image holds another XFS too.
+    Volume,
 }
 
 /// A reason for care with an answer that is otherwise whole. Displays as one line for people.

@@ -71,6 +71,7 @@ pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex, Re
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};
+pub use device::{Assembled, Containers, Membership};
 pub use device::{
     ByteRanges, Device, IfExists, Layer, OutputFile, Role, Segment, open_image, parse_badblocks,
     parse_ddrescue,
@@ -82,6 +83,7 @@ pub use format::file_type::FileType;
 pub use format::geometry::Geometry;
 pub use format::inode::{Fork, Timestamp};
 pub use format::uuid::Uuid;
+pub use fs::VolumeInfo;
 pub use fs::{
     Ag, DirEntries, DirEntry, Filesystem, Inode, LogState, Metadata, OpenOptions, Origin, Reader, WalkEntry,
     WalkTree, Xattr, Xattrs,

@@ -8,16 +8,23 @@ use super::ranges::ByteRanges;
 use super::source::Device;
 
 /// Where a rescue failed, the copy holds zeros or older contents, which would pass for data.
-#[derive(Clone)]
 pub(crate) struct Masked {
-    pub device: Arc<dyn Device>,
-    pub unreadable: Arc<ByteRanges>,
+    device: Arc<dyn Device>,
+    unreadable: Arc<ByteRanges>,
     /// Whether the reader verifies all that it reads. Then unreadable bytes get a try: they may have
     /// been zeros all along, as the tail of most metadata blocks is, or be readable today.
-    pub verified: bool,
+    verified: bool,
 }
 
 impl Masked {
+    /// `device` itself if nothing is `unreadable`.
+    pub fn over(device: &Arc<dyn Device>, unreadable: &Arc<ByteRanges>, verified: bool) -> Arc<dyn Device> {
+        match unreadable.as_slice() {
+            [] => device.clone(),
+            _ => Arc::new(Self { device: device.clone(), unreadable: unreadable.clone(), verified }),
+        }
+    }
+
     fn first_lost(&self, offset: u64, len: u64) -> Option<Range<u64>> {
         self.unreadable.within(offset..offset.saturating_add(len)).next()
     }
@@ -34,7 +41,8 @@ impl Device for Masked {
             return Ok(());
         }
         let (first, last) = (lost.start, lost.end - 1);
-        Err(io::Error::other(format!("bytes {first}-{last} of the image were not rescued")))
+        let whole = self.device.as_layer().map_or("the image", |layer| layer.name());
+        Err(io::Error::other(format!("bytes {first}-{last} of {whole} were not rescued")))
     }
 
     fn size(&self) -> io::Result<u64> {

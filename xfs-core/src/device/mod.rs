@@ -1,7 +1,9 @@
 //! Bytes at an offset, and finding them on disks and in dumps. Nothing here knows XFS's own structures.
 
+mod containers;
 mod direct;
 mod file;
+mod holes;
 mod layer;
 mod mapfile;
 mod masked;
@@ -9,15 +11,18 @@ mod memory;
 mod metadump;
 mod mounts;
 mod output;
+mod part;
 mod partition;
 mod ranges;
-mod region;
 mod signature;
 mod source;
+mod stack;
 mod text;
 mod window;
 
+pub use containers::{Assembled, Containers, Membership};
 pub use file::open_image;
+pub(crate) use holes::written_ranges;
 pub use layer::{Layer, Role, Segment};
 pub use mapfile::{parse_badblocks, parse_ddrescue};
 pub(crate) use masked::Masked;
@@ -25,9 +30,11 @@ pub(crate) use memory::Memory;
 pub(crate) use metadump::Metadump;
 pub(crate) use mounts::read_write_mount;
 pub use output::{IfExists, OutputFile};
+pub(crate) use part::Part;
+pub(crate) use partition::{PartitionTable, read_partition_table};
 pub use ranges::ByteRanges;
-pub(crate) use region::{Choice, Region};
-pub(crate) use signature::{Content, identify_by_end};
+pub(crate) use signature::{Content, identify, identify_by_end};
 pub use source::Device;
 pub(crate) use source::{read_at, size_of_device};
+pub(crate) use stack::{Disk, Elsewhere, Stack, lies_on};
 pub(crate) use window::Window;

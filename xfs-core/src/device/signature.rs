@@ -17,10 +17,24 @@ pub(crate) enum Content {
 /// Something that we do not read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Foreign {
+    /// One word, as lists of volumes give it.
+    id: &'static str,
+    /// Whether an XFS may lie inside.
+    is_container: bool,
     /// Completes "this is".
     name: &'static str,
     /// What gets the user further. IMAGE stands for the file, DEVICE for a block device on it.
     advice: Option<&'static str>,
+}
+
+impl Foreign {
+    pub fn id(self) -> &'static str {
+        self.id
+    }
+
+    pub fn is_container(self) -> bool {
+        self.is_container
+    }
 }
 
 impl fmt::Display for Foreign {
@@ -35,41 +49,59 @@ impl fmt::Display for Foreign {
     }
 }
 
-const fn advised(name: &'static str, advice: &'static str) -> Content {
-    Content::Foreign(Foreign { name, advice: Some(advice) })
+const fn container(id: &'static str, name: &'static str, advice: &'static str) -> Content {
+    Content::Foreign(Foreign { id, is_container: true, name, advice: Some(advice) })
 }
 
-const fn named(name: &'static str) -> Content {
-    Content::Foreign(Foreign { name, advice: None })
+const fn advised(id: &'static str, name: &'static str, advice: &'static str) -> Content {
+    Content::Foreign(Foreign { id, is_container: false, name, advice: Some(advice) })
 }
 
-const LVM: Content = advised(
+const fn named(id: &'static str, name: &'static str) -> Content {
+    Content::Foreign(Foreign { id, is_container: false, name, advice: None })
+}
+
+const LVM: Content = container(
+    "lvm",
     "an LVM physical volume",
     "run `pvs DEVICE` and `vgchange -ay GROUP`, then read /dev/GROUP/VOLUME",
 );
-const LUKS: Content = advised(
+const LUKS: Content = container(
+    "luks",
     "a LUKS encrypted volume",
     "run `cryptsetup open --readonly DEVICE plain`, then read /dev/mapper/plain",
 );
-const RAID: Content = advised(
+const RAID: Content = container(
+    "md",
     "a member of an MD RAID array",
     "run `mdadm --assemble --readonly /dev/md0 DEVICE...` with all its members, then read /dev/md0",
 );
 const CONVERT: &str = "run `qemu-img convert -O raw IMAGE disk.raw`, then read disk.raw";
-const VMDK: Content = advised("a VMDK virtual disk", CONVERT);
+const VMDK: Content = container("vmdk", "a VMDK virtual disk", CONVERT);
+const E01: Content =
+    container("e01", "an Expert Witness (E01) image", "run `ewfmount IMAGE DIR`, then read DIR/ewf1");
+const PARTCLONE: Content = container(
+    "partclone",
+    "a partclone image",
+    "run `partclone.restore --restore_raw_file -C -s IMAGE -o disk.raw`, then read disk.raw",
+);
 const EXT4: Content = advised(
+    "ext4",
     "an ext4 (or ext2, ext3) filesystem",
     "`debugfs -R 'icheck BLOCK' IMAGE` names a block's inode, and `ncheck INODE` its path",
 );
 const BTRFS: Content = advised(
+    "btrfs",
     "a btrfs filesystem",
     "`btrfs scrub start -B MOUNTPOINT` names its damaged files in the kernel's log",
 );
 const NTFS: Content =
-    advised("an NTFS filesystem", "`ntfscluster --sector RANGE IMAGE` names a sector's file");
-const FAT: Content = named("a FAT filesystem");
+    advised("ntfs", "an NTFS filesystem", "`ntfscluster --sector RANGE IMAGE` names a sector's file");
+const FAT: Content = named("fat", "a FAT filesystem");
 
 const RAID_MAGIC: &[u8] = b"\xfc\x4e\x2b\xa9";
+/// A 0.90 superblock is in the byte order of the machine that wrote it.
+const RAID_MAGIC_BIG_ENDIAN: &[u8] = b"\xa9\x2b\x4e\xfc";
 
 /// Bytes that must all be found, each at its offset.
 type Marks = &'static [(u64, &'static [u8])];
@@ -88,36 +120,48 @@ const SIGNATURES: &[(Marks, Content)] = &[
     (&[(512, b"LABELONE")], LVM),
     (&[(1024, b"LABELONE")], LVM),
     (&[(1536, b"LABELONE")], LVM),
-    (&[(0, b"QFI\xfb")], advised("a qcow2 virtual disk", CONVERT)),
+    (&[(0, b"QFI\xfb")], container("qcow2", "a qcow2 virtual disk", CONVERT)),
     (&[(0, b"KDMV")], VMDK),
     (&[(0, b"# Disk DescriptorFile")], VMDK),
-    (&[(0, b"vhdxfile")], advised("a VHDX virtual disk", CONVERT)),
-    (&[(0, b"conectix")], advised("a VHD virtual disk", CONVERT)),
-    (&[(64, b"\x7f\x10\xda\xbe")], advised("a VDI virtual disk", CONVERT)),
-    (&[(0, b"\x1f\x8b\x08")], advised("a gzip-compressed file", "unpack it with `gzip -dk IMAGE`")),
+    (&[(0, b"vhdxfile")], container("vhdx", "a VHDX virtual disk", CONVERT)),
+    (&[(0, b"conectix")], container("vhd", "a VHD virtual disk", CONVERT)),
+    (&[(64, b"\x7f\x10\xda\xbe")], container("vdi", "a VDI virtual disk", CONVERT)),
+    (&[(0, b"EVF\t\r\n\xff\0")], E01),
+    (&[(0, b"EVF2\r\n\x81\0")], E01),
+    (&[(0, b"partclone-image")], PARTCLONE),
+    (&[(0, b"\x1f\x8b\x08")], container("gzip", "a gzip-compressed file", "unpack it with `gzip -dk IMAGE`")),
     (
         &[(0, b"\x28\xb5\x2f\xfd")],
-        advised("a zstd-compressed file", "unpack it with `zstd -d --sparse IMAGE`"),
+        container("zstd", "a zstd-compressed file", "unpack it with `zstd -d --sparse IMAGE`"),
     ),
-    (&[(0, b"\xfd7zXZ\0")], advised("an xz-compressed file", "unpack it with `xz -dk IMAGE`")),
-    (&[(0, b"BZh"), (4, b"1AY&SY")], advised("a bzip2-compressed file", "unpack it with `bzip2 -dk IMAGE`")),
+    (&[(0, b"\xfd7zXZ\0")], container("xz", "an xz-compressed file", "unpack it with `xz -dk IMAGE`")),
+    (
+        &[(0, b"BZh"), (4, b"1AY&SY")],
+        container("bzip2", "a bzip2-compressed file", "unpack it with `bzip2 -dk IMAGE`"),
+    ),
     (
         &[(0, b"\x04\x22\x4d\x18")],
-        advised("an lz4-compressed file", "unpack it with `lz4 -d IMAGE disk.raw`"),
+        container("lz4", "an lz4-compressed file", "unpack it with `lz4 -d IMAGE disk.raw`"),
     ),
-    (&[(0, b"PK\x03\x04")], advised("a zip archive", "unpack it with `unzip IMAGE`")),
-    (&[(0, b"7z\xbc\xaf\x27\x1c")], advised("a 7-Zip archive", "unpack it with `7z x IMAGE`")),
-    (&[(257, b"ustar")], advised("a tar archive", "unpack it with `tar -xf IMAGE`")),
-    (&[(0, b"xFSdump0")], advised("an xfsdump archive", "list its files with `xfsrestore -t -f IMAGE`")),
+    (&[(0, b"PK\x03\x04")], container("zip", "a zip archive", "unpack it with `unzip IMAGE`")),
+    (&[(0, b"7z\xbc\xaf\x27\x1c")], container("7z", "a 7-Zip archive", "unpack it with `7z x IMAGE`")),
+    (&[(257, b"ustar")], container("tar", "a tar archive", "unpack it with `tar -xf IMAGE`")),
+    (
+        &[(0, b"xFSdump0")],
+        container("xfsdump", "an xfsdump archive", "list its files with `xfsrestore -t -f IMAGE`"),
+    ),
     (
         &[(0, b"\xfe\xed\xba\xbe")],
-        advised("an external XFS log", "give it as --logdev, beside the data device"),
+        advised("xfs-log", "an external XFS log", "give it as --logdev, beside the data device"),
     ),
-    (&[(0, b"Frog")], advised("an XFS realtime device", "give it as --rtdev, beside the data device")),
+    (
+        &[(0, b"Frog")],
+        advised("xfs-realtime", "an XFS realtime device", "give it as --rtdev, beside the data device"),
+    ),
     (&[(3, b"NTFS    ")], NTFS),
     (&[(54, b"FAT1"), (510, b"\x55\xaa")], FAT),
     (&[(82, b"FAT32"), (510, b"\x55\xaa")], FAT),
-    (&[(4086, b"SWAPSPACE2")], named("swap space")),
+    (&[(4086, b"SWAPSPACE2")], named("swap", "swap space")),
     // Two bytes of magic are too few alone, so the high bytes of the block size's logarithm join them.
     (&[(1080, b"\x53\xef"), (1049, b"\0\0\0")], EXT4),
     (&[(65600, b"_BHRfS_M")], BTRFS),
@@ -139,8 +183,13 @@ pub(crate) fn identify_by_end(device: &dyn Device) -> Option<Content> {
     let size = device.size().ok()?;
     let version_1_0 = size.checked_sub(8192).map(|offset| offset & !4095);
     let version_0_90 = size.checked_sub(65536).map(|offset| offset & !65535);
-    let mut places = [version_1_0, version_0_90].into_iter().flatten();
-    places.any(|offset| Sectors::new(device).have(offset, RAID_MAGIC)).then_some(RAID)
+    let marks =
+        [(version_1_0, RAID_MAGIC), (version_0_90, RAID_MAGIC), (version_0_90, RAID_MAGIC_BIG_ENDIAN)];
+    let mut sectors = Sectors::new(device);
+    marks
+        .into_iter()
+        .any(|(offset, mark)| offset.is_some_and(|offset| sectors.have(offset, mark)))
+        .then_some(RAID)
 }
 
 /// Reads each sector at most once, since a bad one can take seconds to fail.

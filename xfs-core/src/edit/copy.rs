@@ -1,15 +1,11 @@
 //! A sparse copy of parts of an image.
 
-use std::fs::File;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::OnceLock;
 
-use rustix::fs::{SeekFrom, seek, tell};
-use rustix::io::Errno;
-
 use super::runs::count;
-use crate::device::{ByteRanges, Device, OutputFile, read_at};
+use crate::device::{ByteRanges, Device, OutputFile, read_at, written_ranges};
 use crate::error::Result;
 use crate::parallel::Crew;
 
@@ -27,10 +23,8 @@ pub(super) fn copy_image(
     output: &OutputFile,
     mut crew: Crew<'_, '_>,
 ) -> Result<()> {
-    let data: ByteRanges = match image.as_file().and_then(|file| data_ranges(file).ok()) {
-        Some(ranges) => ranges.into_iter().flat_map(|range| wanted.within(range)).collect(),
-        None => wanted.clone(),
-    };
+    let written = written_ranges(image, u64::MAX);
+    let data: ByteRanges = written.as_slice().iter().flat_map(|range| wanted.within(range.clone())).collect();
     let strides_of = |range: &Range<u64>| range.start / STRIDE..range.end.div_ceil(STRIDE);
     let mut strides: Vec<u64> = data.as_slice().iter().flat_map(strides_of).collect();
     strides.dedup();
@@ -53,26 +47,6 @@ pub(super) fn copy_image(
     };
     crew.fold("copying the image", strides.len(), || vec![0; CHUNK as usize], copy_stride)?;
     failure.into_inner().map_or(Ok(()), Err)
-}
-
-/// All of `file` but its holes.
-fn data_ranges(file: &File) -> rustix::io::Result<Vec<Range<u64>>> {
-    // The caller may share the position with us.
-    let position = tell(file)?;
-    let (mut ranges, mut end) = (Vec::new(), 0);
-    let stop = loop {
-        match seek(file, SeekFrom::Data(end)).and_then(|start| Ok(start..seek(file, SeekFrom::Hole(start))?))
-        {
-            Ok(range) if range.end > end => {
-                end = range.end;
-                ranges.push(range);
-            }
-            Ok(_) => break Errno::INVAL,
-            Err(errno) => break errno,
-        }
-    };
-    seek(file, SeekFrom::Start(position))?;
-    if stop == Errno::NXIO { Ok(ranges) } else { Err(stop) }
 }
 
 /// Writes all but the zeros.

@@ -39,7 +39,7 @@ pub(super) fn expect_editable(fs: &Filesystem) -> Result<()> {
         refuse(Damaged, truncated)
     } else if let Some(mounted) = warning(WarningKind::Mounted) {
         refuse(Unsupported, mounted)
-    } else if !fs.attachments.unreadable.as_slice().is_empty() {
+    } else if !fs.attachments.lost.as_slice().is_empty() {
         refuse(NoData, &"parts of the image were not rescued")
     } else {
         match (fs.log_state(), &fs.log_status().failure) {

@@ -9,7 +9,7 @@ use super::origin::Origin;
 use crate::addr::AgNumber;
 use crate::answer::{Warning, WarningKind};
 use crate::btree::{Tree, Volume};
-use crate::device::{ByteRanges, Device};
+use crate::device::{ByteRanges, Device, Stack};
 use crate::format::ag::{Agf, Agi};
 use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
@@ -40,8 +40,14 @@ pub(crate) struct Attachments {
     /// The data device again, for bytes that nothing verifies: it refuses all that are `unreadable`.
     pub contents_device: Arc<dyn Device>,
     pub unreadable: Arc<ByteRanges>,
-    /// The whole input as it was given, of which the data device may be a part.
+    /// Those of them that no mirror or parity makes good, counted in `image`.
+    pub lost: Arc<ByteRanges>,
+    /// What the data device is a part of: the input as it was given if that is plain, and otherwise `volume`.
     pub image: Arc<dyn Device>,
+    pub volume: Option<String>,
+    /// From the data device down to the disks, and the same for a realtime device of its own.
+    pub stack: Stack,
+    pub realtime_stack: Option<Stack>,
     pub realtime_device: Option<Arc<dyn Device>>,
     pub log_device: Option<Arc<dyn Device>>,
     pub ignore_rmap: bool,
@@ -85,6 +91,11 @@ impl Filesystem {
         &self.attachments.origin
     }
 
+    /// The array, logical volume or virtual disk that holds it. `None` in a plain image or a partition of one.
+    pub fn volume(&self) -> Option<&str> {
+        self.attachments.volume.as_deref()
+    }
+
     /// The bytes of the image that it was opened with as [`unreadable`](crate::OpenOptions::unreadable).
     pub fn unreadable(&self) -> &ByteRanges {
         &self.attachments.unreadable
@@ -93,7 +104,7 @@ impl Filesystem {
     /// Whether any of `bytes`, counted from the start of the filesystem, is among those.
     pub(crate) fn has_unreadable(&self, bytes: Range<u64>) -> bool {
         let in_image = |byte: u64| byte.saturating_add(self.origin().offset);
-        self.unreadable().within(in_image(bytes.start)..in_image(bytes.end)).next().is_some()
+        self.attachments.lost.within(in_image(bytes.start)..in_image(bytes.end)).next().is_some()
     }
 
     /// What casts doubt on every answer from this filesystem, such as a dirty log that was not replayed.

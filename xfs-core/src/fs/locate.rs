@@ -1,14 +1,14 @@
-//! From an image of any kind to the filesystem in it.
+//! From a chosen volume to the filesystem in it.
 
 use std::sync::Arc;
 
 use super::origin::Origin;
-use super::superblocks::{find_secondary, read_superblock};
+use super::secondary::{Secondary, find_secondary, secondary_from};
+use super::superblocks::read_superblock;
+use super::volumes::{Chosen, Survey};
 use crate::addr::AgNumber;
 use crate::answer::{Warning, WarningKind};
-use crate::device::{
-    ByteRanges, Choice, Content, Device, Masked, Metadump, Region, Window, identify_by_end, size_of_device,
-};
+use crate::device::{Content, Device, Masked, Metadump, Window, identify_by_end, size_of_device};
 use crate::error::{ErrorKind, Result};
 use crate::format::geometry::Geometry;
 
@@ -24,48 +24,40 @@ pub(super) struct Located {
     pub warnings: Vec<Warning>,
 }
 
-pub(super) fn locate(
-    image: Arc<dyn Device>,
-    choice: Choice,
-    unreadable: &Arc<ByteRanges>,
-) -> Result<Located> {
-    let masked = |verified| -> Arc<dyn Device> {
-        match unreadable.as_slice() {
-            [] => image.clone(),
-            _ => Arc::new(Masked { device: image.clone(), unreadable: unreadable.clone(), verified }),
-        }
-    };
-    let (tried, mut warnings) = (masked(true), Vec::new());
-    let has_secondary = |device: &dyn Device| find_secondary(device, device.size().unwrap_or(0)).is_some();
-    let warn = |damage| warnings.push(Warning::new(WarningKind::PartitionTable, damage));
-    let region = Region::choose(&*tried, choice, has_secondary, warn)?;
+pub(super) fn locate(survey: &Survey<'_>, chosen: &Chosen) -> Result<Located> {
+    let ((image, bytes), mut warnings) = (&chosen.container, chosen.warnings.clone());
     let cut = |device: Arc<dyn Device>| -> Arc<dyn Device> {
-        if region.bytes == (0..u64::MAX) {
-            device
-        } else {
-            Arc::new(Window::new(device, region.bytes.clone()))
-        }
+        if *bytes == (0..u64::MAX) { device } else { Arc::new(Window::new(device, bytes.clone())) }
     };
-    let device = cut(tried.clone());
-    match region.content {
-        Some(Content::Foreign(_)) => return Err(region.not_xfs(&*tried)),
+    let masked = |verified| cut(Masked::over(image, &chosen.lost, verified));
+    let is_foreign = matches!(chosen.content, Some(Content::Foreign(_)));
+    if is_foreign && !chosen.insisted {
+        return Err(survey.refuse(chosen));
+    }
+    if chosen.content == Some(Content::Metadump) {
         // Unreadable ranges are places on the disk, not in the file that the dump is.
-        Some(Content::Metadump) => return in_metadump(Metadump::open(cut(image))?),
-        _ => {}
+        return in_metadump(Metadump::open(cut(image.clone()))?);
     }
 
+    let device = masked(true);
     let size = size_of_device(&*device)?;
-    let (superblock_ag, geometry) = match any_superblock(&*device, size, &mut warnings) {
+    let search = || match chosen.secondary {
+        Some(offset) => secondary_from(&*device, offset),
+        None => find_secondary(&*device, size),
+    };
+    let (superblock_ag, geometry) = match any_superblock(&*device, search, &mut warnings) {
         // A device that cannot be read may well hold XFS.
-        Err(error) if region.content.is_none() && (error.kind() != ErrorKind::Io || size < 512) => {
-            return Err(region.not_xfs(&*tried));
+        Err(error)
+            if (chosen.content.is_none() || is_foreign) && (error.kind() != ErrorKind::Io || size < 512) =>
+        {
+            return Err(survey.refuse(chosen));
         }
         found => found?,
     };
     if size < geometry.bytes() {
         // One stripe of an array starts like the whole, and would give wrong answers further on.
-        if let content @ Some(_) = identify_by_end(&*device) {
-            return Err(Region { content, ..region }.not_xfs(&*tried));
+        if identify_by_end(&*device).is_some() {
+            return Err(survey.refuse(chosen));
         }
         let whole = geometry.bytes();
         let message =
@@ -73,15 +65,15 @@ pub(super) fn locate(
         warnings.push(Warning::new(WarningKind::Truncated, message));
     }
     let origin = Origin {
-        offset: region.bytes.start,
-        partition: region.partition,
-        image_size: size_of_device(&*image)?,
+        offset: bytes.start,
+        partition: chosen.partition,
+        image_size: size_of_device(&**image)?,
         metadump: false,
         obfuscated: false,
         superblock_ag,
     };
     // Without checksums, nothing tells a block that is partly zeros from a sound one.
-    let contents = cut(masked(false));
+    let contents = masked(false);
     let metadata = if geometry.is_v5() { device } else { contents.clone() };
     Ok(Located { geometry, origin, metadata, contents, external_log: None, warnings })
 }
@@ -89,7 +81,8 @@ pub(super) fn locate(
 fn in_metadump(dump: Metadump) -> Result<Located> {
     let mut warnings = Vec::new();
     // The dump has a secondary superblock where the AG headers say, or nowhere: there is nothing to search.
-    let (superblock_ag, geometry) = any_superblock(&dump.data, 0, &mut warnings)?;
+    let (superblock_ag, geometry) =
+        any_superblock(&dump.data, || find_secondary(&dump.data, 0), &mut warnings)?;
     if dump.obfuscated != Some(false) {
         let verb = if dump.obfuscated.is_some() { "are" } else { "may be" };
         let message = format_args!("names in this metadump {verb} obfuscated; `xfs_metadump -o` keeps them");
@@ -112,10 +105,10 @@ fn in_metadump(dump: Metadump) -> Result<Located> {
     Ok(Located { geometry, origin, metadata: device.clone(), contents: device, external_log, warnings })
 }
 
-/// The primary superblock or else a secondary one, looked for in the first `size` bytes.
+/// The primary superblock or else the secondary one that `search` finds.
 fn any_superblock(
     device: &dyn Device,
-    size: u64,
+    search: impl FnOnce() -> Option<Secondary>,
     warnings: &mut Vec<Warning>,
 ) -> Result<(AgNumber, Geometry)> {
     let failure = match read_superblock(device, 0) {
@@ -124,9 +117,14 @@ fn any_superblock(
         Err(error) if error.kind() == ErrorKind::Unsupported => return Err(error),
         Err(error) => error,
     };
-    let Some((ag, geometry)) = find_secondary(device, size) else { return Err(failure) };
+    let Some(Secondary { ag, geometry, rivals }) = search() else { return Err(failure) };
     let message =
         format_args!("{failure}; using the secondary superblock of AG {ag}, which may be out of date");
     warnings.push(Warning::new(WarningKind::SecondarySuperblock, message));
+    for rival in rivals {
+        let message =
+            format_args!("filesystem {rival} has superblocks here too, and seems to be the older one");
+        warnings.push(Warning::new(WarningKind::SecondarySuperblock, message));
+    }
     Ok((ag, geometry))
 }

@@ -16,9 +16,11 @@ mod open;
 mod origin;
 mod output;
 mod resolve;
+mod secondary;
 mod superblocks;
 mod symlink;
 mod visited;
+mod volumes;
 mod walk;
 mod xattr;
 
@@ -31,6 +33,7 @@ pub use inode::Inode;
 pub use metadata::Metadata;
 pub use open::OpenOptions;
 pub use origin::Origin;
+pub use volumes::VolumeInfo;
 pub use walk::{WalkEntry, WalkTree};
 pub use xattr::{Xattr, Xattrs};
 

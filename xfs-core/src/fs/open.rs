@@ -1,21 +1,24 @@
 //! Opening a filesystem.
 
 use std::num::NonZeroUsize;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::filesystem::{Attachments, Filesystem};
-use super::locate::{Located, locate};
-use crate::answer::{Warning, WarningKind};
+use super::locate::locate;
+use super::volumes::{Choice, Chosen, Source, Survey, VolumeInfo, paths_of};
+use crate::answer::{Answer, Caveats, Warning, WarningKind};
 use crate::btree::Volume;
-use crate::device::{ByteRanges, Choice, Device, Memory, open_image, read_write_mount};
+use crate::device::{ByteRanges, Containers, Device, Memory, Stack, read_write_mount};
 use crate::error::Result;
+use crate::monitor::Monitor;
 
 const DEFAULT_CACHE_BYTES: usize = 256 << 20;
 
 /// How to open a [`Filesystem`].
 ///
-/// The image may be a bare filesystem, a whole disk with a GPT or an MBR, or a metadump.
+/// The image may be a bare filesystem, a whole disk with a GPT or an MBR, or a metadump. With
+/// [`containers`](Self::containers) it may also be a virtual disk, or a member of an array or a volume group.
 #[derive(Clone, Default)]
 #[must_use]
 pub struct OpenOptions {
@@ -25,8 +28,10 @@ pub struct OpenOptions {
     no_replay: bool,
     choice: Choice,
     unreadable: Arc<ByteRanges>,
-    realtime_device: Option<Arc<dyn Device>>,
-    log_device: Option<Arc<dyn Device>>,
+    realtime_device: Option<Source>,
+    log_device: Option<Source>,
+    other_disks: Vec<Source>,
+    containers: Option<Arc<dyn Containers>>,
 }
 
 impl OpenOptions {
@@ -64,15 +69,43 @@ impl OpenOptions {
 
     /// The partition that holds the filesystem, as Linux numbers them. Not needed if only one holds XFS.
     ///
-    /// Replaces an [`offset`](Self::offset).
+    /// Replaces an [`offset`](Self::offset) or a [`volume`](Self::volume).
     pub fn partition(mut self, number: u32) -> Self {
-        self.choice = Choice::Partition(number);
+        self.choice = Choice { partition: Some(number), volume: None, offset: None };
         self
     }
 
-    /// The byte of the image at which the filesystem starts. Replaces a [`partition`](Self::partition).
+    /// The volume that holds the filesystem: `p2`, `vg/data`, `md/home`. Not needed if only one holds XFS.
+    ///
+    /// Replaces a [`partition`](Self::partition).
+    pub fn volume(mut self, name: impl Into<String>) -> Self {
+        self.choice = Choice { partition: None, volume: Some(name.into()), ..self.choice };
+        self
+    }
+
+    /// What reads arrays, volume groups and virtual disks. Without it they are recognised and refused.
+    pub fn containers(mut self, containers: impl Containers + 'static) -> Self {
+        self.containers = Some(Arc::new(containers));
+        self
+    }
+
+    /// Adds another disk of the same array or volume group, or a file that a virtual disk links to.
+    pub fn with(mut self, path: impl Into<PathBuf>) -> Self {
+        self.other_disks.push(Source::Path(path.into()));
+        self
+    }
+
+    /// Adds another disk, as [`with`](Self::with) does, through a reader of your own.
+    pub fn with_device(mut self, device: impl Device + 'static) -> Self {
+        self.other_disks.push(Source::Device(Arc::new(device)));
+        self
+    }
+
+    /// The byte of the image, or of the [`volume`](Self::volume), at which the filesystem starts.
+    ///
+    /// That of a secondary superblock serves too. Replaces a [`partition`](Self::partition).
     pub fn offset(mut self, byte: u64) -> Self {
-        self.choice = Choice::Offset(byte);
+        self.choice = Choice { partition: None, offset: Some(byte), ..self.choice };
         self
     }
 
@@ -87,19 +120,31 @@ impl OpenOptions {
 
     /// The realtime device, which only reading a realtime file's contents needs.
     pub fn rtdev(mut self, device: impl Device + 'static) -> Self {
-        self.realtime_device = Some(Arc::new(device));
+        self.realtime_device = Some(Source::Device(Arc::new(device)));
+        self
+    }
+
+    /// The realtime device by its path or, if there is no such file, by its name as a [`volume`](Self::volume).
+    pub fn rtdev_named(mut self, name: impl Into<PathBuf>) -> Self {
+        self.realtime_device = Some(Source::Path(name.into()));
         self
     }
 
     /// The external log, without which the log's state is unknown.
     pub fn logdev(mut self, device: impl Device + 'static) -> Self {
-        self.log_device = Some(Arc::new(device));
+        self.log_device = Some(Source::Device(Arc::new(device)));
+        self
+    }
+
+    /// The external log by its path or, if there is no such file, by its name as a [`volume`](Self::volume).
+    pub fn logdev_named(mut self, name: impl Into<PathBuf>) -> Self {
+        self.log_device = Some(Source::Path(name.into()));
         self
     }
 
     /// Opens an image file or a block device, read-only.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Filesystem> {
-        self.open_device(open_image(path)?)
+        self.open_source(&Source::Path(path.as_ref().into()))
     }
 
     /// Opens an image in memory: a `Vec<u8>`, an `Arc<[u8]>`, a `&'static [u8]`.
@@ -109,30 +154,106 @@ impl OpenOptions {
 
     /// Opens an image through a [`File`](std::fs::File) or a reader of your own.
     pub fn open_device(&self, device: impl Device + 'static) -> Result<Filesystem> {
-        let device = Arc::new(device);
-        device.drop_cache();
-        self.realtime_device.iter().chain(&self.log_device).for_each(Device::drop_cache);
-        let mut located = locate(device.clone(), self.choice, &self.unreadable)?;
+        self.open_source(&Source::Device(Arc::new(device)))
+    }
+
+    /// Opens each filesystem that holds any of `bytes` of the image, and tells which it holds.
+    ///
+    /// This leads from a disk's bad sectors to the right ones among several. The first also gets the bytes
+    /// that none holds, and one that cannot be opened is a gap. A choice that was made in these options stands.
+    pub fn open_holding(
+        &self,
+        path: impl AsRef<Path>,
+        bytes: &ByteRanges,
+    ) -> Result<Answer<Vec<(Filesystem, ByteRanges)>>> {
+        let (image, mut caveats) = (Source::Path(path.as_ref().into()), Caveats::default());
+        let (mut survey, named) = self.survey(&image)?;
+        let picked = if self.choice.is_automatic() { survey.choose_holding(bytes)? } else { Vec::new() };
+        if picked.is_empty() {
+            let chosen = survey.choose(&self.choice)?;
+            return Ok(Answer::new(
+                vec![(self.open_chosen(&survey, chosen, &named)?, bytes.clone())],
+                caveats,
+            ));
+        }
+        let open =
+            |(chosen, held)| Some((caveats.tolerate(self.open_chosen(&survey, chosen, &named))?, held));
+        let opened = picked.into_iter().filter_map(open).collect();
+        Ok(Answer::new(opened, caveats))
+    }
+
+    /// Lists the image, the other disks, and the partitions, arrays and logical volumes on them.
+    pub fn volumes(&self, path: impl AsRef<Path>) -> Result<Vec<VolumeInfo>> {
+        Ok(self.survey(&Source::Path(path.as_ref().into()))?.0.list())
+    }
+
+    /// Lists the same, and then reads all of the disks for what no table names. What fails to read is a gap.
+    pub fn scan(&self, path: impl AsRef<Path>, monitor: &mut Monitor<'_>) -> Result<Answer<Vec<VolumeInfo>>> {
+        let ((mut survey, _), mut caveats) =
+            (self.survey(&Source::Path(path.as_ref().into()))?, Caveats::default());
+        let mut volumes = survey.list();
+        volumes.extend(survey.scan(monitor, &mut caveats)?);
+        Ok(Answer::new(volumes, caveats))
+    }
+
+    /// Opens the disks, and also tells the paths of the others.
+    fn survey(&self, image: &Source) -> Result<(Survey<'_>, Vec<PathBuf>)> {
+        let sources = [image].into_iter().chain(&self.other_disks).zip(0..);
+        let inputs = sources
+            .map(|(source, index)| source.open(&format!("disk {index}")))
+            .collect::<Result<Vec<_>>>()?;
+        let named = paths_of(&inputs[1..]);
+        Ok((Survey::new(inputs, self.containers.as_deref(), &self.unreadable)?, named))
+    }
+
+    fn open_source(&self, image: &Source) -> Result<Filesystem> {
+        let (mut survey, named) = self.survey(image)?;
+        let chosen = survey.choose(&self.choice)?;
+        self.open_chosen(&survey, chosen, &named)
+    }
+
+    fn open_chosen(&self, survey: &Survey<'_>, chosen: Chosen, named: &[PathBuf]) -> Result<Filesystem> {
+        let mut located = locate(survey, &chosen)?;
+        let mut side = |source: &Option<Source>, name, raw_size| -> Result<Option<Stack>> {
+            let Some(source) = source else { return Ok(None) };
+            let mut side = survey.side(source, name, raw_size, named)?;
+            side.warnings.retain(|warning| !located.warnings.contains(warning));
+            located.warnings.append(&mut side.warnings);
+            Ok(Some(side.stack))
+        };
+        let realtime_bytes =
+            located.geometry.realtime_blocks.saturating_mul(located.geometry.block_size.into());
+        let realtime = side(&self.realtime_device, "realtime device", realtime_bytes)?;
+        let log = side(&self.log_device, "log device", u64::MAX)?;
+        let used: Vec<_> =
+            [&chosen.stack].into_iter().chain(&realtime).chain(&log).map(|stack| &stack.top).collect();
+        located.warnings.extend(survey.unused_disks(&used));
+
+        let image = chosen.container.0;
         if let Some(directory) =
-            device.as_file().and_then(|file| read_write_mount(file, located.origin.offset))
+            image.as_file().and_then(|file| read_write_mount(file, located.origin.offset))
         {
             let message =
                 format_args!("mounted read-write on {directory}: answers may be stale or inconsistent");
             located.warnings.push(Warning::new(WarningKind::Mounted, message));
         }
-        Ok(self.assemble(device, located))
-    }
-
-    fn assemble(&self, image: Arc<dyn Device>, located: Located) -> Filesystem {
         let all_cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let cache_bytes = self.cache_bytes.unwrap_or(DEFAULT_CACHE_BYTES);
         let attachments = Attachments {
             origin: located.origin,
-            contents_device: located.contents,
             unreadable: self.unreadable.clone(),
+            lost: chosen.lost,
+            volume: chosen.volume,
+            stack: if located.origin.metadump {
+                Stack::bare(chosen.stack.disks[0].name.clone(), located.contents.clone())
+            } else {
+                chosen.stack
+            },
+            contents_device: located.contents,
             image,
-            realtime_device: self.realtime_device.clone(),
-            log_device: self.log_device.clone().or(located.external_log),
+            realtime_device: realtime.as_ref().map(|stack| stack.top.clone()),
+            realtime_stack: realtime,
+            log_device: log.map(|stack| stack.top).or(located.external_log),
             ignore_rmap: self.ignore_rmap,
             cache_bytes,
             warnings: located.warnings,
@@ -140,7 +261,7 @@ impl OpenOptions {
         let threads = if self.threads == 0 { all_cores() } else { self.threads };
         let volume = Volume::new(located.metadata, located.geometry, threads, cache_bytes);
         let fs = Filesystem::new(volume, attachments);
-        if self.no_replay { fs } else { fs.recovered() }
+        Ok(if self.no_replay { fs } else { fs.recovered() })
     }
 }
 

@@ -6,11 +6,11 @@ use crate::addr::AgNumber;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Origin {
-    /// The byte of the image at which the filesystem starts.
+    /// The byte of the image at which the filesystem starts. 0 in a [`volume`](crate::Filesystem::volume).
     pub offset: u64,
     /// The partition that holds it, as Linux numbers them. `None` if it was not found through a table.
     pub partition: Option<u32>,
-    /// The length of the image in bytes. For a metadump, that of the filesystem which it stands for.
+    /// The length of the image in bytes, or of the volume. For a metadump, that of the filesystem which it stands for.
     pub image_size: u64,
     /// Whether the image is a metadump, which holds no file contents.
     pub metadump: bool,

@@ -49,13 +49,13 @@ pub(super) fn read(disk: &dyn Device, sector_size: u64) -> Result<Option<Partiti
         gpt.partitions(&header)
     });
     let cause = match primary {
-        Some(Ok(partitions)) => return Ok(Some(PartitionTable { partitions, damage: None })),
+        Some(Ok(table)) => return Ok(Some(table)),
         Some(Err(cause)) => Some(cause),
         None => None,
     };
     let backup = gpt.header(backup_sector).transpose().map(|header| gpt.partitions(&header?));
     match (backup, cause) {
-        (Some(Ok(partitions)), cause) => {
+        (Some(Ok(PartitionTable { partitions, .. })), cause) => {
             let cause = cause.map_or("is gone".into(), |cause| format!("is damaged ({cause})"));
             let message = format_args!("the primary GPT {cause}; using its backup");
             Ok(Some(PartitionTable { partitions, damage: Some(Error::new(ErrorKind::Damaged, message)) }))
@@ -84,7 +84,7 @@ impl Gpt<'_> {
         Ok(Some(header))
     }
 
-    fn partitions(&self, header: &Header) -> Result<Vec<Partition>> {
+    fn partitions(&self, header: &Header) -> Result<PartitionTable> {
         let entry_size = u64::from(header.entry_size.get());
         expect_within("GPT entry size", 128, MAX_TABLE_BYTES, entry_size)?;
         let count = u64::from(header.entry_count.get());
@@ -95,12 +95,20 @@ impl Gpt<'_> {
 
         let entries = entries.chunks(entry_size as usize).flat_map(Entry::ref_from_prefix);
         let used = entries.zip(1..).filter(|((entry, _), _)| entry.type_guid != [0; 16]);
-        used.map(|((entry, _), number)| {
+        let mut table = PartitionTable::default();
+        for ((entry, _), number) in used {
             let (first, last) = (entry.first_sector.get(), entry.last_sector.get());
-            expect_within("GPT partition's last sector", first, u64::MAX / self.sector_size - 1, last)?;
-            Ok(Partition { number, bytes: first * self.sector_size..(last + 1) * self.sector_size })
-        })
-        .collect()
+            // The checksum holds, so one absurd entry says nothing against the others.
+            let what = format!("last sector of GPT partition {number}, which is left out");
+            match expect_within(&what, first, u64::MAX / self.sector_size - 1, last) {
+                Ok(()) => {
+                    let bytes = first * self.sector_size..(last + 1) * self.sector_size;
+                    table.partitions.push(Partition { number, bytes });
+                }
+                Err(damage) => table.damage = Some(damage),
+            }
+        }
+        Ok(table)
     }
 }
 

@@ -7,7 +7,8 @@ mod table;
 use std::cmp::Reverse;
 
 use self::mbr::BootRecord;
-pub(crate) use self::table::{Partition, PartitionTable};
+use self::table::Partition;
+pub(crate) use self::table::PartitionTable;
 use super::signature::identify;
 use super::source::Device;
 use super::window::Window;
