@@ -17,6 +17,8 @@
 //! Only a sound block refutes a key. One that is damaged or unreadable is itself the fault, and
 //! the key stands, so that a bad block does not take its neighbours with it.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use super::batch::Batch;
 use super::kind::{Coordinate, Home, Scope, TreeKind};
 use super::node::{Branch, Node};
@@ -25,10 +27,35 @@ use super::verify::{Entries, Link};
 use super::volume::Volume;
 use crate::error::Result;
 
-/// The node for `entries`. If a child refutes its keys, every query goes on to that child and fails.
-pub(super) fn confirmed_node<K: TreeKind>(volume: &Volume, home: Home, entries: Entries<K>) -> Node<K> {
-    if K::SHAPE.overlapping && any_is_refuted(volume, volume.scope(home), &entries.links) {
-        return Node::Branch(Branch::with_refuted_keys(entries.links));
+/// Where the latest nodes lie whose children have all been confirmed, in a prime number of slots.
+///
+/// Without this, a node that the cache has no room for would have its children read for every query.
+pub(super) struct ConfirmedNodes(Box<[AtomicU64]>);
+
+impl Default for ConfirmedNodes {
+    fn default() -> Self {
+        Self((0..1021).map(|_| AtomicU64::new(0)).collect())
+    }
+}
+
+/// The node for `entries`, which lie at `byte` if they have a block.
+///
+/// If a child refutes its keys, every query goes on to that child and fails.
+pub(super) fn confirmed_node<K: TreeKind>(
+    volume: &Volume,
+    home: Home,
+    byte: Option<u64>,
+    entries: Entries<K>,
+) -> Node<K> {
+    if K::SHAPE.overlapping && !entries.links.is_empty() {
+        let slots = &volume.confirmed_nodes.0;
+        let slot = byte.map(|byte| (&slots[(byte % slots.len() as u64) as usize], byte));
+        if slot.is_none_or(|(slot, byte)| slot.load(Relaxed) != byte) {
+            if any_is_refuted(volume, volume.scope(home), &entries.links) {
+                return Node::Branch(Branch::with_refuted_keys(entries.links));
+            }
+            slot.inspect(|(slot, byte)| slot.store(*byte, Relaxed));
+        }
     }
     Node::new(entries)
 }

@@ -43,7 +43,7 @@ impl<K: TreeKind> Tree<K> {
     pub(crate) fn with_root(volume: &Arc<Volume>, home: Home, root: Entries<K>) -> Self {
         Self {
             height: root.links.first().map_or(1, |link| u32::from(link.level) + 2),
-            root: confirmed_node(volume, home, root),
+            root: confirmed_node(volume, home, None, root),
             volume: Arc::clone(volume),
             home,
             vectors: Level::new(),
@@ -66,7 +66,8 @@ impl<K: TreeKind> Tree<K> {
     }
 
     pub(super) fn read_node(&self, link: &Link<K>) -> Result<Node<K>> {
-        self.read_entries(link).map(|entries| confirmed_node(&self.volume, self.home, entries))
+        let byte = link.bytes(self.volume.scope(self.home)).start;
+        self.read_entries(link).map(|entries| confirmed_node(&self.volume, self.home, Some(byte), entries))
     }
 
     /// Keeps `node` as a child of a kept node, if the budget allows.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::budget::Budget;
 use super::claims::Claims;
+use super::confirm::ConfirmedNodes;
 use super::kind::{Home, Scope, TreeKind};
 use super::verify::Link;
 use crate::addr::{AgBlock, AgNumber};
@@ -19,12 +20,20 @@ pub(crate) struct Volume {
     /// The most that one call may use.
     pub threads: usize,
     pub(super) budget: Budget,
+    pub(super) confirmed_nodes: ConfirmedNodes,
     claims: Claims,
 }
 
 impl Volume {
     pub fn new(device: Arc<dyn Device>, geometry: Geometry, threads: usize, cache_bytes: usize) -> Self {
-        Self { device, geometry, threads, budget: Budget::new(cache_bytes), claims: Claims::default() }
+        Self {
+            device,
+            geometry,
+            threads,
+            budget: Budget::new(cache_bytes),
+            confirmed_nodes: ConfirmedNodes::default(),
+            claims: Claims::default(),
+        }
     }
 
     /// Reads `len` bytes, a size that the geometry bounds.
