@@ -110,6 +110,20 @@ impl Findings {
         }
     }
 
+    /// Gives the findings of one code another, and adds `remark` to their messages.
+    pub fn recode(&mut self, old: Code, new: Code, remark: &str) {
+        let keys: Vec<_> = self.groups.keys().filter(|key| key.0 == old).copied().collect();
+        for key in keys {
+            let Group { listed, omitted } = self.groups.remove(&key).unwrap_or_default();
+            let group = self.groups.entry((new, key.1, key.2)).or_default();
+            group.omitted += omitted;
+            for finding in listed {
+                let message = finding.message.clone() + remark;
+                group.add(Finding { code: new, severity: new.severity(), message, ..finding });
+            }
+        }
+    }
+
     pub fn latest_write(&self) -> Option<(u64, Place)> {
         self.latest_write
     }

@@ -1,5 +1,6 @@
 //! The rules for an inode's fixed fields that reading does not depend on.
 
+use crate::analysis::Label;
 use crate::error::{Error, Result, expect_eq, expect_within};
 use crate::format::bytes::expect_bits;
 use crate::format::features::Feature;
@@ -13,10 +14,11 @@ use crate::fs::Inode;
 use crate::trees::extents::LEN_BITS;
 
 const FLAG_NEW_BITMAP: u16 = 0x4;
+const FLAG_NO_SYMLINKS: u16 = 0x400;
 const FLAG_EXTENT_HINT: u16 = 0x800;
 const FLAG_PASS_ON_HINT: u16 = 0x1000;
 /// Realtime, project and extent size hint are passed on, and symlinks are forbidden.
-const FLAGS_OF_DIRECTORIES: u16 = 0x100 | 0x200 | FLAG_PASS_ON_HINT | 0x400;
+const FLAGS_OF_DIRECTORIES: u16 = 0x100 | 0x200 | FLAG_PASS_ON_HINT | FLAG_NO_SYMLINKS;
 const FLAG_UNKNOWN: u16 = 0x8000;
 /// Immutable, synchronous, without access times, and neither dumped nor defragmented.
 const FLAGS_OF_METADATA: u16 = 0x20e8;
@@ -24,9 +26,7 @@ const FLAGS_OF_METADATA: u16 = 0x20e8;
 const FLAG2_DAX: u64 = 0x1;
 const FLAG2_COW_HINT: u64 = 0x4;
 const FLAGS2_OF_ANY_INODE: u64 = FLAG2_BIGTIME | FLAG2_NREXT64 | FLAG2_METADATA;
-const FLAGS2_OF_FREE_INODES: u64 = FLAGS2_OF_ANY_INODE | FLAG2_DAX | FLAG2_COW_HINT;
-
-const LAST_METATYPE: u16 = 8;
+const FLAGS2_OF_FREE_INODES: u64 = FLAG2_BIGTIME | FLAG2_NREXT64 | FLAG2_DAX | FLAG2_COW_HINT;
 
 /// The first rule that an inode in use breaks.
 #[inline]
@@ -49,6 +49,10 @@ pub(super) fn check(inode: &Inode<'_>) -> Result<()> {
 /// The first rule that a free inode breaks. Most of its fields may be left over from its last use.
 pub(super) fn check_free(core: &InodeCore, geometry: &Geometry) -> Result<()> {
     expect_within("size", 0, i64::MAX as u64, core.size.get())?;
+    expect_eq("blocks of a free inode", 0, core.nblocks.get())?;
+    if core.version > 1 {
+        expect_eq("old link count", 0, core.onlink.get())?;
+    }
     let has_realtime = geometry.realtime_blocks > 0;
     let forbidden = FLAG_UNKNOWN | FLAG_NEW_BITMAP | if has_realtime { 0 } else { FLAG_REALTIME };
     expect_bits("flags", forbidden, 0, core.flags.get())?;
@@ -85,7 +89,8 @@ fn flags(inode: &Inode<'_>) -> Result<()> {
     let (core, geometry) = (inode.core(), inode.geometry());
     let only_if = |allowed: bool, flags: u64| if allowed { flags } else { 0 };
     let (is_file, is_dir) = (inode.file_type() == FileType::File, inode.file_type() == FileType::Dir);
-    let is_bitmap = inode.ino().0 == geometry.superblock.rbmino.get() || core.has_flag2(FLAG2_METADATA);
+    let is_bitmap = inode.ino().0 == geometry.superblock.rbmino.get()
+        || kind_of_metadata(core) == Some(Label::RealtimeBitmap);
     let forbidden = u64::from(FLAG_UNKNOWN)
         | only_if(!is_dir, FLAGS_OF_DIRECTORIES.into())
         | only_if(!is_file, FLAG_EXTENT_HINT.into())
@@ -117,7 +122,8 @@ fn hints(inode: &Inode<'_>) -> Result<()> {
     let flagged = core.flags.get() & (FLAG_EXTENT_HINT | FLAG_PASS_ON_HINT) != 0;
     check("extent size hint", flagged, core.extsize.get())?;
     // A zoned group's rmap inode keeps a counter in this field.
-    if core.version >= 3 && !core.has_flag2(FLAG2_METADATA) {
+    let is_counter = || geometry.has(Feature::Zoned) && kind_of_metadata(core) == Some(Label::RealtimeRmap);
+    if core.version >= 3 && !is_counter() {
         check("copy-on-write size hint", core.has_flag2(FLAG2_COW_HINT), core.cowextsize.get())?;
     }
     Ok(())
@@ -179,16 +185,30 @@ fn times(core: &InodeCore) -> Result<()> {
         .try_for_each(|nanoseconds| expect_within("nanoseconds of a time", 0, 999_999_999, nanoseconds))
 }
 
+#[inline]
+fn kind_of_metadata(core: &InodeCore) -> Option<Label> {
+    core.has_flag2(FLAG2_METADATA).then(|| Label::of_metatype(core.onlink.get()))
+}
+
 #[cold]
 fn metadata_file(inode: &Inode<'_>) -> Result<()> {
     let core = inode.core();
-    if inode.file_type() != FileType::Dir {
-        expect_eq("type of a metadata file", FileType::File.name(), inode.file_type().name())?;
-    }
-    expect_within("kind of metadata", 0, LAST_METATYPE, core.onlink.get())?;
+    let (file_type, flags) = match Label::of_metatype(core.onlink.get()) {
+        Label::MetadataFile => return Err(Error::damaged("kind of metadata", "1 to 8", core.onlink.get())),
+        Label::MetadataDirectory => (FileType::Dir, FLAGS_OF_METADATA | FLAG_NO_SYMLINKS),
+        // The project is the number of a realtime group, and these belong to none.
+        Label::UserQuota | Label::GroupQuota | Label::ProjectQuota => {
+            expect_eq("project of a quota file", 0, core.project(inode.geometry()))?;
+            (FileType::File, FLAGS_OF_METADATA)
+        }
+        _ => (FileType::File, FLAGS_OF_METADATA),
+    };
+    expect_eq("type of a metadata file", file_type.name(), inode.file_type().name())?;
+    expect_eq("DMAPI events of a metadata file", 0, core.dmevmask.get())?;
+    expect_eq("DMAPI state of a metadata file", 0, core.dmstate.get())?;
     expect_bits("mode of a metadata file", 0o777, 0, core.mode.get())?;
     expect_eq("user of a metadata file", 0, core.uid.get())?;
     expect_eq("group of a metadata file", 0, core.gid.get())?;
-    expect_bits("flags of a metadata file", FLAGS_OF_METADATA, FLAGS_OF_METADATA, core.flags.get())?;
+    expect_bits("flags of a metadata file", flags, flags, core.flags.get())?;
     expect_bits("second flags of a metadata file", FLAG2_DAX, 0, core.flags2.get())
 }

@@ -22,6 +22,7 @@ mod hash_index;
 mod inode_fields;
 mod inode_pass;
 mod links;
+mod metadir;
 mod overlaps;
 mod quota;
 mod realtime;

@@ -10,7 +10,7 @@ use super::forks::Mappings;
 use super::inode_pass::{Notes, read_inodes};
 use super::report::{Finding, Report};
 use super::space::{self, Owners};
-use super::{counters, links, quota, realtime, superblock, superblock_copies, unlinked};
+use super::{counters, links, metadir, quota, realtime, superblock, superblock_copies, unlinked};
 use crate::addr::{AgBlock, Ino};
 use crate::analysis::Label;
 use crate::device::size_of_device;
@@ -46,6 +46,7 @@ impl Filesystem {
         let realtime = parallel::concat(mappings.iter_mut().map(|part| std::mem::take(&mut part.realtime)));
         realtime::Section { fs: self, files: &files, mappings: realtime, complete }.check(&mut findings);
         let labelled = files.iter().map(|&(ino, label, _)| (ino, label));
+        metadir::check(self, labelled.clone(), &mut findings);
         quota::check(self, labelled, complete.then_some(&notes.usage), &mut findings);
         links::check(self, &census, &notes, &mut findings);
         unlinked::check(geometry, &surveys, &census, &notes, &mut findings);
@@ -143,7 +144,16 @@ impl Filesystem {
                     "it is dirty, so all findings are provisional until a mount replays it",
                 );
             }
-            (LogState::Clean, _) => {}
+            // Only the recovery of a log looks for these.
+            (LogState::Clean, _) => {
+                for code in [Code::StagedCow, Code::UnlinkedInode] {
+                    findings.recode(
+                        code,
+                        Code::LeftOver,
+                        "; the log is clean, so a mount will not free the space",
+                    );
+                }
+            }
         }
         let head = status.head_lsn.unwrap_or(0);
         if let Some((lsn, place)) = findings.latest_write().filter(|&(lsn, _)| lsn > head) {

@@ -49,7 +49,7 @@ pub(super) fn check_fields(fs: &Filesystem, findings: &mut Findings) {
     let lacks_quota_files =
         [sb.uquotino, sb.gquotino, sb.pquotino].iter().all(|ino| matches!(ino.get(), 0 | u64::MAX));
     if ag.0 == 0 && geometry.has(Feature::Quota) && !geometry.has(Feature::Metadir) && lacks_quota_files {
-        findings.say(Code::UnusedField, place, "it has the bit for quotas, and names no quota file");
+        findings.say(Code::StrayField, place, "it has the bit for quotas, and names no quota file");
     }
     if let unknown @ 1.. = geometry.features.unknown_read_only {
         let message =

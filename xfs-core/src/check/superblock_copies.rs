@@ -30,14 +30,21 @@ pub(super) fn check(fs: &Filesystem, ag: Ag<'_>, findings: &mut Findings) -> Opt
         if geometry.is_v5() {
             checksum::verify(sector, CHECKSUM_AT)?;
         }
-        findings.expect(Code::UnusedField, place, unused_fields(sector, copy, geometry));
+        findings.expect(Code::StrayField, place, unused_fields(sector, copy, geometry));
+        if geometry.has(Feature::Metadir) {
+            findings.expect(Code::BadSuperblock, place, replaced_by_metadir(copy));
+        }
+        let mirrored =
+            expect_bits("second copy of features2", u32::MAX, copy.features2.get(), copy.bad_features2.get());
+        findings.expect(Code::UnusedField, place, mirrored);
         match ag.number() {
             in_use if in_use == fs.origin().superblock_ag => return Ok(None),
             // A primary that was passed over has its reason to tell.
             primary if primary.0 == 0 => drop(Geometry::decode(sector)?),
-            _ if fs.origin().superblock_ag.0 == 0 => {
-                findings.expect(Code::UnusedField, place, stale_fields(copy, geometry));
-            }
+            _ if fs.origin().superblock_ag.0 == 0 => match stray_in_copy(copy, geometry) {
+                Ok(()) => findings.expect(Code::UnusedField, place, stale_fields(copy, geometry)),
+                Err(error) => findings.add(Code::StrayField, error.at(place)),
+            },
             _ => {}
         }
         match same_shape(geometry, copy) {
@@ -104,13 +111,40 @@ fn unused_fields(sector: &[u8], sb: &Superblock, geometry: &Geometry) -> Result<
         (_, true, _) => offset_of!(Superblock, metadirino),
         _ => offset_of!(Superblock, meta_uuid),
     };
-    expect_eq(
-        "bytes that are set after the last field",
-        0,
-        sector[end..].iter().filter(|&&byte| byte != 0).count(),
-    )?;
-    let features2 = sb.features2.get();
-    expect_bits("second copy of features2", u32::MAX, features2, sb.bad_features2.get())
+    let set = sector[end..].iter().filter(|&&byte| byte != 0).count();
+    expect_eq("bytes that are set after the last field", 0, set)
+}
+
+/// The metadata directory names these inodes. The kernel does not mount a superblock with stray padding.
+fn replaced_by_metadir(sb: &Superblock) -> Result<()> {
+    macro_rules! zero {
+        ($($field:ident)*) => { $(expect_eq(concat!(stringify!($field), ", with metadir"), 0, sb.$field.get())?;)* };
+    }
+    zero!(rbmino rsumino uquotino gquotino pquotino);
+    expect_eq("bytes of padding that are set", 0, sb.pad.iter().filter(|&&byte| byte != 0).count())
+}
+
+/// The quota files that a copy names, each after what the primary has.
+fn quota_files(copy: &Superblock, sb: &Superblock) -> impl Iterator<Item = (u64, u64)> {
+    let files = [(sb.uquotino, copy.uquotino), (sb.gquotino, copy.gquotino), (sb.pquotino, copy.pquotino)];
+    files
+        .into_iter()
+        .map(|(current, ino)| (current.get(), ino.get()))
+        .filter(|&(_, ino)| !matches!(ino, 0 | u64::MAX))
+}
+
+/// What no copy can have come by.
+fn stray_in_copy(copy: &Superblock, geometry: &Geometry) -> Result<()> {
+    if geometry.realtime_blocks == 0 {
+        expect_eq("free realtime extents", 0, copy.frextents.get())?;
+    }
+    // mkfs leaves this mark in the copies. It sets up quotas only with metadir, which names their files itself.
+    if copy.inprogress == 0 || geometry.has(Feature::Metadir) {
+        return Ok(());
+    }
+    quota_files(copy, &geometry.superblock)
+        .try_for_each(|(current, ino)| expect_eq("quota file", current, ino))?;
+    expect_bits("quota flags", u16::MAX, 0, copy.qflags.get())
 }
 
 /// What only the primary keeps up. A copy has what mkfs wrote, or what the primary once had.
@@ -119,13 +153,5 @@ fn stale_fields(copy: &Superblock, geometry: &Geometry) -> Result<()> {
     expect_within("free realtime extents", 0, sb.rextents.get(), copy.frextents.get())?;
     expect_eq("stripe unit", sb.unit, copy.unit)?;
     expect_eq("stripe width", sb.width, copy.width)?;
-    let as_mkfs_left_it = copy.inprogress != 0;
-    let files = [(sb.uquotino, copy.uquotino), (sb.gquotino, copy.gquotino), (sb.pquotino, copy.pquotino)];
-    for (current, ino) in files.into_iter().filter(|&(_, ino)| !matches!(ino.get(), 0 | u64::MAX)) {
-        geometry.expect_ino("quota file", Ino(ino.get()))?;
-        if as_mkfs_left_it {
-            expect_eq("quota file", current, ino)?;
-        }
-    }
-    if as_mkfs_left_it { expect_bits("quota flags", u16::MAX, 0, copy.qflags.get()) } else { Ok(()) }
+    quota_files(copy, sb).try_for_each(|(_, ino)| geometry.expect_ino("quota file", Ino(ino)).map(drop))
 }

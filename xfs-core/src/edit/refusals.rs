@@ -77,12 +77,15 @@ pub(super) fn expect_sound(
         options = options.logdev(Arc::clone(log));
     }
     let report = options.open_device(image)?.check(monitor)?;
-    if report.verdict() == Verdict::Clean {
+    let findings = report.findings();
+    // An edit neither relies on these nor makes them worse.
+    let is_harmless = |code: Code| matches!(code, Code::StrayField | Code::LeftOver);
+    let damage =
+        findings.iter().find(|finding| finding.severity == Severity::Damage && !is_harmless(finding.code));
+    let cause = damage.or(findings.iter().find(|finding| finding.code == Code::Unreadable));
+    if cause.is_none() && report.verdict() != Verdict::Provisional {
         return Ok(());
     }
-    let findings = report.findings();
-    let damage = findings.iter().find(|finding| finding.severity == Severity::Damage);
-    let cause = damage.or(findings.iter().find(|finding| finding.code == Code::Unreadable));
     let cause = cause.map_or_else(|| report.verdict().name().into(), ToString::to_string);
     let kind = if damage.is_some() { ErrorKind::Damaged } else { ErrorKind::Io };
     Err(Error::new(kind, format_args!("{refusal}: {cause}")))
