@@ -36,7 +36,9 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         let extents = console.ask(|monitor| fs.derive_extents(ino, fork, monitor))?;
         return extents.iter().try_for_each(|extent| print(extent, fork, console));
     }
-    args.file.open(&fs)?.extents(fork)?.scan().try_for_each(|extent| print(&extent?, fork, console))
+    let file = args.file.open(&fs)?;
+    file.extents(fork)?.scan().try_for_each(|extent| print(&extent?, fork, console))?;
+    Ok(file.confirm_holes(fork)?)
 }
 
 fn print(extent: &Extent, fork: Fork, console: &mut Console) -> Result {

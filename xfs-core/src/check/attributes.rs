@@ -147,12 +147,8 @@ fn report_duplicate(attr: &RawAttr<'_>, place: Place, findings: &mut Findings) {
 
 /// The part of its leaf that holds an attribute's name, and its value or the way to it.
 fn bytes_of(entry: &LeafEntry, attr: &RawAttr<'_>) -> Range<usize> {
-    let besides_name = match attr.value {
-        Value::Local(value) => 3 + value.len(),
-        Value::Remote { .. } => 11,
-    };
     let start = usize::from(entry.nameidx.get());
-    start..start + (attr.name.len() + besides_name).next_multiple_of(NAME_ALIGNMENT)
+    start..start + attr.size_in_leaf()
 }
 
 /// Checks what a leaf's header says of the bytes that are `used` by names and values.

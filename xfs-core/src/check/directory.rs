@@ -211,9 +211,9 @@ impl<V: FnMut(RawEntry<'_>, Place, &mut Findings)> Checker<'_, V> {
             expect_eq("missing entries for . and ..", 0, dots.len())?;
             let rules = dir_free_space::check_block(block.best_free, &unused);
             self.findings.expect(Code::DirectoryFreeSpace, place, rules);
-            if let Some((index, tail)) = block.index {
+            if let Some((_, tail)) = block.index {
                 let mut indexed = Vec::new();
-                collect_index(index, tail.stale.get(), &mut indexed)?;
+                collect_index(block.hash_entries()?, tail.stale.get(), &mut indexed)?;
                 self.compare_index(indexed, place);
             }
             let longest = unused.iter().map(Range::len).max().unwrap_or(0);

@@ -14,7 +14,7 @@ use super::quota::Usage;
 use super::{attributes, inode_fields};
 use crate::addr::{AgInode, BlockAddr, FileBlock, Ino};
 use crate::analysis::{InodeSlot, Label, Slots, scan_slots};
-use crate::error::{Error, Result, Structure, expect_eq};
+use crate::error::{Error, Result, Structure};
 use crate::format::bytes::view;
 use crate::format::file_type::FileType;
 use crate::format::inode::{FLAG2_METADATA, FLAG2_REFLINK, Fork, ForkFormat, InodeCore};
@@ -248,11 +248,11 @@ fn announce_blocks(inode: &Inode<'_>) {
 }
 
 fn check_target(symlink: &Inode<'_>, findings: &mut Findings) -> Result<()> {
-    let nuls = symlink.target()?.iter().filter(|&&byte| byte == 0).count();
+    symlink.target()?;
     if symlink.geometry().is_v5() && symlink.local_data().is_none() {
         let mut block = Vec::new();
         let source = symlink.read_metadata(Structure::Symlink, Fork::Data, (FileBlock(0), 1), &mut block)?;
         findings.written_at(view::<RemoteHeader>(&block, 0)?.lsn.get(), source.place);
     }
-    expect_eq("NUL bytes in the target", 0, nuls).map_err(|error| error.at(symlink.place(Structure::Symlink)))
+    Ok(())
 }

@@ -105,7 +105,7 @@ fn explain_parent_pointers(fs: &Filesystem, ino: Ino, names: u32) -> Result<()> 
     if let Ok(pointers) = fs.linked_inode(ino).and_then(|inode| inode.parent_pointers()) {
         expect_eq("parent pointers", names as usize, pointers.len())?;
         for (parent, name) in pointers {
-            if fs.inode(parent).and_then(|dir| dir.lookup(&name)).ok().flatten() != Some(ino) {
+            if fs.inode(parent).and_then(|dir| dir.lookup_in_index(&name)).ok().flatten() != Some(ino) {
                 let what =
                     format_args!("entry \"{}\" of inode {parent}, by a parent pointer", printable(&name));
                 return Err(Error::damaged(what, "one that names this inode", "none"));

@@ -104,6 +104,15 @@ pub(crate) struct RawAttr<'a> {
 }
 
 impl<'a> RawAttr<'a> {
+    /// The bytes of a leaf that hold its name, and its value or the way to it.
+    pub fn size_in_leaf(&self) -> usize {
+        let besides_name = match self.value {
+            Value::Local(value) => 3 + value.len(),
+            Value::Remote { .. } => 11,
+        };
+        (self.name.len() + besides_name).next_multiple_of(NAME_ALIGNMENT)
+    }
+
     fn new(flags: u8, name: &'a [u8], value: Value<'a>) -> Result<Self> {
         let namespace = Namespace::from_flags(flags)?;
         if name.is_empty() || name.contains(&0) {

@@ -133,8 +133,13 @@ impl<'a> DataBlock<'a> {
         let count = tail.count.get() as usize;
         expect_within("number of hash entries", 2, (tail_at - entries_at) / size_of::<HashEntry>(), count)?;
         let index_at = tail_at - count * size_of::<HashEntry>();
-        let index = Some((hash_tree::sorted(array(block, index_at, count)?)?, tail));
+        let index = Some((array(block, index_at, count)?, tail));
         Ok(Self { geometry, bytes: &block[..index_at], entries_at, best_free, index })
+    }
+
+    /// The hash index of a one-block directory, if it is in order. Other blocks have none.
+    pub fn hash_entries(self) -> Result<&'a [HashEntry]> {
+        hash_tree::sorted(self.index.map_or(&[], |(index, _)| index))
     }
 
     /// Everything between the header and the end, in order. Stops after an error.

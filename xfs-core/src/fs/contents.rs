@@ -5,10 +5,12 @@ use std::io::{self, Read, Seek, SeekFrom};
 use super::filesystem::Filesystem;
 use super::inode::Inode;
 use crate::addr::{BlockAddr, FileBlock};
+use crate::btree::Tree;
 use crate::device::read_at;
 use crate::error::{Error, ErrorKind, Result, Structure};
 use crate::format::file_type::FileType;
 use crate::format::inode::{Fork, ForkFormat};
+use crate::trees::extents::Extents;
 
 impl Filesystem {
     /// Reads file data, from `skip` bytes after the start of `block`.
@@ -64,27 +66,35 @@ impl Inode<'_> {
         if !self.is_internal() {
             self.fs.expect_contents().map_err(|error| error.at(self.place(Structure::FileData)))?;
         }
-        let (log, end) = (self.geometry().block_log, offset + len);
+        let buffer = &mut buffer[..len as usize];
+        self.ask_extents(Fork::Data, |map| self.read_mapped(map, buffer, offset)).map(|()| len as usize)
+    }
+
+    /// Fills `buffer`, which ends within the file.
+    fn read_mapped(&self, map: &Tree<Extents>, buffer: &mut [u8], offset: u64) -> Result<()> {
+        let (log, end) = (self.geometry().block_log, offset + buffer.len() as u64);
         let index = |byte: u64| (byte - offset) as usize;
+        let fill_hole = |hole: &mut [u8]| {
+            hole.fill(0);
+            if hole.is_empty() { Ok(()) } else { self.confirm_holes(Fork::Data) }
+        };
         let mut filled = offset;
-        for extent in
-            self.extents(Fork::Data)?.overlapping(FileBlock(offset >> log)..=FileBlock((end - 1) >> log))
-        {
+        for extent in map.overlapping(FileBlock(offset >> log)..=FileBlock((end - 1) >> log)) {
             let extent = extent?;
-            if extent.unwritten {
-                continue;
-            }
             // The extent starts below the file's size, so its byte offsets cannot overflow.
             let first_byte = extent.offset.0 << log;
             let (from, to) = (first_byte.max(offset), end.min(extent.end().0 << log));
-            buffer[index(filled)..index(from)].fill(0);
-            let read =
-                self.fs.read_stored(extent.start, from - first_byte, &mut buffer[index(from)..index(to)]);
-            read.map_err(|error| error.at(self.place(Structure::FileData)))?;
+            fill_hole(&mut buffer[index(filled)..index(from)])?;
+            let part = &mut buffer[index(from)..index(to)];
+            if extent.unwritten {
+                part.fill(0);
+            } else {
+                let read = self.fs.read_stored(extent.start, from - first_byte, part);
+                read.map_err(|error| error.at(self.place(Structure::FileData)))?;
+            }
             filled = to;
         }
-        buffer[index(filled)..index(end)].fill(0);
-        Ok(index(end))
+        fill_hole(&mut buffer[index(filled)..])
     }
 
     /// A regular file as [`Read`] and [`Seek`].

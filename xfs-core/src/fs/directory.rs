@@ -21,6 +21,7 @@ pub(crate) struct DirReader<'a> {
     /// Where to look for the next block; `None` at the end.
     next: Option<FileBlock>,
     bad_blocks: u32,
+    has_holes: bool,
     visited: Visited,
     buffer: Vec<u8>,
 }
@@ -32,6 +33,7 @@ impl<'a> DirReader<'a> {
             dir,
             next: Some(FileBlock(0)),
             bad_blocks: 0,
+            has_holes: false,
             visited: Visited::default(),
             buffer: Vec::new(),
         })
@@ -46,9 +48,11 @@ impl<'a> DirReader<'a> {
         }
         // The first block holds `.` and `..`, so it cannot be a hole.
         let offset = match if from.0 == 0 { Ok(Some(from)) } else { self.dir.data_block_from(from) } {
-            Ok(offset) => offset?,
+            Ok(Some(offset)) => offset,
+            Ok(None) => return self.confirm_end(from).err().map(Err),
             Err(error) => return Some(Err(error)),
         };
+        self.has_holes |= offset > from;
         let read = |block: DataBlock<'_>| {
             block.slots().try_for_each(|slot| match slot? {
                 Slot::Entry(entry) if !entry.is_dot_or_dotdot() => {
@@ -56,7 +60,9 @@ impl<'a> DirReader<'a> {
                     Ok(())
                 }
                 _ => Ok(()),
-            })
+            })?;
+            // The count of hash entries says where the names end, and a wrong one shows in their order.
+            block.hash_entries().map(drop)
         };
         let entered = self.visited.enter(self.dir, Fork::Data, offset);
         let outcome = entered.and_then(|()| self.dir.with_data_block(offset, &mut self.buffer, read));
@@ -64,6 +70,17 @@ impl<'a> DirReader<'a> {
         self.next =
             (self.bad_blocks < MAX_BAD_BLOCKS).then(|| offset + self.dir.geometry().dir_blocks.into());
         Some(outcome)
+    }
+
+    /// Fails if a block of entries may be missing from the extent map, in which they end at `end`.
+    fn confirm_end(&self, end: FileBlock) -> Result<()> {
+        let mapped = end.0 << self.dir.geometry().block_log;
+        if mapped < self.dir.size() {
+            let error =
+                Error::damaged("bytes of entries", format_args!("the inode's {}", self.dir.size()), mapped);
+            return Err(error.at(self.dir.place(Structure::Directory)));
+        }
+        if self.has_holes { self.dir.confirm_holes(Fork::Data) } else { Ok(()) }
     }
 }
 
@@ -102,7 +119,7 @@ impl Inode<'_> {
 
     /// Whether the directory is one block, which then holds its hash index too.
     pub(crate) fn is_single_block(&self) -> Result<bool> {
-        let last = self.extents(Fork::Data)?.lookup(FileBlock(u64::MAX), Seek::LessOrEqual)?;
+        let last = self.ask_extents(Fork::Data, |map| map.lookup(FileBlock(u64::MAX), Seek::LessOrEqual))?;
         Ok(last.is_some_and(|extent| extent.end().0 <= self.geometry().dir_blocks.into()))
     }
 
@@ -110,7 +127,7 @@ impl Inode<'_> {
     pub(crate) fn data_block_from(&self, from: FileBlock) -> Result<Option<FileBlock>> {
         let geometry = self.geometry();
         let last = FileBlock((SECTION_BYTES >> geometry.block_log) - 1);
-        let extent = self.extents(Fork::Data)?.overlapping(from..=last).next().transpose()?;
+        let extent = self.ask_extents(Fork::Data, |map| map.overlapping(from..=last).next().transpose())?;
         Ok(extent.map(|extent| FileBlock(extent.offset.max(from).0 & !u64::from(geometry.dir_blocks - 1))))
     }
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use super::confirmed::Confirmed;
 use super::log::Recovery;
 use super::origin::Origin;
 use crate::addr::AgNumber;
@@ -31,6 +32,7 @@ pub struct Filesystem {
     ags: Box<[OnceLock<Box<AgCache>>]>,
     pub(super) log: OnceLock<LogStatus>,
     pub(crate) recovery: Recovery,
+    pub(super) confirmed: Confirmed,
 }
 
 /// What a filesystem was opened with, besides its data device.
@@ -77,6 +79,7 @@ impl Filesystem {
             ags,
             log: OnceLock::new(),
             recovery: Recovery::NotTried,
+            confirmed: Confirmed::default(),
         }
     }
 

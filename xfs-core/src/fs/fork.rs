@@ -1,9 +1,8 @@
 //! The extents of an inode's forks, and reading metadata through them.
 
-use super::filesystem::get_or_try_init;
 use super::inode::Inode;
 use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock};
-use crate::btree::{BlockInfo, Entries, Home, Tree, TreeKind, Walk, visit_list};
+use crate::btree::{BlockInfo, Entries, Home, TreeKind, Walk, visit_list};
 use crate::device::read_at;
 use crate::error::{Error, Place, Result, Structure, expect_eq};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
@@ -30,20 +29,12 @@ pub(crate) struct Source {
 }
 
 impl<'fs> Inode<'fs> {
-    /// The extent map of a fork. It is empty if the fork is absent, or holds its contents itself.
     #[inline]
-    pub fn extents(&self, fork: Fork) -> Result<&Tree<Extents>> {
-        let open =
-            || Ok(Box::new(Tree::with_root(&self.fs.volume, self.home(fork), self.extent_root(fork)?)));
-        get_or_try_init(&self.extent_maps[fork as usize], open).map(|tree| &**tree)
-    }
-
-    #[inline]
-    fn home(&self, fork: Fork) -> Home {
+    pub(super) fn home(&self, fork: Fork) -> Home {
         Home::Inode { ino: self.ino(), fork, realtime: fork == Fork::Data && self.is_realtime() }
     }
 
-    fn extent_root(&self, fork: Fork) -> Result<Entries<Extents>> {
+    pub(super) fn extent_root(&self, fork: Fork) -> Result<Entries<Extents>> {
         let (bytes, scope) = (self.fork_bytes(fork), self.fs.volume.scope(self.home(fork)));
         match self.format(fork) {
             ForkFormat::ExtentList => {
@@ -134,7 +125,8 @@ impl<'fs> Inode<'fs> {
         offset: FileBlock,
         structure: Structure,
     ) -> Result<(AgNumber, AgBlock, u32)> {
-        let extent = self.extents(fork)?.extent_at(offset)?.map(|extent| extent.tail_from(offset));
+        let extent =
+            self.ask_extents(fork, |map| map.extent_at(offset))?.map(|extent| extent.tail_from(offset));
         match extent {
             Some(Extent { start: BlockAddr::Data(ag, block), len, unwritten: false, .. }) => {
                 Ok((ag, block, len))

@@ -64,6 +64,11 @@ impl<'a> HashIndex<'a> {
         Some(self.visit(child, read))
     }
 
+    /// Notes a block that was reached in another way. Damage, unless the walk is new to it.
+    pub fn enter(&mut self, offset: FileBlock) -> Result<()> {
+        self.visited.enter(self.inode, self.fork, offset)
+    }
+
     fn visit<T>(
         &mut self,
         child: Child,
@@ -76,7 +81,7 @@ impl<'a> HashIndex<'a> {
             }
             Fork::Attr => (Structure::Attribute, 1, &[Role::Node, Role::AttrLeaf]),
         };
-        self.visited.enter(self.inode, self.fork, child.offset)?;
+        self.enter(child.offset)?;
         let Source { origin, place } =
             self.inode.read_metadata(structure, self.fork, (child.offset, blocks), &mut self.buffer)?;
         let decode = || {

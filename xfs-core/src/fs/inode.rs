@@ -6,14 +6,15 @@ use std::sync::OnceLock;
 
 use zerocopy::FromBytes;
 
+use super::extent_map::ExtentMap;
 use super::filesystem::Filesystem;
+use super::resolve::printable;
 use crate::addr::Ino;
-use crate::btree::{Seek, Tree};
+use crate::btree::Seek;
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
 use crate::format::file_type::FileType;
 use crate::format::geometry::Geometry;
 use crate::format::inode::{FLAG_REALTIME, FLAG2_METADATA, Fork, ForkFormat, InodeCore, InodeShape};
-use crate::trees::extents::Extents;
 use crate::trees::inodes::INODES_PER_CHUNK;
 
 /// A file, a directory or any other object that is in use.
@@ -23,7 +24,7 @@ pub struct Inode<'fs> {
     /// Borrowed during a scan, which must not allocate for each inode.
     bytes: Cow<'fs, [u8]>,
     shape: InodeShape,
-    pub(super) extent_maps: [OnceLock<Box<Tree<Extents>>>; 2],
+    pub(super) extent_maps: [OnceLock<Box<ExtentMap>>; 2],
 }
 
 impl Filesystem {
@@ -177,8 +178,25 @@ impl<'fs> Inode<'fs> {
             return Ok(());
         }
         let kind = if wanted == FileType::Dir { ErrorKind::NotDirectory } else { ErrorKind::InvalidInput };
-        Err(Error::new(kind, format_args!("type of inode {}", self.ino))
-            .comparing(wanted.name(), self.file_type().name()))
+        let mut found = noun(self.file_type()).to_owned();
+        if self.file_type() == FileType::Symlink
+            && let Ok(target) = self.target()
+        {
+            found = format!("{found} to \"{}\"", printable(&target));
+        }
+        Err(Error::new(kind, format_args!("inode {} is {found}, not {}", self.ino, noun(wanted))))
+    }
+}
+
+fn noun(file_type: FileType) -> &'static str {
+    match file_type {
+        FileType::File => "a regular file",
+        FileType::Dir => "a directory",
+        FileType::Char => "a character device",
+        FileType::Block => "a block device",
+        FileType::Fifo => "a named pipe",
+        FileType::Socket => "a socket",
+        FileType::Symlink => "a symlink",
     }
 }
 

@@ -1,9 +1,12 @@
 //! The filesystem as its users see it: AGs, inodes, directories and files.
 
 mod ag;
+mod attr_leaves;
+mod confirmed;
 mod contents;
 mod directory;
 mod entries;
+mod extent_map;
 mod filesystem;
 mod fork;
 mod hash_index;

@@ -2,7 +2,7 @@
 
 use super::inode::Inode;
 use crate::addr::FileBlock;
-use crate::error::{Result, Structure, expect_within};
+use crate::error::{Result, Structure, expect_eq, expect_within};
 use crate::format::file_type::FileType;
 use crate::format::inode::Fork;
 use crate::format::remote;
@@ -13,6 +13,14 @@ impl Inode<'_> {
     /// Where a symlink points.
     pub fn target(&self) -> Result<Vec<u8>> {
         self.expect_type(FileType::Symlink)?;
+        let target = self.stored_target()?;
+        let nuls = target.iter().filter(|&&byte| byte == 0).count();
+        expect_eq("NUL bytes in the target", 0, nuls)
+            .map_err(|error| error.at(self.place(Structure::Symlink)))?;
+        Ok(target)
+    }
+
+    fn stored_target(&self) -> Result<Vec<u8>> {
         let plausible = expect_within("length of the target", 1, MAX_TARGET_LEN, self.size());
         plausible.map_err(|error| error.at(self.place(Structure::Symlink)))?;
         if let Some(target) = self.local_data() {

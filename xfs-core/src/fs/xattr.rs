@@ -2,16 +2,16 @@
 
 use std::collections::VecDeque;
 
-use super::hash_index::HashIndex;
+use super::attr_leaves::AttrLeaves;
 use super::inode::Inode;
 use super::visited::Visited;
 use crate::addr::{FileBlock, Ino};
-use crate::error::{Error, Result, Structure, expect_eq, expect_within};
-use crate::format::attr::{self, Namespace, ParentPointer, RawAttr, Value};
+use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
+use crate::format::attr::{self, LeafHeader, Namespace, ParentPointer, RawAttr, Value};
 use crate::format::bytes::view;
 use crate::format::dir::RawEntry;
 use crate::format::hash_tree::IndexBlock;
-use crate::format::inode::{Fork, ForkFormat};
+use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
 use crate::format::remote;
 
 /// An extended attribute.
@@ -46,16 +46,26 @@ impl Stored {
         })
     }
 
-    fn in_leaf(leaf: &IndexBlock<'_>) -> Result<VecDeque<Self>> {
-        let (mut all, mut bytes) = (VecDeque::new(), 0);
+    /// Adds a leaf's attributes to `all`, with an error in place of each that is malformed.
+    fn in_leaf(leaf: &IndexBlock<'_>, place: Place, all: &mut VecDeque<Result<Self>>) -> Result<()> {
+        let (mut bytes, mut is_whole) = (0, true);
         for entry in attr::leaf_entries(leaf)? {
-            let Some(stored) = Self::unless_incomplete(entry.decode(leaf)?) else { continue };
-            // Entries that all point at one long value would make far more of a leaf than it holds.
-            bytes += stored.name.len() + stored.local_value.len();
-            expect_within("bytes of names and values in a leaf", 0, leaf.bytes.len(), bytes)?;
-            all.push_back(stored);
+            match entry.decode(leaf) {
+                Ok(attr) => {
+                    // Entries that all point at one long value would make far more of a leaf than it holds.
+                    bytes += attr.size_in_leaf();
+                    expect_within("bytes of names and values in a leaf", 0, leaf.bytes.len(), bytes)?;
+                    all.extend(Self::unless_incomplete(attr).map(Ok));
+                }
+                Err(error) => {
+                    is_whole = false;
+                    all.push_back(Err(error.at(place)));
+                }
+            }
         }
-        Ok(all)
+        // This shows a wrong count of entries, or length of a name or value.
+        let used = view::<LeafHeader>(leaf.bytes, leaf.header_at)?.usedbytes.get().into();
+        if is_whole { expect_eq("bytes in use", bytes, used) } else { Ok(()) }
     }
 }
 
@@ -63,20 +73,22 @@ impl Stored {
 pub struct Xattrs<'a> {
     inode: &'a Inode<'a>,
     /// `None` if the fork has no blocks.
-    leaves: Option<HashIndex<'a>>,
-    ready: VecDeque<Stored>,
+    leaves: Option<AttrLeaves<'a>>,
+    ready: VecDeque<Result<Stored>>,
     value_blocks: Visited,
 }
 
 impl Xattrs<'_> {
     fn next_stored(&mut self) -> Option<Result<Stored>> {
         while self.ready.is_empty() {
-            match self.leaves.as_mut()?.next_leaf(Stored::in_leaf)? {
-                Ok(stored) => self.ready = stored,
-                Err(error) => return Some(Err(error)),
+            let read = |leaf: &IndexBlock<'_>, place| {
+                Stored::in_leaf(leaf, place, &mut self.ready).map_err(|error| error.at(place))
+            };
+            if let Err(error) = self.leaves.as_mut()?.next(read)?.and_then(|read| read) {
+                self.ready.push_back(Err(error));
             }
         }
-        self.ready.pop_front().map(Ok)
+        self.ready.pop_front()
     }
 
     /// `None` for what listings hide.
@@ -115,9 +127,12 @@ impl Inode<'_> {
         if self.format(Fork::Attr) == ForkFormat::Local {
             let short = attr::decode_short(self.fork_bytes(Fork::Attr));
             let short = short.map_err(|error| error.at(self.place(Structure::Attribute)))?;
-            xattrs.ready = short.into_iter().filter_map(Stored::unless_incomplete).collect();
+            xattrs.ready = short.into_iter().filter_map(Stored::unless_incomplete).map(Ok).collect();
         } else if self.core().extent_count(Fork::Attr) > 0 {
-            xattrs.leaves = Some(HashIndex::new(self, Fork::Attr, None));
+            xattrs.leaves = Some(AttrLeaves::new(self));
+        } else if self.fork_bytes(Fork::Attr).iter().take(EXTENT_SIZE).any(|&byte| byte != 0) {
+            // What is left of an emptied fork, or the first of some extents whose count is lost.
+            self.confirm_holes(Fork::Attr)?;
         }
         Ok(xattrs)
     }
