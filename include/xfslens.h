@@ -151,6 +151,11 @@
 #define XFSLENS_WARNING_UNKNOWN_SIZE 14
 
 /**
+ * The log was replayed as a mount would, past something that may be damage.
+ */
+#define XFSLENS_WARNING_REPLAY 15
+
+/**
  * Derive owners from the inodes and AG structures, even where there is an rmap tree.
  */
 #define XFSLENS_OPEN_NO_RMAP (1 << 0)
@@ -159,6 +164,11 @@
  * The filesystem starts at `offset` even if that is 0, whatever a partition table says.
  */
 #define XFSLENS_OPEN_AT_OFFSET (1 << 1)
+
+/**
+ * Leave a dirty log alone, and answer from the metadata as it is on disk.
+ */
+#define XFSLENS_OPEN_NO_REPLAY (1 << 2)
 
 /**
  * Metadata carries checksums and describes itself: the v5 format.
@@ -299,6 +309,11 @@
  * The metadump says that its names and attribute values are not the real ones.
  */
 #define XFSLENS_INFO_OBFUSCATED (1 << 1)
+
+/**
+ * The log is dirty and was replayed in memory, so answers are those of a mount.
+ */
+#define XFSLENS_INFO_REPLAYED (1 << 2)
 
 /**
  * In place of an AG: `start` counts from the start of the realtime section.
@@ -691,7 +706,7 @@
 #define XFSLENS_VERDICT_INCOMPLETE 2
 
 /**
- * The log is dirty. Replaying it may put right any damage that was found, or bring more.
+ * The log is dirty and was not replayed. Replaying it may put right any damage that was found, or bring more.
  */
 #define XFSLENS_VERDICT_PROVISIONAL 3
 
@@ -1479,6 +1494,92 @@ struct xfslens_inode_names {
 };
 
 /**
+ * How many items of one type a transaction has.
+ */
+struct xfslens_log_items {
+    /**
+     * The type, such as "buffer", "inode" or "efi".
+     */
+    const char *name;
+    /**
+     * The number of items.
+     */
+    uint64_t count;
+};
+
+/**
+ * An inode as a transaction leaves it.
+ */
+struct xfslens_logged_inode {
+    /**
+     * The inode.
+     */
+    uint64_t ino;
+    /**
+     * Its size in bytes.
+     */
+    uint64_t size;
+    /**
+     * Its paths after the replay, or else those on disk, and then NULL.
+     */
+    const char *const *paths;
+    /**
+     * The number of paths.
+     */
+    uint32_t path_count;
+    /**
+     * An `XFSLENS_TYPE_` constant, or 0 if the transaction frees the inode.
+     */
+    uint32_t type;
+    /**
+     * The number of its names.
+     */
+    uint32_t nlink;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[7];
+};
+
+/**
+ * A committed transaction. Since Linux 3.3 each is a checkpoint, which gathers all changes since the last.
+ */
+struct xfslens_log_transaction {
+    /**
+     * The record in which it starts: the cycle in the upper 32 bits, and the log's sector in the lower.
+     */
+    uint64_t lsn;
+    /**
+     * The size of its items together.
+     */
+    uint64_t bytes;
+    /**
+     * Its items, counted by type.
+     */
+    const struct xfslens_log_items *items;
+    /**
+     * The inodes that it changes, in order of their numbers.
+     */
+    const struct xfslens_logged_inode *inodes;
+    /**
+     * The number of entries in `items`.
+     */
+    uint32_t item_count;
+    /**
+     * The number of inodes.
+     */
+    uint32_t inode_count;
+    /**
+     * The number that its operations carry.
+     */
+    uint32_t id;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[5];
+};
+
+/**
  * A run of bytes, and what losing it means to one owner.
  */
 struct xfslens_hit {
@@ -1923,7 +2024,9 @@ int xfslens_next_byte_ranges(struct xfslens_iter *iter, struct xfslens_byte_rang
  * Opens an image file or a block device, read-only. `options` may be NULL.
  *
  * It may hold a bare filesystem, a whole disk with a GPT or an MBR, or a metadump.
- * Opening reads the superblock. Everything else is read, and verified, when it is first needed.
+ * Opening reads the superblock and the head of the log, and replays a dirty log in memory. If that
+ * fails, answers come from the state on disk, and `xfslens_warnings()` tells why.
+ * Everything else is read, and verified, when it is first needed.
  */
 int xfslens_open(const char *path, const struct xfslens_open_options *options, struct xfslens_fs **fs);
 
@@ -1968,7 +2071,7 @@ const char *xfslens_version(void);
 int xfslens_get_info(const struct xfslens_fs *fs, struct xfslens_info *info);
 
 /**
- * Returns an `XFSLENS_LOG_` constant. The first call reads a few megabytes of the log.
+ * Returns an `XFSLENS_LOG_` constant: the state on disk, which a replay does not change.
  */
 int xfslens_log_state(const struct xfslens_fs *fs);
 
@@ -1978,9 +2081,10 @@ int xfslens_log_state(const struct xfslens_fs *fs);
 const char *xfslens_log_state_name(int state);
 
 /**
- * Lists what casts doubt on every answer from `fs`, such as a dirty log, for `xfslens_next_warnings()`.
+ * Lists what casts doubt on every answer from `fs`, such as a log that was not replayed, for `xfslens_next_warnings()`.
  */
-int xfslens_warnings(const struct xfslens_fs *fs, struct xfslens_iter **iter);
+int xfslens_warnings(const struct xfslens_fs *fs,
+                     struct xfslens_iter **iter);
 
 /**
  * Converts the start of a range of blocks, fsblocks or bytes on the data device. `len` is ignored.
@@ -2348,6 +2452,22 @@ int xfslens_next_inode_names(struct xfslens_iter *iter, struct xfslens_inode_nam
  * What the command calls an `XFSLENS_LABEL_` constant, such as "user quota". NULL for any other value.
  */
 const char *xfslens_label_name(uint32_t label);
+
+/**
+ * Lists the committed transactions between the log's tail and its head, for `xfslens_next_log_transactions()`.
+ *
+ * They come oldest first, and a clean log has none. If a record is damaged, the answer has those before it, and a gap.
+ */
+int xfslens_log_transactions(const struct xfslens_fs *fs,
+                             const struct xfslens_monitor *monitor,
+                             struct xfslens_iter **iter);
+
+/**
+ * Reads transactions.
+ */
+int xfslens_next_log_transactions(struct xfslens_iter *iter,
+                                  struct xfslens_log_transaction *records,
+                                  size_t capacity);
 
 /**
  * Tells what each byte is in `count` ranges of the image, for `xfslens_next_hits()`.

@@ -185,7 +185,7 @@ static void lost_inode(void)
 
 static void dirty_log(void)
 {
-	struct xfslens_fs *fs = open_path(fixture("crashed", "img"));
+	struct xfslens_fs *fs = open_on_disk(fixture("crashed", "img"));
 	struct table derived = { 0 };
 	struct xfslens_iter *iter;
 	uint32_t verdict;

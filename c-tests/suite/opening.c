@@ -64,6 +64,27 @@ static void every_way(const char *image)
 	EXPECT(device.reads > 0 && device.releases == 1);
 }
 
+static void dirty_log(void)
+{
+	struct xfslens_fs *fs = open_path(fixture("crashed", "img"));
+	struct xfslens_log_transaction transaction;
+	struct xfslens_iter *iter;
+	struct xfslens_info info;
+
+	OK(xfslens_get_info(fs, &info));
+	EXPECT_EQ(info.flags, XFSLENS_INFO_REPLAYED);
+	EXPECT_EQ(xfslens_log_state(fs), XFSLENS_LOG_DIRTY);
+	OK(xfslens_warnings(fs, &iter));
+	EXPECT(!has_warning(iter, XFSLENS_WARNING_DIRTY_LOG));
+	OK(xfslens_log_transactions(fs, NULL, &iter));
+	EXPECT_EQ(xfslens_next_log_transactions(iter, &transaction, 1), 1);
+	EXPECT(transaction.item_count > 0 && transaction.items[0].count > 0);
+	xfslens_iter_free(iter);
+	xfslens_close(fs);
+
+	expect_image(open_on_disk(fixture("crashed", "img")), "crashed");
+}
+
 static void external_log(void)
 {
 	const char *path = fixture("external-log", "img");
@@ -140,7 +161,8 @@ void test_opening(void)
 	EXPECT(!xfslens_feature_name(XFSLENS_FEATURE_REFLINK | XFSLENS_FEATURE_RMAP));
 	xfslens_close(fs);
 
-	every_way("crashed");
+	dirty_log();
+	every_way("demo");
 	every_way("v4-quota");
 	every_way("huge");
 	expect_image(open_path(fixture("realtime", "img")), "realtime");

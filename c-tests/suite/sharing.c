@@ -182,7 +182,7 @@ static uint64_t free_blocks(const char *image)
 
 static void used(const char *image, uint32_t flags, bool presumed)
 {
-	struct xfslens_fs *fs = open_path(fixture(image, "img"));
+	struct xfslens_fs *fs = open_on_disk(fixture(image, "img"));
 	struct table bno = table_of(image, "bno");
 	struct xfslens_used_extent extent;
 	struct xfslens_iter *iter;

@@ -105,6 +105,15 @@ struct xfslens_fs *open_path(const char *path)
 	return fs;
 }
 
+struct xfslens_fs *open_on_disk(const char *path)
+{
+	struct xfslens_open_options options = { .size = sizeof(options), .flags = XFSLENS_OPEN_NO_REPLAY };
+	struct xfslens_fs *fs;
+
+	OK(xfslens_open(path, &options, &fs));
+	return fs;
+}
+
 struct xfslens_inode *resolve(const struct xfslens_fs *fs, const char *path)
 {
 	struct xfslens_inode *inode;

@@ -27,6 +27,8 @@ uint64_t xfs_db_field(const char *path, const char *command, const char *field);
 void expect_sha256(const char *path, const char *digest);
 
 struct xfslens_fs *open_path(const char *path);
+/* Without replaying the log, as the recorded answers were taken. */
+struct xfslens_fs *open_on_disk(const char *path);
 struct xfslens_inode *resolve(const struct xfslens_fs *fs, const char *path);
 /* Whether the warnings in `iter` include one of `kind`. Frees it. */
 bool has_warning(struct xfslens_iter *iter, uint32_t kind);

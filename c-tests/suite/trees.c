@@ -233,6 +233,7 @@ static void every_tree(const char *image, size_t cache_bytes)
 	struct xfslens_open_options options = { .size = sizeof(options), .cache_bytes = cache_bytes };
 	struct xfslens_fs *fs;
 
+	options.flags = XFSLENS_OPEN_NO_REPLAY;
 	OK(xfslens_open(fixture(image, "img"), &options, &fs));
 	ag_trees(fs, image, XFSLENS_TREE_BNO, "bno");
 	ag_trees(fs, image, XFSLENS_TREE_CNT, "cnt");

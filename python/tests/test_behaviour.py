@@ -69,9 +69,9 @@ def test_a_partial_answer_gives_what_it_can_and_then_raises(image, damaged):
 
 def test_a_dirty_log_warns_at_the_callers_line(image):
     with pytest.warns(xfslens.XfsWarning, match="dirty") as caught:
-        fs = xfslens.open(image("crashed").path)
+        fs = xfslens.open(image("crashed").path, no_replay=True)
     assert caught[0].filename == __file__
-    assert (fs.info.log, fs.check().verdict) == ("dirty", "provisional")
+    assert (fs.info.log, fs.info.replayed, fs.check().verdict) == ("dirty", False, "provisional")
 
 
 def test_what_was_made_outlives_its_filesystem_and_the_callers_buffer(image):

@@ -7,7 +7,21 @@ from . import _header as c
 from ._errors import place_from
 from ._iterator import Reading
 from ._library import name_of
-from ._records import DirEntry, Extent, Finding, FreeExtent, Info, Mapping, Names, Refcount, Sharer, Stat, WalkEntry
+from ._records import (
+    DirEntry,
+    Extent,
+    Finding,
+    FreeExtent,
+    Info,
+    LoggedInode,
+    LogTransaction,
+    Mapping,
+    Names,
+    Refcount,
+    Sharer,
+    Stat,
+    WalkEntry,
+)
 
 
 def word(kind: str, constant: int) -> str:
@@ -35,6 +49,7 @@ def info(s: c.xfslens_info, log_state: int) -> Info:
         offset=s.offset,
         partition=s.partition or None,
         metadump=bool(s.flags & c.XFSLENS_INFO_METADUMP),
+        replayed=bool(s.flags & c.XFSLENS_INFO_REPLAYED),
     )
 
 
@@ -91,6 +106,21 @@ def names(s: c.xfslens_inode_names) -> Names:
     return Names(ino=s.ino, paths=tuple(s.paths[: s.path_count]), label=name_of("label", s.label))
 
 
+def logged_inode(s: c.xfslens_logged_inode) -> LoggedInode:
+    paths = tuple(s.paths[: s.path_count])
+    return LoggedInode(ino=s.ino, type=name_of("type", s.type), size=s.size, nlink=s.nlink, paths=paths)
+
+
+def log_transaction(s: c.xfslens_log_transaction) -> LogTransaction:
+    return LogTransaction(
+        lsn=divmod(s.lsn, 1 << 32),
+        id=s.id,
+        bytes=s.bytes,
+        items={items.name.decode(): items.count for items in s.items[: s.item_count]},
+        inodes=tuple(map(logged_inode, s.inodes[: s.inode_count])),
+    )
+
+
 def xattr(s: c.xfslens_xattr) -> tuple[bytes, bytes]:
     return ctypes.string_at(s.name, s.name_len), ctypes.string_at(s.value, s.value_len)
 
@@ -114,6 +144,7 @@ EXTENTS = Reading("extents", c.xfslens_extent, extent)
 FREE_EXTENTS = Reading("free_extents", c.xfslens_free_extent, lambda s: FreeExtent(ag=s.ag, start=s.start, len=s.len))
 REFCOUNTS = Reading("refcounts", c.xfslens_refcount, refcount)
 NAMES = Reading("inode_names", c.xfslens_inode_names, names)
+LOG_TRANSACTIONS = Reading("log_transactions", c.xfslens_log_transaction, log_transaction)
 XATTRS = Reading("xattrs", c.xfslens_xattr, xattr)
 FINDINGS = Reading("findings", c.xfslens_finding, finding)
 SHARERS = Reading("sharers", c.xfslens_sharer, lambda s: Sharer(ino=s.ino, bytes=s.bytes))

@@ -13,7 +13,7 @@ from ._iterator import Reading, Records, T, answer
 from ._library import Handle, StrPath, c_path, call, unsigned
 from ._monitor import OnProgress, monitor
 from ._places import Where, ag_number, c_range
-from ._records import FreeExtent, Info, Mapping, Names, Refcount, Report, Usage, UsageReport
+from ._records import FreeExtent, Info, LogTransaction, Mapping, Names, Refcount, Report, Usage, UsageReport
 from ._resource import Resource
 
 File: TypeAlias = StrPath | int
@@ -55,6 +55,12 @@ class Filesystem(Resource):
         with monitor(progress) as watched:
             found = self._handle.make("names", (ctypes.c_uint64 * len(numbers))(*numbers), len(numbers), watched)
         return answer(found, convert.NAMES)
+
+    def log_transactions(self, *, progress: OnProgress = None) -> Records[LogTransaction]:
+        """The committed transactions between the log's tail and its head, oldest first. A clean log has none."""
+        with monitor(progress) as watched:
+            found = self._handle.make("log_transactions", watched)
+        return answer(found, convert.LOG_TRANSACTIONS)
 
     def rmap(self, ag: int | None = None, start: int | None = None, len: int = 1) -> Records[Mapping]:
         """Whole records of the rmap trees: all, one AG's, or those that cover any of `len` blocks from `start`."""

@@ -20,7 +20,9 @@ XFSLENS_NONE = 0xFFFF_FFFF
 XFSLENS_AG_REALTIME = 0xFFFF_FFFE
 XFSLENS_OPEN_NO_RMAP = 1
 XFSLENS_OPEN_AT_OFFSET = 2
+XFSLENS_OPEN_NO_REPLAY = 4
 XFSLENS_INFO_METADUMP = 1
+XFSLENS_INFO_REPLAYED = 4
 XFSLENS_RANGE_BLOCKS = 0
 XFSLENS_RANGE_FSBLOCKS = 1
 XFSLENS_RANGE_DATA_DEVICE = 3
@@ -152,6 +154,29 @@ class xfslens_inode_names(Structure):
         ("paths", POINTER(c_char_p)),
         *fields(c_uint32, "path_count label"),
         ("reserved", c_uint64),
+    ]
+
+
+class xfslens_log_items(Structure):
+    _fields_ = [("name", c_char_p), ("count", c_uint64)]
+
+
+class xfslens_logged_inode(Structure):
+    _fields_ = [
+        *fields(c_uint64, "ino size"),
+        ("paths", POINTER(c_char_p)),
+        *fields(c_uint32, "path_count type nlink"),
+        ("reserved", c_uint32 * 7),
+    ]
+
+
+class xfslens_log_transaction(Structure):
+    _fields_ = [
+        *fields(c_uint64, "lsn bytes"),
+        ("items", POINTER(xfslens_log_items)),
+        ("inodes", POINTER(xfslens_logged_inode)),
+        *fields(c_uint32, "item_count inode_count id"),
+        ("reserved", c_uint32 * 5),
     ]
 
 

@@ -17,7 +17,7 @@ StrPath: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 P = c_void_p
 RECORDS = """errors warnings mappings free_extents refcounts extents dir_entries walk_entries xattrs inode_names
-    byte_ranges usage_rows refcount_bytes sharers findings"""
+    byte_ranges usage_rows refcount_bytes sharers findings log_transactions"""
 
 # Each function without its prefix: what it returns, then what it takes.
 PROTOTYPES: dict[str, tuple[Any, ...]] = {
@@ -28,6 +28,7 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "close": (None, P),
     "get_info": (c_int, P, P),
     "log_state": (c_int, P),
+    "log_transactions": (c_int, P, P, P),
     "warnings": (c_int, P, P),
     "tree": (c_int, P, c_uint32, P),
     "refcount_of": (c_int, P, c_uint32, c_uint32, P),

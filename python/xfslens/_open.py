@@ -17,6 +17,7 @@ class Options(TypedDict, total=False):
     offset: int | None
     rtdev: StrPath | None
     logdev: StrPath | None
+    no_replay: bool
     no_rmap: bool
     threads: int | None
     cache_bytes: int | None
@@ -25,8 +26,9 @@ class Options(TypedDict, total=False):
 def open(image: StrPath | int, **options: "Unpack[Options]") -> Filesystem:
     """Open an image, a block device, a whole disk or a metadump, by path or by file descriptor, read-only.
 
-    The options are the command's: `partition`, `offset`, `rtdev`, `logdev`, `no_rmap`, `threads` and
-    `cache_bytes`. What casts doubt on every answer, such as a dirty log, is issued as an `XfsWarning`.
+    The options are the command's: `partition`, `offset`, `rtdev`, `logdev`, `no_replay`, `no_rmap`, `threads` and
+    `cache_bytes`. A dirty log is replayed in memory. What casts doubt on every answer, such as a log that could not
+    be, is issued as an `XfsWarning`.
     """
     if isinstance(image, int):
         return opened("open_fd", [unsigned(image, 31, "a file descriptor")], options, None)
@@ -58,7 +60,9 @@ def c_options(options: Options) -> c.xfslens_open_options:
     return c.xfslens_open_options(
         size=ctypes.sizeof(c.xfslens_open_options),
         cache_bytes=0 if cache_bytes is None else max(unsigned(cache_bytes, 63, "cache_bytes"), 1),
-        flags=c.XFSLENS_OPEN_NO_RMAP * bool(options.get("no_rmap")) | c.XFSLENS_OPEN_AT_OFFSET * (offset is not None),
+        flags=c.XFSLENS_OPEN_NO_RMAP * bool(options.get("no_rmap"))
+        | c.XFSLENS_OPEN_NO_REPLAY * bool(options.get("no_replay"))
+        | c.XFSLENS_OPEN_AT_OFFSET * (offset is not None),
         threads=unsigned(options.get("threads") or 0, 32, "threads"),
         rtdev=None if rtdev is None else c_path(rtdev),
         logdev=None if logdev is None else c_path(logdev),

@@ -25,6 +25,29 @@ class Info:
     offset: int
     partition: int | None
     metadump: bool
+    replayed: bool = False
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LoggedInode:
+    """An inode as a transaction leaves it: `type` is None if freed. `paths` are the final ones, or those on disk."""
+
+    ino: int
+    type: str | None
+    size: int
+    nlink: int
+    paths: tuple[bytes, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LogTransaction:
+    """A committed transaction. `lsn` is the cycle and sector at which it starts; `items` counts by type."""
+
+    lsn: tuple[int, int]
+    id: int
+    bytes: int
+    items: dict[str, int]
+    inodes: tuple[LoggedInode, ...]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

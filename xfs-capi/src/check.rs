@@ -17,7 +17,7 @@ pub const XFSLENS_VERDICT_CLEAN: u32 = 0;
 pub const XFSLENS_VERDICT_DAMAGED: u32 = 1;
 /// Some metadata could not be read, and the rest proves no damage.
 pub const XFSLENS_VERDICT_INCOMPLETE: u32 = 2;
-/// The log is dirty. Replaying it may put right any damage that was found, or bring more.
+/// The log is dirty and was not replayed. Replaying it may put right any damage that was found, or bring more.
 pub const XFSLENS_VERDICT_PROVISIONAL: u32 = 3;
 
 static VERDICTS: Constants<u32, Verdict> = Constants::new(&[

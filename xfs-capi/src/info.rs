@@ -28,6 +28,8 @@ static LOG_STATES: Constants<c_int, LogState> = Constants::new(&[
 pub const XFSLENS_INFO_METADUMP: u32 = 1 << 0;
 /// The metadump says that its names and attribute values are not the real ones.
 pub const XFSLENS_INFO_OBFUSCATED: u32 = 1 << 1;
+/// The log is dirty and was replayed in memory, so answers are those of a mount.
+pub const XFSLENS_INFO_REPLAYED: u32 = 1 << 2;
 
 /// A filesystem's sizes, identity and features, and where it was found.
 #[repr(C)]
@@ -90,7 +92,8 @@ impl xfslens_info {
             partition: origin.partition.unwrap_or(0),
             superblock_ag: origin.superblock_ag.0,
             flags: flag(origin.metadump, XFSLENS_INFO_METADUMP)
-                | flag(origin.obfuscated, XFSLENS_INFO_OBFUSCATED),
+                | flag(origin.obfuscated, XFSLENS_INFO_OBFUSCATED)
+                | flag(fs.replayed(), XFSLENS_INFO_REPLAYED),
             reserved: [0; 25],
         }
     }
@@ -111,7 +114,7 @@ pub extern "C" fn xfslens_get_info(
     guard(|| give(info, "info", || Ok(xfslens_info::new(&required(fs, "fs")?.0))))
 }
 
-/// Returns an `XFSLENS_LOG_` constant. The first call reads a few megabytes of the log.
+/// Returns an `XFSLENS_LOG_` constant: the state on disk, which a replay does not change.
 #[unsafe(no_mangle)]
 pub extern "C" fn xfslens_log_state(fs: Option<&xfslens_fs>) -> c_int {
     guard(|| Ok(LOG_STATES.number(required(fs, "fs")?.0.log_state())))
@@ -123,7 +126,7 @@ pub extern "C" fn xfslens_log_state_name(state: c_int) -> *const c_char {
     LOG_STATES.name(state, LogState::name)
 }
 
-/// Lists what casts doubt on every answer from `fs`, such as a dirty log, for `xfslens_next_warnings()`.
+/// Lists what casts doubt on every answer from `fs`, such as a log that was not replayed, for `xfslens_next_warnings()`.
 #[unsafe(no_mangle)]
 pub extern "C" fn xfslens_warnings(
     fs: Option<&xfslens_fs>,

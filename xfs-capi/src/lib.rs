@@ -46,6 +46,8 @@ mod listing;
 
 mod names;
 
+mod log;
+
 mod hits;
 
 mod sharing;
@@ -60,6 +62,6 @@ mod edit;
 
 pub use {
     address::*, bytes::*, check::*, edit::*, error::*, features::*, hits::*, info::*, inode::*, iter::*,
-    listing::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*, recover::*,
-    sharing::*, stat::*, tree::*,
+    listing::*, log::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*,
+    recover::*, sharing::*, stat::*, tree::*,
 };

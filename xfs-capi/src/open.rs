@@ -19,6 +19,8 @@ use crate::reader::{Reader, xfslens_reader};
 pub const XFSLENS_OPEN_NO_RMAP: u32 = 1 << 0;
 /// The filesystem starts at `offset` even if that is 0, whatever a partition table says.
 pub const XFSLENS_OPEN_AT_OFFSET: u32 = 1 << 1;
+/// Leave a dirty log alone, and answer from the metadata as it is on disk.
+pub const XFSLENS_OPEN_NO_REPLAY: u32 = 1 << 2;
 
 /// An open filesystem.
 pub struct xfslens_fs(pub(crate) Arc<Filesystem>);
@@ -62,7 +64,9 @@ unsafe impl Extensible for xfslens_open_options {}
 /// Opens an image file or a block device, read-only. `options` may be NULL.
 ///
 /// It may hold a bare filesystem, a whole disk with a GPT or an MBR, or a metadump.
-/// Opening reads the superblock. Everything else is read, and verified, when it is first needed.
+/// Opening reads the superblock and the head of the log, and replays a dirty log in memory. If that
+/// fails, answers come from the state on disk, and `xfslens_warnings()` tells why.
+/// Everything else is read, and verified, when it is first needed.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_open(
     path: *const c_char,
@@ -142,7 +146,8 @@ impl xfslens_open_options {
     /// # Safety
     /// Its pointers are NULL or as the header describes them.
     unsafe fn translate(&self, readers: &mut Vec<Arc<Reader>>) -> Result<OpenOptions> {
-        let has = known_flags(self.flags, XFSLENS_OPEN_NO_RMAP | XFSLENS_OPEN_AT_OFFSET)?;
+        let has =
+            known_flags(self.flags, XFSLENS_OPEN_NO_RMAP | XFSLENS_OPEN_AT_OFFSET | XFSLENS_OPEN_NO_REPLAY)?;
         if self.reserved != 0 {
             return Err(Failure::new(libc::E2BIG, "`options->reserved` is not zero"));
         }
@@ -150,6 +155,7 @@ impl xfslens_open_options {
         let unreadable = unsafe { array(self.unreadable, self.unreadable_count, "unreadable") }?;
         let mut options = OpenOptions::new()
             .threads(self.threads as usize)
+            .no_replay(has(XFSLENS_OPEN_NO_REPLAY))
             .no_rmap(has(XFSLENS_OPEN_NO_RMAP))
             .unreadable(byte_set(unreadable.iter().copied()));
         options = match (self.partition, self.offset > 0 || has(XFSLENS_OPEN_AT_OFFSET)) {

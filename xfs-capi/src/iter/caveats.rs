@@ -37,6 +37,8 @@ pub const XFSLENS_WARNING_REFCOUNT_DAMAGED: u32 = 12;
 pub const XFSLENS_WARNING_PRESUMED_USED: u32 = 13;
 /// A recovered file's inode could not be read, so its exact size is unknown.
 pub const XFSLENS_WARNING_UNKNOWN_SIZE: u32 = 14;
+/// The log was replayed as a mount would, past something that may be damage.
+pub const XFSLENS_WARNING_REPLAY: u32 = 15;
 
 static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_DIRTY_LOG, WarningKind::DirtyLog),
@@ -53,6 +55,7 @@ static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_REFCOUNT_DAMAGED, WarningKind::RefcountDamaged),
     (XFSLENS_WARNING_PRESUMED_USED, WarningKind::PresumedUsed),
     (XFSLENS_WARNING_UNKNOWN_SIZE, WarningKind::UnknownSize),
+    (XFSLENS_WARNING_REPLAY, WarningKind::Replay),
 ]);
 
 /// A reason for care with an answer that is otherwise whole.
