@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-use crate::addr::{AgBlock, AgInode, AgNumber, FileBlock, FsBlock, Ino};
+use crate::addr::{AgBlock, AgInode, AgNumber, FileBlock, FsBlock, Ino, RtGroupNumber};
 use crate::error::{Place, Result, Structure};
 use crate::format::btree::Pointers;
 use crate::format::geometry::Geometry;
@@ -24,6 +24,12 @@ pub trait TreeKind: Sized + Send + Sync + 'static {
 
     #[doc(hidden)]
     const SHAPE: Shape;
+    /// The shape that it has in a realtime group, for the two kinds that are found there.
+    #[doc(hidden)]
+    const REALTIME_SHAPE: Shape = Self::SHAPE;
+    /// The bytes that a root in an inode's fork allots to each link.
+    #[doc(hidden)]
+    const ROOT_LINK: usize = link_size::<Self>(Pointers::Long);
     #[doc(hidden)]
     type DiskRecord: FromBytes + IntoBytes + KnownLayout + Immutable + Unaligned;
     #[doc(hidden)]
@@ -95,6 +101,11 @@ pub enum Home {
         fork: Fork,
         realtime: bool,
     },
+    /// `ino` is the metadata file that holds the root.
+    RtGroup {
+        group: RtGroupNumber,
+        ino: Ino,
+    },
 }
 
 /// All that a block and its records are checked against.
@@ -110,15 +121,42 @@ impl Scope<'_> {
     pub(crate) fn ag(self) -> AgNumber {
         match self.home {
             Home::Ag(ag) => ag,
-            Home::Inode { .. } => AgNumber(u32::MAX),
+            Home::Inode { .. } | Home::RtGroup { .. } => AgNumber(u32::MAX),
         }
+    }
+
+    /// Whether a record of this group's tree may cover the `len` blocks from `start`.
+    #[inline(always)]
+    pub(crate) fn holds(self, start: AgBlock, len: u32) -> bool {
+        // Bounds first, so that a loop over many records works them out once.
+        let (first, end) = match self.home {
+            Home::RtGroup { group, .. } => {
+                (self.geometry.realtime.superblock_blocks(group), self.geometry.realtime.group_len(group))
+            }
+            _ => (self.geometry.header_blocks, self.geometry.ag_len(self.ag())),
+        };
+        u64::from(start.0) + u64::from(len) <= end.into() && start.0 >= first && len > 0
+    }
+
+    /// Damage, unless the group [`holds`](Self::holds) those blocks.
+    #[cold]
+    pub(crate) fn expect_held(self, what: &str, start: AgBlock, len: u32) -> Result<()> {
+        match self.home {
+            Home::RtGroup { group, .. } => self.geometry.realtime.expect_in_group(what, group, start, len),
+            _ => self.geometry.expect_in_ag(what, self.ag(), start, len),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn shape<K: TreeKind>(self) -> Shape {
+        if matches!(self.home, Home::RtGroup { .. }) { K::REALTIME_SHAPE } else { K::SHAPE }
     }
 
     /// What the tree's blocks must name as their owner.
     pub(crate) fn owner(self) -> u64 {
         match self.home {
             Home::Ag(ag) => ag.0.into(),
-            Home::Inode { ino, .. } => ino.0,
+            Home::Inode { ino, .. } | Home::RtGroup { ino, .. } => ino.0,
         }
     }
 
@@ -126,6 +164,7 @@ impl Scope<'_> {
         match self.home {
             Home::Ag(ag) => Place::of(structure).in_ag(ag),
             Home::Inode { ino, .. } => Place::of(structure).of_inode(ino),
+            Home::RtGroup { group, ino } => Place::of(structure).of_inode(ino).in_group(group.into()),
         }
     }
 
@@ -137,7 +176,7 @@ impl Scope<'_> {
                 let block = AgBlock(pointer as u32);
                 self.geometry.expect_in_ag("pointer", ag, block, 1).map(|()| (ag, block))
             }
-            Home::Inode { .. } => self.geometry.locate("pointer", FsBlock(pointer), 1),
+            Home::Inode { .. } | Home::RtGroup { .. } => self.geometry.locate("pointer", FsBlock(pointer), 1),
         }
     }
 }
@@ -147,7 +186,12 @@ pub(crate) const fn keys_size<K: TreeKind>() -> usize {
     size_of::<K::DiskKey>() * if K::SHAPE.overlapping { 2 } else { 1 }
 }
 
+/// The bytes that one pointer takes, with its keys.
+pub(crate) const fn link_size<K: TreeKind>(pointers: Pointers) -> usize {
+    keys_size::<K>() + pointers.size()
+}
+
 /// How many entries of a block at `level` fit in `room` bytes.
-pub(crate) const fn capacity<K: TreeKind>(level: u16, room: usize) -> usize {
-    room / if level == 0 { size_of::<K::DiskRecord>() } else { keys_size::<K>() + K::SHAPE.pointers.size() }
+pub(crate) const fn capacity<K: TreeKind>(pointers: Pointers, level: u16, room: usize) -> usize {
+    room / if level == 0 { size_of::<K::DiskRecord>() } else { link_size::<K>(pointers) }
 }

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use zerocopy::IntoBytes;
 
-use super::kind::{Home, Scope, TreeKind, capacity, keys_size};
+use super::kind::{Home, Scope, TreeKind, capacity, keys_size, link_size};
 use crate::addr::{AgBlock, AgNumber};
 use crate::error::Result;
-use crate::format::btree::{ForkRootHeader, Header};
+use crate::format::btree::{ForkRootHeader, Header, Pointers};
 use crate::format::bytes::put;
 use crate::format::geometry::Geometry;
 use crate::format::stamp::Stamp;
@@ -22,12 +22,12 @@ pub(crate) struct Blueprint(pub Vec<usize>);
 impl Blueprint {
     /// The smallest tree for `records` whose root is a block.
     pub fn rooted_in_block<K: TreeKind>(records: usize, geometry: &Geometry) -> Self {
-        Self::narrowing::<K>(records, 1, 1, geometry)
+        Self::narrowing::<K>(K::SHAPE.pointers, records, 1, 1, geometry)
     }
 
     /// The largest that the same tree can get.
     pub fn half_full<K: TreeKind>(records: usize, geometry: &Geometry) -> Self {
-        Self::narrowing::<K>(records, 1, 2, geometry)
+        Self::narrowing::<K>(K::SHAPE.pointers, records, 1, 2, geometry)
     }
 
     /// The smallest tree for `records` below a root in a fork of `fork_size` bytes, if that has room for a link.
@@ -36,15 +36,22 @@ impl Blueprint {
         fork_size: usize,
         geometry: &Geometry,
     ) -> Option<Self> {
-        let links = capacity::<K>(1, fork_size.saturating_sub(size_of::<ForkRootHeader>()));
-        (links > 0).then(|| Self::narrowing::<K>(records, links, 1, geometry))
+        let links = fork_size.saturating_sub(size_of::<ForkRootHeader>()) / K::ROOT_LINK;
+        (links > 0).then(|| Self::narrowing::<K>(Pointers::Long, records, links, 1, geometry))
     }
 
     /// Adds levels until one has at most `top_width` blocks. Each block uses one part in `slack` of its room.
-    fn narrowing<K: TreeKind>(records: usize, top_width: usize, slack: usize, geometry: &Geometry) -> Self {
-        let room = (geometry.block_size as usize - K::SHAPE.pointers.header_size(geometry.is_v5())) / slack;
-        let above = |&width: &usize| (width > top_width).then(|| width.div_ceil(capacity::<K>(1, room)));
-        let leaves = records.div_ceil(capacity::<K>(0, room)).max(1);
+    fn narrowing<K: TreeKind>(
+        pointers: Pointers,
+        records: usize,
+        top_width: usize,
+        slack: usize,
+        geometry: &Geometry,
+    ) -> Self {
+        let room = (geometry.block_size as usize - pointers.header_size(geometry.is_v5())) / slack;
+        let above =
+            |&width: &usize| (width > top_width).then(|| width.div_ceil(capacity::<K>(pointers, 1, room)));
+        let leaves = records.div_ceil(capacity::<K>(pointers, 0, room)).max(1);
         Self(std::iter::successors(Some(leaves), above).collect())
     }
 
@@ -81,7 +88,7 @@ impl<K: TreeKind> Top<'_, K> {
             0,
             &ForkRootHeader { level: self.height.into(), numrecs: (self.children.len() as u16).into() },
         );
-        write_links(&self.children, &mut fork[size_of::<ForkRootHeader>()..]);
+        write_links(&self.children, (Pointers::Long, K::ROOT_LINK), &mut fork[size_of::<ForkRootHeader>()..]);
     }
 }
 
@@ -95,8 +102,8 @@ pub(crate) fn load<'r, K: TreeKind>(
     scope: Scope<'_>,
     mut write: impl FnMut(u64, &[u8]) -> Result<()>,
 ) -> Result<Top<'r, K>> {
-    let geometry = scope.geometry;
-    let header_size = K::SHAPE.pointers.header_size(geometry.is_v5());
+    let (geometry, shape) = (scope.geometry, scope.shape::<K>());
+    let header_size = shape.pointers.header_size(geometry.is_v5());
     let mut block = vec![0; geometry.block_size as usize];
     let mut below: Vec<Child<'r, K>> = Vec::new();
     for (level, &width) in (0..).zip(&blueprint.0) {
@@ -108,18 +115,22 @@ pub(crate) fn load<'r, K: TreeKind>(
             block.fill(0);
             let bounds = match level {
                 0 => write_leaf::<K>(&records[share.clone()], &mut block[header_size..], geometry),
-                _ => write_links(&below[share.clone()], &mut block[header_size..]),
+                _ => write_links(
+                    &below[share.clone()],
+                    (shape.pointers, link_size::<K>(shape.pointers)),
+                    &mut block[header_size..],
+                ),
             };
             let pointer = |index: usize| row.get(index).map(|&place| pointer_to(place, scope));
             let header = Header {
-                magic: if geometry.is_v5() { K::SHAPE.magics.1 } else { K::SHAPE.magics.0 },
+                magic: if geometry.is_v5() { shape.magics.1 } else { shape.magics.0 },
                 level,
                 count: share.len(),
                 left: index.checked_sub(1).and_then(pointer),
                 right: pointer(index + 1),
                 stamp: Stamp::fresh(geometry.daddr(ag, place), scope.owner(), geometry),
             };
-            K::SHAPE.pointers.write_header(&header, &mut block, geometry.is_v5());
+            shape.pointers.write_header(&header, &mut block, geometry.is_v5());
             write(geometry.byte_of(ag, place), &block)?;
             let pointer = pointer_to((ag, place), scope);
             children.extend(bounds.map(|(first, highest)| Child { pointer, first, highest }));
@@ -148,8 +159,12 @@ fn write_leaf<'r, K: TreeKind>(
     records.first().zip(records.iter().max_by_key(|record| K::high_key(record)))
 }
 
-fn write_links<'r, K: TreeKind>(children: &[Child<'r, K>], body: &mut [u8]) -> Bounds<'r, K> {
-    let (keys, pointers) = body.split_at_mut(capacity::<K>(1, body.len()) * keys_size::<K>());
+fn write_links<'r, K: TreeKind>(
+    children: &[Child<'r, K>],
+    (width, link_size): (Pointers, usize),
+    body: &mut [u8],
+) -> Bounds<'r, K> {
+    let (keys, pointers) = body.split_at_mut(body.len() / link_size * keys_size::<K>());
     for (index, child) in children.iter().enumerate() {
         let (low, high) =
             keys[index * keys_size::<K>()..][..keys_size::<K>()].split_at_mut(size_of::<K::DiskKey>());
@@ -157,7 +172,7 @@ fn write_links<'r, K: TreeKind>(children: &[Child<'r, K>], body: &mut [u8]) -> B
         if K::SHAPE.overlapping {
             high.copy_from_slice(K::encode_key(K::high_key(child.highest), child.highest).as_bytes());
         }
-        K::SHAPE.pointers.write(pointers, index, child.pointer);
+        width.write(pointers, index, child.pointer);
     }
     let highest = children.iter().map(|child| child.highest).max_by_key(|record| K::high_key(record));
     children.first().map(|child| child.first).zip(highest)
@@ -166,7 +181,7 @@ fn write_links<'r, K: TreeKind>(children: &[Child<'r, K>], body: &mut [u8]) -> B
 fn pointer_to((ag, block): (AgNumber, AgBlock), scope: Scope<'_>) -> u64 {
     match scope.home {
         Home::Ag(_) => block.0.into(),
-        Home::Inode { .. } => scope.geometry.fsblock(ag, block).0,
+        Home::Inode { .. } | Home::RtGroup { .. } => scope.geometry.fsblock(ag, block).0,
     }
 }
 

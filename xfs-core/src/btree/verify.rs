@@ -154,14 +154,16 @@ impl<K: TreeKind> Entries<K> {
         scope: Scope<'_>,
     ) -> Result<BlockInfo> {
         let (geometry, v5) = (scope.geometry, scope.geometry.is_v5());
-        let header = K::SHAPE.pointers.read_header(block)?;
-        expect_magic(if v5 { K::SHAPE.magics.1 } else { K::SHAPE.magics.0 }, header.magic)?;
+        let shape = scope.shape::<K>();
+        let header = shape.pointers.read_header(block)?;
+        expect_magic(if v5 { shape.magics.1 } else { shape.magics.0 }, header.magic)?;
         let origin = Origin { daddr: geometry.daddr(link.ag, link.block), owner: scope.owner() };
         let lsn = if v5 { header.stamp.verify(block, origin, geometry)? } else { 0 };
         expect_eq("level", link.level, header.level)?;
 
-        let body = &block[K::SHAPE.pointers.header_size(v5)..];
-        let (level, count, capacity) = (link.level, header.count, capacity::<K>(link.level, body.len()));
+        let body = &block[shape.pointers.header_size(v5)..];
+        let (level, count, capacity) =
+            (link.level, header.count, capacity::<K>(shape.pointers, link.level, body.len()));
         let is_root_leaf = link.low.is_none() && level == 0;
         expect_within("number of entries", usize::from(!is_root_leaf), capacity, count)?;
         if level == 0 {
@@ -184,7 +186,7 @@ impl<K: TreeKind> Entries<K> {
         count: usize,
         scope: Scope<'_>,
     ) -> Result<Option<KeySummary<K>>> {
-        self.records.reserve(count.min(capacity::<K>(0, body.len())));
+        self.records.reserve(count.min(body.len() / size_of::<K::DiskRecord>()));
         append_records(&mut self.records, body, count, scope.geometry, scope.home)
     }
 
@@ -198,7 +200,8 @@ impl<K: TreeKind> Entries<K> {
         limit: Option<K::Key>,
         scope: Scope<'_>,
     ) -> Result<Option<KeySummary<K>>> {
-        let pointers = slice(body, capacity * keys_size::<K>(), count * K::SHAPE.pointers.size())?;
+        let width = scope.shape::<K>().pointers;
+        let pointers = slice(body, capacity * keys_size::<K>(), count * width.size())?;
         let key_at = |offset: usize| view(body, offset).map(K::decode_key);
         let mut keys: Option<KeySummary<K>> = None;
         self.links.reserve_exact(count);
@@ -215,7 +218,7 @@ impl<K: TreeKind> Entries<K> {
             if let Some(previous) = self.links.last_mut() {
                 previous.limit = Some(low);
             }
-            let (ag, block) = scope.follow(K::SHAPE.pointers.read(pointers, index)?)?;
+            let (ag, block) = scope.follow(width.read(pointers, index)?)?;
             self.links.push(Link { ag, block, level: level - 1, low: Some(low), high, limit });
         }
         Ok(keys)

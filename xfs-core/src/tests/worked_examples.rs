@@ -126,7 +126,9 @@ fn the_extent_tree_root_with_three_leaves() {
 #[test]
 fn entries_in_a_4_kib_block() {
     fn leaf_and_node<K: TreeKind>(v5: bool) -> [usize; 2] {
-        [0, 1].map(|level| crate::btree::capacity::<K>(level, 4096 - K::SHAPE.pointers.header_size(v5)))
+        [0, 1].map(|level| {
+            crate::btree::capacity::<K>(K::SHAPE.pointers, level, 4096 - K::SHAPE.pointers.header_size(v5))
+        })
     }
     assert_eq!([true, false].map(leaf_and_node::<Extents>), [[251, 251], [254, 254]]);
     assert_eq!([true, false].map(leaf_and_node::<crate::Bno>), [[505, 336], [510, 340]]);

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::iter::FusedIterator;
 
+use super::rt_refcount;
 use crate::addr::AgBlock;
 use crate::btree::{Coordinate, Overlapping, Scope, Shape, Tree, TreeKind};
 use crate::error::{Result, Structure, expect_eq, expect_within};
@@ -86,7 +87,7 @@ impl fmt::Display for RefcountKey {
     }
 }
 
-/// Reference counts (`refcount`).
+/// Reference counts (`refcount`), of an AG or of a realtime group.
 #[derive(Debug)]
 pub enum Refcount {}
 
@@ -103,11 +104,15 @@ impl TreeKind for Refcount {
         pointers: Pointers::Short,
         overlapping: false,
     };
+    const REALTIME_SHAPE: Shape = rt_refcount::SHAPE;
+    const ROOT_LINK: usize = rt_refcount::ROOT_LINK;
 
     #[inline]
     fn decode(record: &DiskRefcountRecord, scope: Scope<'_>) -> Result<RefcountRecord> {
         let record = RefcountRecord::from_disk(record)?;
-        scope.geometry.expect_in_ag("counted extent", scope.ag(), record.start, record.len)?;
+        if !scope.holds(record.start, record.len) {
+            scope.expect_held("counted extent", record.start, record.len)?;
+        }
         Ok(record)
     }
 

@@ -4,8 +4,9 @@ use std::cmp::Ordering;
 use std::fmt;
 
 use super::owner::{MappingFlags, Owner};
-use crate::addr::{AgBlock, AgNumber, FileBlock, Ino};
-use crate::btree::{Scope, Shape, TreeKind};
+use super::rt_rmap;
+use crate::addr::{AgBlock, FileBlock, Ino};
+use crate::btree::{Home, Scope, Shape, TreeKind};
 use crate::error::{Error, Result, Structure, expect_eq};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be32, Be64, layout, magic};
@@ -37,7 +38,7 @@ layout! {
     }
 }
 
-/// A run of an AG's blocks, and one of their owners.
+/// A run of a group's blocks, and one of their owners.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct RmapRecord {
     /// The first block.
@@ -105,11 +106,15 @@ impl RmapRecord {
     }
 
     #[cold]
-    fn verify_in_full(self, geometry: &Geometry, ag: AgNumber) -> Result<()> {
+    fn verify_in_full(self, scope: Scope<'_>) -> Result<()> {
+        let geometry = scope.geometry;
+        if let Home::RtGroup { group, .. } = scope.home {
+            return rt_rmap::verify(self, geometry, group);
+        }
         if self.start == AgBlock(0) && self.owner() == Owner::Fs {
             expect_eq("length of the headers' mapping", geometry.header_blocks, self.len)?;
         } else {
-            geometry.expect_in_ag("mapping", ag, self.start, self.len)?;
+            geometry.expect_in_ag("mapping", scope.ag(), self.start, self.len)?;
         }
         self.verify_holder(geometry)
     }
@@ -218,7 +223,7 @@ impl fmt::Display for RmapKey {
     }
 }
 
-/// Reverse mappings (`rmap`).
+/// Reverse mappings (`rmap`), of an AG or of a realtime group.
 #[derive(Debug)]
 pub enum Rmap {}
 
@@ -235,12 +240,13 @@ impl TreeKind for Rmap {
         pointers: Pointers::Short,
         overlapping: true,
     };
+    const REALTIME_SHAPE: Shape = rt_rmap::SHAPE;
 
     #[inline(always)]
     fn decode(record: &DiskRmapRecord, scope: Scope<'_>) -> Result<RmapRecord> {
-        let (record, geometry, ag) = (RmapRecord::from_disk(record), scope.geometry, scope.ag());
-        if !(geometry.is_in_ag(ag, record.start, record.len) && record.is_plain_data(geometry)) {
-            record.verify_in_full(geometry, ag)?;
+        let record = RmapRecord::from_disk(record);
+        if !(scope.holds(record.start, record.len) && record.is_plain_data(scope.geometry)) {
+            record.verify_in_full(scope)?;
         }
         Ok(record)
     }

@@ -45,7 +45,7 @@ fn every_shape<K: TreeKind>(label: &str, generate: Generator<K>) {
     let in_fork = K::SHAPE.pointers == Pointers::Long;
     for geometry in &[geometry(4, 9), geometry(4, 12), geometry(5, 10), geometry(5, 12), geometry(5, 16)] {
         let room = geometry.block_size as usize - K::SHAPE.pointers.header_size(geometry.is_v5());
-        let (per_leaf, per_node) = (capacity::<K>(0, room), capacity::<K>(1, room));
+        let (per_leaf, per_node) = [0, 1].map(|level| capacity::<K>(K::SHAPE.pointers, level, room)).into();
         let sorted = |rng: &mut Rng, count| {
             let mut records = generate(rng, count, geometry);
             records.sort_by_key(K::key);
