@@ -55,10 +55,7 @@ pub(crate) fn replay(ring: Ring<'_>, head: u64, data: Arc<dyn Device>) -> Result
 
 fn run(ring: Ring<'_>, head: u64, data: Arc<dyn Device>) -> Result<Replayed> {
     let geometry = ring.geometry;
-    let unknown = geometry.superblock.features_log_incompat.get() & !KNOWN_LOG_FEATURES;
-    if geometry.is_v5() && unknown != 0 {
-        return Err(Error::new(ErrorKind::Unsupported, format_args!("unknown log feature {unknown:#x}")));
-    }
+    expect_replayable(geometry, ring.lsn(head))?;
     let active = ring.active(head)?;
     let mut replay = Replay {
         geometry,
@@ -98,6 +95,22 @@ fn run(ring: Ring<'_>, head: u64, data: Arc<dyn Device>) -> Result<Replayed> {
     let warnings = torn.iter().chain(&unsound).map(|text| Warning::new(WarningKind::Replay, text)).collect();
     let Replay { overlay, intents, fragments, .. } = replay;
     Ok(Replayed { overlay, geometry, intents, fragments, warnings })
+}
+
+fn expect_replayable(geometry: &Geometry, head: Lsn) -> Result<()> {
+    if !geometry.is_v5() {
+        return Ok(());
+    }
+    let unknown = geometry.superblock.features_log_incompat.get() & !KNOWN_LOG_FEATURES;
+    if unknown != 0 {
+        return Err(Error::new(ErrorKind::Unsupported, format_args!("unknown log feature {unknown:#x}")));
+    }
+    let written = Lsn(geometry.superblock.lsn.get());
+    if written > head && written.0 != u64::MAX {
+        let what = "head of a log that is older than the superblock";
+        return Err(Error::damaged(what, format_args!("at least {written}"), head));
+    }
+    Ok(())
 }
 
 /// A replay under way. Each kind of item has its methods in a file of its own.
