@@ -31,8 +31,9 @@ fn damage_is_a_row_with_place_values_and_paths() {
 }
 
 #[test]
-fn a_dirty_log_makes_the_verdict_provisional() {
-    let rows = xfslens!("check", image("crashed").path(), "--json").exits(3).rows();
+fn a_dirty_log_makes_the_verdict_provisional_unless_it_is_replayed() {
+    xfslens!("check", image("crashed").path()).exits(0);
+    let rows = xfslens!("check", image("crashed").path(), "--json", "--no-replay").exits(3).rows();
     assert!(rows[0]["code"] == "dirty-log" && rows.iter().all(|row| row["severity"] == "notice"), "{rows:?}");
 }
 

@@ -54,9 +54,9 @@ fn an_external_log_is_unknown_until_it_is_given() {
 }
 
 #[test]
-fn answers_from_a_dirty_log_come_with_a_warning() {
+fn answers_without_a_replay_come_with_a_warning() {
     assert!(
-        xfslens!("dump", image("crashed").path(), "bno")
+        xfslens!("dump", image("crashed").path(), "bno", "--no-replay")
             .exits(0)
             .stderr
             .contains("warning: the log is dirty")
@@ -69,7 +69,7 @@ fn dump_lists_each_tree() {
     let image = image("crashed");
     let trees = &image.truth().trees;
     let dump = |tree: &str, keys: &[&str]| -> Vec<Value> {
-        xfslens!("dump", image.path(), tree, "--json")
+        xfslens!("dump", image.path(), tree, "--json", "--no-replay")
             .exits(0)
             .rows()
             .iter()

@@ -27,7 +27,7 @@ fn cleanly_unmounted_images_have_no_findings() {
 
 #[test]
 fn what_a_crash_leaves_is_no_damage() {
-    let report = check(image("crashed").path());
+    let report = check_with(OpenOptions::new().no_replay(true), image("crashed").path()).unwrap();
     assert_eq!(codes(&report), ["dirty-log", "stale-counter", "staged-cow", "unlinked-inode"]);
     assert_eq!((report.verdict(), report.has_damage()), (Verdict::Provisional, false));
 }

@@ -51,7 +51,7 @@ fn a_dump_answers_as_its_filesystem_does() {
 #[test]
 fn obfuscation_and_a_dirty_log_are_announced() {
     let Some(dump) = dump(image("crashed"), &[]) else { return };
-    let fs = Filesystem::open(&dump).unwrap();
+    let fs = OpenOptions::new().no_replay(true).open(&dump).unwrap();
     assert!(fs.origin().obfuscated);
     assert_eq!(warnings(&fs), [WarningKind::Obfuscated, WarningKind::DirtyLog]);
 }

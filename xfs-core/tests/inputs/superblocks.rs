@@ -10,15 +10,15 @@ use crate::common::{MIB, assert_is, assert_refused, warnings};
 #[test]
 fn a_secondary_stands_in_on_every_image() {
     for image in images().filter(|image| image.truth().info.ag_count > 1) {
-        let copy = image.scratch();
+        let (copy, options) = (image.scratch(), OpenOptions::new().no_replay(true));
         copy.write(0, &[0; 512]);
-        let fs = Filesystem::open(&copy).unwrap_or_else(|error| panic!("{image}: {error}"));
+        let fs = options.open(&copy).unwrap_or_else(|error| panic!("{image}: {error}"));
         assert_eq!(warnings(&fs)[0], WarningKind::SecondarySuperblock);
         assert_ne!(fs.origin().superblock_ag, AgNumber(0));
         assert_is(&fs, image);
         // With the other headers gone too, it takes a search.
         copy.write(0, &vec![0xa5; 4 * image.truth().info.sector_size as usize]);
-        assert_is(&Filesystem::open(&copy).unwrap(), image);
+        assert_is(&options.open(&copy).unwrap(), image);
     }
 }
 

@@ -16,7 +16,7 @@ fn deepest_ag(fs: &Filesystem) -> Ag<'_> {
 }
 
 #[test]
-fn opening_reads_the_superblock_and_little_else() {
+fn opening_without_a_replay_reads_the_superblock_and_little_else() {
     for image in images() {
         let reads = Recorder::open(image, OpenOptions::new()).1.take();
         assert!(reads.len() <= 3 && reads.iter().all(|read| read.end <= 64 << 10), "{image}: {reads:?}");

@@ -19,7 +19,7 @@ fn state_and_warnings(fs: &Filesystem) -> (LogState, Vec<WarningKind>) {
 fn with_external_log(log: &[u8]) -> (LogState, Vec<WarningKind>) {
     let device = Scratch::blank(0);
     device.write(0, log);
-    let options = OpenOptions::new().logdev(File::open(&device).unwrap());
+    let options = OpenOptions::new().no_replay(true).logdev(File::open(&device).unwrap());
     state_and_warnings(&options.open(image("external-log").path()).unwrap())
 }
 
@@ -105,6 +105,21 @@ fn the_last_record_may_lie_anywhere_around_the_end_of_the_ring() {
         let operation_flags = (start + 1) % sectors * SECTOR + 9;
         log[operation_flags] = 0;
         assert_eq!(with_external_log(&log).0, LogState::Dirty, "at sector {}", start % sectors);
+    }
+}
+
+#[test]
+fn a_write_may_land_at_the_start_of_the_ring_before_one_at_its_end() {
+    let (mut log, unmount) = external_log();
+    let (record, sectors) = (log[unmount..][..2 * SECTOR].to_vec(), log.len() / SECTOR);
+    for (head, state) in [(sectors - 100, LogState::Clean), (sectors - 5000, LogState::Unknown)] {
+        log.fill(0);
+        log[(head - 2) * SECTOR..][..record.len()].copy_from_slice(&record);
+        for (index, sector) in log.chunks_mut(SECTOR).enumerate() {
+            let cycle = 5 + u64::from(index < head) + u64::from(index < 8);
+            set_number(sector, if index == head - 2 { 4 } else { 0 }, 4, cycle);
+        }
+        assert_eq!(with_external_log(&log).0, state, "with the head at sector {head}");
     }
 }
 

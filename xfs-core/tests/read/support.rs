@@ -18,7 +18,7 @@ pub fn open(image: &Image) -> Filesystem {
     open_with(image, OpenOptions::new())
 }
 
-/// Opens an image together with its other devices.
+/// Opens an image together with its other devices. Its answers were recorded without a replay.
 pub fn open_with(image: &Image, mut options: OpenOptions) -> Filesystem {
     if let Some(path) = image.rtdev() {
         options = options.rtdev(File::open(path).unwrap());
@@ -26,7 +26,7 @@ pub fn open_with(image: &Image, mut options: OpenOptions) -> Filesystem {
     if let Some(path) = image.logdev() {
         options = options.logdev(File::open(path).unwrap());
     }
-    options.open(image.path()).unwrap_or_else(|error| panic!("{image}: {error}"))
+    options.no_replay(true).open(image.path()).unwrap_or_else(|error| panic!("{image}: {error}"))
 }
 
 /// An image that notes the bytes of each read.
@@ -38,7 +38,7 @@ pub struct Recorder {
 impl Recorder {
     pub fn open(image: &Image, options: OpenOptions) -> (Filesystem, Arc<Self>) {
         let recorder = Arc::new(Self { file: File::open(image.path()).unwrap(), reads: Mutex::default() });
-        (options.open_device(Arc::clone(&recorder)).unwrap(), recorder)
+        (options.no_replay(true).open_device(Arc::clone(&recorder)).unwrap(), recorder)
     }
 
     /// The reads since the last call.

@@ -6,7 +6,7 @@ use xfs_testkit::{image, images, metadumps, rng, truth};
 #[test]
 fn refcounts_equal_the_trees() {
     for (image, no_rmap) in images().chain(metadumps()).flat_map(|image| [(image, false), (image, true)]) {
-        let fs = OpenOptions::new().no_rmap(no_rmap).open(image.path()).unwrap();
+        let fs = OpenOptions::new().no_replay(true).no_rmap(no_rmap).open(image.path()).unwrap();
         let mut derived = Vec::new();
         for ag in fs.geometry().ag_numbers() {
             let records = fs.derive_refcounts(ag, &mut Monitor::none()).unwrap().complete().unwrap();
@@ -42,7 +42,8 @@ fn joined(extents: &[truth::Extent]) -> Vec<truth::Extent> {
 #[test]
 fn extents_equal_the_forks() {
     for image in images().chain(metadumps()).filter(|image| image.truth().trees.rmap.is_some()) {
-        let (fs, mut rng) = (Filesystem::open(image.path()).unwrap(), rng(image.name()));
+        let (fs, mut rng) =
+            (OpenOptions::new().no_replay(true).open(image.path()).unwrap(), rng(image.name()));
         let forks = &image.truth().forks;
         for (&ino, forks) in forks
             .iter()
