@@ -40,6 +40,10 @@ pub enum WarningKind {
     Replay,
     /// An array or a volume lacks a member or has a stale one, or the image holds another XFS too.
     Volume,
+    /// A device was given that the filesystem has no use for.
+    Ignored,
+    /// The evidence about a file disagreed, so a rebuild may have changed it.
+    Conflict,
 }
 
 /// A reason for care with an answer that is otherwise whole. Displays as one line for people.

@@ -67,13 +67,13 @@ mod tests;
 pub use addr::{
     AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, GroupNumber, Ino, RtBlock, RtGroupNumber,
 };
-pub use analysis::{BlockSet, Hit, HitKind, Label, Mapping, Names, OwnerIndex, Recovered};
+pub use analysis::{BlockSet, Hit, HitKind, Label, LostNames, Mapping, Names, OwnerIndex, Recovered};
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};
 pub use device::{Assembled, Containers, Membership};
 pub use device::{
-    ByteRanges, Device, IfExists, Layer, OutputFile, Role, Segment, open_image, parse_badblocks,
+    ByteRanges, Device, IfExists, Layer, OutputFile, RescueMap, Role, Segment, open_image, parse_badblocks,
     parse_ddrescue,
 };
 pub use edit::{Edit, Rebuilt, Savings};
@@ -85,8 +85,8 @@ pub use format::inode::{Fork, Timestamp};
 pub use format::uuid::Uuid;
 pub use fs::VolumeInfo;
 pub use fs::{
-    Ag, DirEntries, DirEntry, Filesystem, Inode, LogState, Metadata, OpenOptions, Origin, Reader, WalkEntry,
-    WalkTree, Xattr, Xattrs,
+    Ag, DirEntries, DirEntry, Filesystem, Inode, LogState, Loss, Metadata, OpenOptions, Origin, Reader,
+    Salvaged, WalkEntry, WalkTree, Xattr, Xattrs,
 };
 pub use log::Lsn;
 pub use monitor::{Monitor, Progress};

@@ -1,13 +1,12 @@
 //! IMAGE, and the options that say how to open it.
 
-use std::fs::File;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use xfs_core::{Filesystem, OpenOptions, parse_ddrescue};
+use xfs_core::{Filesystem, OpenOptions, open_image};
 
-use super::list_file::read_lists;
 use super::range;
+use super::rescue::unrescued;
 use crate::console::Console;
 use crate::failure::{Failure, Result};
 
@@ -88,7 +87,6 @@ const HEADING: &str = "Opening the image";
 
 impl OpenArgs {
     fn to_options(&self) -> Result<OpenOptions> {
-        let device = |path: &Path| File::open(path).map_err(|cause| Failure::on_file("open", path, cause));
         let mut options = OpenOptions::new()
             .no_replay(self.no_replay)
             .no_rmap(self.no_rmap)
@@ -101,16 +99,16 @@ impl OpenArgs {
             options = options.offset(byte);
         }
         if let Some(path) = &self.rtdev {
-            options = options.rtdev(device(path)?);
+            options = options.rtdev(open_image(path)?);
         }
         if let Some(path) = &self.logdev {
-            options = options.logdev(device(path)?);
+            options = options.logdev(open_image(path)?);
         }
         Ok(options)
     }
 
     pub fn open(&self, path: &Path, console: &Console) -> Result<Filesystem> {
-        let unrescued = read_lists(&self.ddrescue, parse_ddrescue)?;
+        let unrescued = unrescued(&self.ddrescue, path, console)?;
         open_with(&self.to_options()?.unreadable(unrescued), path, console)
     }
 }

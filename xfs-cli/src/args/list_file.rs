@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use xfs_core::ByteRanges;
 
+use super::sector;
 use crate::failure::{Failure, Result};
 
 /// Some ten million lines. Anything longer is an image that was given in the list's place.
@@ -23,8 +24,11 @@ pub fn read_lists(
         let name = if is_stdin { Path::new("standard input") } else { path };
         let contents = if is_stdin { read_stdin() } else { File::open(path).and_then(read) };
         let contents = contents.map_err(|cause| Failure::on_file("read", name, cause))?;
-        let listed =
-            parse(&contents).map_err(|error| Failure::new(format_args!("{}: {error}", name.display())))?;
+        let listed = parse(&contents).map_err(|error| {
+            let is_log = sector::has_report(&String::from_utf8_lossy(&contents));
+            let hint = if is_log { " (lines of dmesg or smartctl go to `owners --sector`)" } else { "" };
+            Failure::new(format_args!("{}: {error}{hint}", name.display()))
+        })?;
         ranges.extend_from_slice(listed.as_slice());
     }
     Ok(ranges.into_iter().collect())

@@ -5,6 +5,8 @@ mod file;
 mod image;
 mod list_file;
 pub mod range;
+mod rescue;
+pub mod sector;
 mod source;
 
 pub use edit::OutArgs;

@@ -10,6 +10,6 @@ mod text;
 mod value;
 
 pub use sink::Output;
-pub use summary::summarize;
+pub use summary::{summarize, summary_rows};
 pub use text::human_size;
 pub use value::{Field, Value};

@@ -1,17 +1,50 @@
-//! What losing some bytes of the image means, for people.
+//! What losing some bytes of the image means: as text for people, or as a row for each hit.
 
-use xfs_core::{ByteRanges, Hit, HitKind, Ino, Names, Owner};
+use xfs_core::{ByteRanges, Hit, HitKind, Ino, LostNames, Names, Owner};
 
 use super::escape;
 use super::sink::Output;
 use super::text::human_size;
+use super::value::Value;
 use crate::failure::Result;
+
+/// A row for each hit. `directories` is in order of inode numbers.
+pub fn summary_rows<'a>(
+    out: &mut Output,
+    hits: &[Hit],
+    directories: &[LostNames],
+    names_of: impl Fn(Ino) -> Option<&'a Names>,
+) -> Result {
+    hits.iter().try_for_each(|hit| {
+        let ino = hit.owner.and_then(Owner::ino);
+        let (names, entries) = (ino.and_then(&names_of), lost_with(hit, directories));
+        out.row(&[
+            ("kind", hit.kind.name().into()),
+            ("owner", Value::or_absent(hit.owner)),
+            ("ino", Value::or_absent(ino)),
+            ("offset", hit.offset.into()),
+            ("len", hit.len.into()),
+            ("names", Value::or_absent(entries.map(|entries| entries.count))),
+            ("names_exact", Value::or_absent(entries.map(|entries| entries.exact))),
+            ("label", Value::or_absent(names.and_then(|names| names.label).map(|label| label.name()))),
+            ("paths", Value::or_absent(names.map(|names| Value::paths(&names.paths)))),
+        ])
+    })
+}
+
+/// The entries that go with `hit`, if it is a directory's inode.
+fn lost_with<'a>(hit: &Hit, directories: &'a [LostNames]) -> Option<&'a LostNames> {
+    let ino = hit.owner?.ino().filter(|_| hit.kind == HitKind::Inode)?;
+    directories.binary_search_by_key(&ino, |names| names.ino).ok().map(|index| &directories[index])
+}
 
 /// Prints damaged files, then metadata, then the bytes that hurt nobody or whose owner is unknown.
 pub fn summarize<'a>(
     out: &mut Output,
+    heading: &str,
     lost: &ByteRanges,
     hits: &[Hit],
+    directories: &[LostNames],
     names_of: impl Fn(Ino) -> Option<&'a Names>,
 ) -> Result {
     let in_files: Vec<Hit> = hits.iter().copied().filter(is_damage_to_file).collect();
@@ -20,7 +53,7 @@ pub fn summarize<'a>(
         Some(ino) => file_title(ino, names_of(ino)),
         None => owner.map_or("", structure_name).to_owned(),
     };
-    out.line(format_args!("Summary of the {} asked about by byte, sector or list", amount(lost.bytes())))?;
+    out.line(format_args!("Summary of the {} {heading}", amount(lost.bytes())))?;
 
     out.line("")?;
     out.line(format_args!("Damaged files: {}", files.len()))?;
@@ -29,6 +62,11 @@ pub fn summarize<'a>(
         for hit in file {
             let place = if hit.kind == HitKind::Data { "file" } else { "image" };
             out.line(format_args!("    {}: {} of the {place}", hit.kind.name(), bytes(hit)))?;
+        }
+        if let Some(names) = file.iter().find_map(|hit| lost_with(hit, directories)) {
+            let about = if names.exact { "" } else { "about " };
+            let go = if names.count == 1 { "name goes" } else { "names go" };
+            out.line(format_args!("    it is a directory: {about}{} {go} with it", names.count))?;
         }
     }
 

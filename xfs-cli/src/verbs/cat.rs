@@ -1,3 +1,5 @@
+use xfs_core::Loss;
+
 use crate::args::range::{self, Span};
 use crate::args::{FileArg, ImageArgs};
 use crate::console::Console;
@@ -8,6 +10,7 @@ const CHUNK: u64 = 1 << 20;
 /// Write a file's contents to standard output
 #[derive(clap::Args)]
 #[command(after_help = "Holes and unwritten extents read as zeros.
+So does a sector that cannot be read: its bytes are then named, and the exit status is 2.
 
 Examples:
   xfslens cat disk.img /docs/readme.txt
@@ -35,13 +38,28 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         )));
     }
     let mut buffer = vec![0; CHUNK.min(file.size()) as usize];
-    loop {
+    // The latest run of lost bytes, which may go on in the next chunk.
+    let mut run: Option<Loss> = None;
+    let mut copy = || loop {
         let wanted = (end - offset).min(buffer.len() as u64) as usize;
-        let len = file.read_at(&mut buffer[..wanted], offset)?;
-        if len == 0 {
+        let read = file.salvage_at(&mut buffer[..wanted], offset)?;
+        if read.len == 0 {
             return Ok(());
         }
-        console.out.bytes(&buffer[..len])?;
-        offset += len as u64;
-    }
+        for loss in read.lost {
+            // Zeros could go on for terabytes.
+            if loss.is_truncation() {
+                console.out.bytes(&buffer[..(loss.bytes.start - offset) as usize])?;
+                return Err(loss.cause.into());
+            }
+            if !run.as_mut().is_some_and(|run| run.absorb(&loss)) {
+                run.replace(loss).into_iter().for_each(|ended| console.gap(ended.into_error()));
+            }
+        }
+        console.out.bytes(&buffer[..read.len])?;
+        offset += read.len as u64;
+    };
+    let outcome = copy();
+    run.into_iter().for_each(|ended| console.gap(ended.into_error()));
+    outcome
 }

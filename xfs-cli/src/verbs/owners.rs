@@ -1,15 +1,18 @@
 use std::ops::Range;
+use std::os::unix::fs::FileTypeExt;
 use std::path::PathBuf;
 
 use xfs_core::{
-    AgBlock, BlockAddr, BlockSet, ByteRanges, Filesystem, FsBlock, Ino, RtBlock, parse_badblocks,
+    AgBlock, BlockAddr, BlockSet, ByteRanges, Filesystem, FsBlock, HitKind, Ino, Mapping, Names, RtBlock,
+    parse_badblocks,
 };
 
 use crate::args::range::{self, Span};
+use crate::args::sector::{self, Notation, Reported, Sectors};
 use crate::args::{ImageArgs, read_lists};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
-use crate::output::{Value, summarize};
+use crate::output::{Value, summarize, summary_rows};
 
 /// Tell who owns blocks, bytes or sectors
 #[derive(clap::Args)]
@@ -22,7 +25,8 @@ For them, the text ends with a summary of the files that their loss damages.
 Examples:
   xfslens owners disk.img --block 1/100
   xfslens owners /dev/sdb --sector 123456+8
-  xfslens owners rescued.img --ddrescue rescued.map
+  xfslens owners /dev/sdb --sector \"$(dmesg | grep 'dev sdb')\"
+  xfslens owners rescued.img --ddrescue rescued.map --summary --json
   badblocks -b 4096 /dev/sdb | xfslens owners /dev/sdb --badblocks - --badblocks-size 4096
   xfslens owners disk.img --byte 1G-2G --no-paths --json"
 )]
@@ -42,21 +46,25 @@ pub struct Args {
     #[arg(long, value_name = "RANGE", value_parser = range::byte_span)]
     byte: Vec<Span>,
 
-    /// Sectors from the start of IMAGE
-    #[arg(long, value_name = "RANGE", value_parser = range::span)]
-    sector: Vec<Span>,
+    /// Sectors from the start of IMAGE, or the lines of dmesg or smartctl that name them
+    #[arg(long, value_name = "RANGE", value_parser = sector::sectors)]
+    sector: Vec<Sectors>,
 
-    /// The bytes in a sector
-    #[arg(long, value_name = "BYTES", default_value = "512", value_parser = unit_size)]
-    sector_size: u64,
+    /// The bytes in a sector [default: 512]
+    #[arg(long, value_name = "BYTES", value_parser = unit_size)]
+    sector_size: Option<u64>,
 
     /// The blocks in a list that badblocks wrote; `-` is standard input
     #[arg(long, value_name = "FILE")]
     badblocks: Vec<PathBuf>,
 
-    /// The bytes in a block of that list, as given to `badblocks -b`
-    #[arg(long, value_name = "BYTES", default_value = "1024", value_parser = unit_size)]
-    badblocks_size: u64,
+    /// The bytes in a block of that list, as given to `badblocks -b` [default: 1024]
+    #[arg(long, value_name = "BYTES", value_parser = unit_size)]
+    badblocks_size: Option<u64>,
+
+    /// Only what losing the places means: with --json, a row for each thing that is hit
+    #[arg(long)]
+    summary: bool,
 
     /// Do not look up the owners' names
     #[arg(long)]
@@ -83,15 +91,56 @@ impl Args {
         self.byte.len() + self.sector.len() + self.badblocks.len() + self.image.options.ddrescue.len() > 0
     }
 
+    fn sectors(&self) -> impl Iterator<Item = &Reported> {
+        self.sector.iter().flat_map(|sectors| &sectors.0)
+    }
+
+    /// Tells of options that have no effect, and of sectors that may not be the ones that were meant.
+    fn warn_of_doubts(&self, console: &Console) {
+        let is_logical = |sectors: &Reported| !matches!(sectors.notation, Notation::Kernel { .. });
+        if self.sector_size.is_some() && !self.sectors().any(is_logical) {
+            console.warn(match (self.badblocks.is_empty(), self.sector.is_empty()) {
+                (false, _) => "--sector-size is ignored: the unit of --badblocks is --badblocks-size",
+                (true, false) => "--sector-size is ignored: the kernel always counts in 512 bytes",
+                (true, true) => "--sector-size is ignored without --sector",
+            });
+        }
+        if self.badblocks_size.is_some() && self.badblocks.is_empty() {
+            console.warn(
+                "--badblocks-size is ignored without --badblocks; the unit of --sector is --sector-size",
+            );
+        }
+        let is_disk = |path: &PathBuf| path.metadata().is_ok_and(|file| file.file_type().is_block_device());
+        let disk = self.image.path.canonicalize().ok().filter(is_disk);
+        for Reported { span, notation } in self.sectors() {
+            match (notation, &disk) {
+                (Notation::Grouped, _) => console.warn(format_args!(
+                    "the commas are taken to group thousands, as in sector {}: repeat --sector for several",
+                    span.start
+                )),
+                (Notation::Kernel { device }, Some(disk)) if !disk.ends_with(device) => console.warn(
+                    format_args!("sector {} is of {device}, but IMAGE is {}", span.start, disk.display()),
+                ),
+                _ => {}
+            }
+        }
+    }
+
     fn bytes(&self, fs: &Filesystem) -> Result<ByteRanges> {
-        let listed = read_lists(&self.badblocks, |list| parse_badblocks(list, self.badblocks_size))?;
-        let mut ranges: Vec<Range<u64>> = [listed.as_slice(), fs.unreadable().as_slice()].concat();
+        let block_size = self.badblocks_size.unwrap_or(1024);
+        let listed = read_lists(&self.badblocks, |list| parse_badblocks(list, block_size))?;
+        let mut ranges: Vec<Range<u64>> = listed.as_slice().to_vec();
+        ranges.extend(unrescued(fs));
         ranges.extend(self.byte.iter().map(|span| span.start..span.end()));
-        for span in &self.sector {
+        for Reported { span, notation } in self.sectors() {
+            let size = match notation {
+                Notation::Kernel { .. } => 512,
+                Notation::Plain | Notation::Grouped => self.sector_size.unwrap_or(512),
+            };
             let too_large =
                 || Failure::new(format_args!("sector {} is past the end of any disk", span.end() - 1));
-            let end = span.end().checked_mul(self.sector_size).ok_or_else(too_large)?;
-            ranges.push(span.start * self.sector_size..end);
+            let end = span.end().checked_mul(size).ok_or_else(too_large)?;
+            ranges.push(span.start * size..end);
         }
         Ok(ranges.into_iter().collect())
     }
@@ -110,15 +159,36 @@ impl Args {
     }
 }
 
+/// What the maps have not rescued. For a copy of one partition they go on to list the rest of the disk, which is left out.
+fn unrescued(fs: &Filesystem) -> impl Iterator<Item = Range<u64>> {
+    let (geometry, origin) = (fs.geometry(), fs.origin());
+    let size = origin.image_size;
+    let is_whole_and_bare = origin.offset == 0
+        && geometry.realtime_blocks == 0
+        && size >= geometry.blocks * u64::from(geometry.block_size);
+    fs.unreadable().as_slice().iter().map(move |lost| match is_whole_and_bare && lost.contains(&size) {
+        true => lost.start..size,
+        false => lost.clone(),
+    })
+}
+
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open(console)?;
-    let bytes = args.bytes(&fs)?;
+    args.warn_of_doubts(console);
+    let mut bytes = args.bytes(&fs)?;
     let mut blocks = console.ask(|_| fs.blocks_holding(&bytes))?;
     args.add_blocks(&mut blocks)?;
+    if args.summary {
+        let mut whole_blocks = fs.block_set();
+        args.add_blocks(&mut whole_blocks)?;
+        let more = console.ask(|_| fs.bytes_holding(&whole_blocks))?;
+        bytes = [bytes.as_slice(), more.as_slice()].concat().into_iter().collect();
+    }
     let mappings = console.ask(|monitor| fs.owners(&blocks, monitor))?;
-    let with_summary = args.asks_for_bytes() && !console.out.is_json();
+    // Even where they are not printed, so that the exit status does not depend on --json.
+    let with_hits = args.summary || args.asks_for_bytes();
     let hits =
-        if with_summary { console.ask(|monitor| fs.hits(&bytes, &mappings, monitor))? } else { Vec::new() };
+        if with_hits { console.ask(|monitor| fs.hits(&bytes, &mappings, monitor))? } else { Vec::new() };
 
     // An inode that lies in the lost bytes owns none of them, and needs its name all the same.
     let owners = mappings.iter().map(|mapping| mapping.owner).chain(hits.iter().filter_map(|hit| hit.owner));
@@ -127,29 +197,42 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     let names_of =
         |ino: Ino| names.binary_search_by_key(&ino, |names| names.ino).ok().map(|index| &names[index]);
 
-    for mapping in &mappings {
-        let names = mapping.owner.ino().and_then(names_of);
-        console.out.row(&[
-            ("ag", mapping.start.ag().into()),
-            ("start", mapping.start.block().into()),
-            ("len", mapping.len.into()),
-            ("owner", mapping.owner.into()),
-            ("offset", mapping.offset.into()),
-            ("flags", mapping.flags.into()),
-            ("label", Value::or_absent(names.and_then(|names| names.label).map(|label| label.name()))),
-            ("paths", Value::or_absent(names.map(|names| Value::paths(&names.paths)))),
-        ])?;
-    }
-    if with_summary {
+    if !args.summary {
+        mappings
+            .iter()
+            .try_for_each(|mapping| row(console, mapping, mapping.owner.ino().and_then(names_of)))?;
+        if !with_hits || console.out.is_json() {
+            return Ok(());
+        }
         if !mappings.is_empty() {
             console.out.line("")?;
         }
-        summarize(&mut console.out, &bytes, &hits, names_of)?;
-        if console.is_partial() {
-            console
-                .out
-                .line("Some metadata could not be read, so this summary may lack files or their names.")?;
-        }
+    }
+    let lost_inodes = hits.iter().filter(|hit| hit.kind == HitKind::Inode && !args.no_paths);
+    let lost_inodes = lost_inodes.filter_map(|hit| hit.owner?.ino());
+    let directories = console.watch(|monitor| fs.lost_names(lost_inodes, monitor))?;
+    if console.out.is_json() {
+        return summary_rows(&mut console.out, &hits, &directories, names_of);
+    }
+    let heading = if args.summary { "asked about" } else { "asked about by byte, sector or list" };
+    summarize(&mut console.out, heading, &bytes, &hits, &directories, names_of)?;
+    if console.is_partial() {
+        console
+            .out
+            .line("Some metadata could not be read, so this summary may lack files or their names.")?;
     }
     Ok(())
+}
+
+fn row(console: &mut Console, mapping: &Mapping, names: Option<&Names>) -> Result {
+    console.out.row(&[
+        ("ag", mapping.start.ag().into()),
+        ("start", mapping.start.block().into()),
+        ("len", mapping.len.into()),
+        ("owner", mapping.owner.into()),
+        ("offset", mapping.offset.into()),
+        ("flags", mapping.flags.into()),
+        ("label", Value::or_absent(names.and_then(|names| names.label).map(|label| label.name()))),
+        ("paths", Value::or_absent(names.map(|names| Value::paths(&names.paths)))),
+    ])
 }

@@ -7,14 +7,16 @@ use crate::console::Console;
 use crate::failure::Result;
 use crate::output::Value;
 
-/// Write out a file whose inode or extent tree is unreadable, from reverse mappings
+/// Write out all that is left of a file, even if its inode or extent tree is unreadable
 #[derive(clap::Args)]
-#[command(after_help = "The filesystem needs rmap. A deleted file has no mappings, and cannot be recovered.
+#[command(
+    after_help = "Without rmap, the inode must be readable. A deleted file has no mappings, and cannot be recovered.
 OUT is sparse. Without a readable inode the exact size is unknown, and OUT ends with the last mapped block.
 
 Examples:
   xfslens recover disk.img 131 -o saved.img
-  xfslens recover disk.img /vms/web.img -o web.img --force")]
+  xfslens recover disk.img /vms/web.img -o web.img --force"
+)]
 pub struct Args {
     #[command(flatten)]
     image: ImageArgs,

@@ -78,9 +78,12 @@ fn bytes_to_copy(fs: &Filesystem, ignore_log: bool, console: &Console) -> (ByteR
         in_image(geometry.byte_of(used.ag, used.start))
             ..in_image(geometry.byte_of(used.ag, used.start + used.len))
     });
-    let used = inside.chain([0..origin.offset, fs_end..origin.image_size]).collect();
+    // ddrescue's copy ends with the last byte that it was asked for, and a short filesystem does not mount.
+    let end = fs_end.max(origin.image_size);
+    let last_block = end - u64::from(geometry.block_size)..end;
+    let used = inside.chain([0..origin.offset, fs_end..origin.image_size, last_block]).collect();
     blocks.caveats().warnings().iter().for_each(|warning| console.warn(warning));
-    (used, fs_end.max(origin.image_size))
+    (used, end)
 }
 
 /// ddrescue's domain is what a map marks as finished, with `+`. Its lines leave no gaps.

@@ -7,7 +7,7 @@ use crate::addr::{AgInode, Ino};
 use crate::answer::{Answer, Caveats};
 use crate::btree::Seek;
 use crate::device::ByteRanges;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_type::FileType;
 use crate::fs::Filesystem;
 use crate::monitor::Monitor;
@@ -97,7 +97,7 @@ impl Filesystem {
             units[unit].iter().for_each(|mappings| tally.owner(mappings));
         };
         let parts = self.crew(monitor).fold("reading damaged inodes", units.len(), Default::default, work)?;
-        let (parts, caveats) = Caveats::gather(parts).into_parts();
+        let (parts, mut caveats) = Caveats::gather(parts).into_parts();
         let mut hits = crate::parallel::concat(parts);
 
         // On a damaged filesystem a file can map a free block, which is then not "only free space".
@@ -117,6 +117,10 @@ impl Filesystem {
         }
         hits.sort_unstable();
         hits.dedup_by(|next, kept| kept.absorb(next));
+        if self.is_mounted() && hits.iter().any(|hit| hit.kind == HitKind::Unused) {
+            let message = "bytes that are unused on disk may have been written by the mount";
+            caveats.add_gap(Error::new(ErrorKind::NoData, message));
+        }
         Ok(Answer::new(hits, caveats))
     }
 }

@@ -47,6 +47,22 @@ impl Filesystem {
         Ok(Answer::new(blocks, caveats))
     }
 
+    /// The bytes of the image that hold `blocks`. Blocks on a realtime device of its own are a gap.
+    pub fn bytes_holding(&self, blocks: &BlockSet<'_>) -> Result<Answer<ByteRanges>> {
+        let (log, positions) = (self.geometry().block_log, blocks.sorted_for(self.geometry())?);
+        let (mut bytes, mut caveats, mut end) = (Vec::new(), Caveats::default(), 0);
+        for Section { bytes: section, first_position } in self.sections() {
+            let byte = |position: u64| section.start + ((position - first_position) << log);
+            end = first_position + ((section.end - section.start) >> log);
+            bytes.extend(positions.within(first_position..end).map(|run| byte(run.start)..byte(run.end)));
+        }
+        if positions.within(end..u64::MAX).next().is_some() {
+            caveats
+                .add_gap(Error::new(ErrorKind::NoData, "blocks of the realtime device are not in the image"));
+        }
+        Ok(Answer::new(bytes.into_iter().collect(), caveats))
+    }
+
     fn sections(&self) -> impl Iterator<Item = Section> {
         let geometry = self.geometry();
         let byte = |block: u64| self.origin().offset.saturating_add(block << geometry.block_log);

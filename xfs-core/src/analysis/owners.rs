@@ -22,8 +22,21 @@ impl Filesystem {
     /// The rmap trees answer where they exist and are sound. Elsewhere, and for realtime blocks,
     /// one pass over all inodes does, so ask about many blocks at once or build an
     /// [`OwnerIndex`](crate::OwnerIndex).
+    ///
+    /// While the filesystem is mounted read-write, only the kernel knows what is free. Blocks that the
+    /// disk lists as free are then left out, with a gap.
     pub fn owners(&self, blocks: &BlockSet<'_>, monitor: &mut Monitor<'_>) -> Result<Answer<Vec<Mapping>>> {
-        self.owners_at(&blocks.sorted_for(self.geometry())?, monitor)
+        let answer = self.owners_at(&blocks.sorted_for(self.geometry())?, monitor)?;
+        let (mut found, mut caveats) = answer.into_parts();
+        if self.is_mounted() {
+            let free = found.iter().filter(|mapping| mapping.owner == Owner::Free);
+            if let Some(what) = describe(free.map(|mapping| mapping.span(self.geometry())), self.geometry()) {
+                let message = format_args!("{what} not yet owned on disk, and may be in use by the mount");
+                caveats.add_gap(Error::new(ErrorKind::NoData, message));
+            }
+            found.retain(|mapping| mapping.owner != Owner::Free);
+        }
+        Ok(Answer::new(found, caveats))
     }
 
     pub(crate) fn owners_at(

@@ -1,4 +1,4 @@
-//! Writing a fork out from its reverse mappings.
+//! Writing out all that can be read of a fork, found through its reverse mappings or else its inode.
 
 use std::io;
 use std::ops::Range;
@@ -12,7 +12,7 @@ use crate::device::{IfExists, OutputFile};
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
 use crate::format::file_type::FileType;
 use crate::format::inode::Fork;
-use crate::fs::{Filesystem, Inode};
+use crate::fs::{Filesystem, Holding, Inode, Loss, salvage};
 use crate::monitor::Monitor;
 use crate::trees::extents::Extent;
 
@@ -42,7 +42,10 @@ impl Filesystem {
     /// Neither the inode nor its extent tree need be readable. If the inode is, it gives a data
     /// fork's exact size, and its count of blocks shows whether all mappings were found. An attribute
     /// fork comes out as its raw blocks. After an error there is no `out`; with gaps, `out` has zeros
-    /// for what is lost. [`derive_extents`](Self::derive_extents) says what is unsupported.
+    /// for what is lost: a bad sector costs 512 bytes.
+    ///
+    /// Where the rmap trees cannot tell (see [`derive_extents`](Self::derive_extents)) or are not to be
+    /// used, a readable inode gives all that is left of its own extent map.
     pub fn recover(
         &self,
         ino: Ino,
@@ -89,7 +92,7 @@ impl Filesystem {
         Ok(Answer::new(copier.recovered, copier.caveats))
     }
 
-    /// The fork's extents that a file can hold, with a gap if `inode` knows of blocks that were not found.
+    /// The fork's extents that a file can hold.
     fn extents_to_recover(
         &self,
         ino: Ino,
@@ -97,20 +100,14 @@ impl Filesystem {
         inode: Option<&Inode<'_>>,
         monitor: &mut Monitor<'_>,
     ) -> Result<Answer<Vec<Extent>>> {
-        let (mappings, mut caveats) = self.mappings_in_rmap(ino, fork, monitor)?.into_parts();
-        let place = Place::of(Structure::RmapTree).of_inode(ino);
-        let found: u64 = mappings.iter().map(|mapping| mapping.len).sum();
-        match inode.filter(|inode| !inode.is_realtime()).map(|inode| inode.core().nblocks.get()) {
-            Some(counted) if counted != found => {
-                let counted = format_args!("the inode's {counted}");
-                caveats.add_gap(Error::damaged("number of mapped blocks", counted, found).at(place));
+        let found = match inode {
+            Some(inode) if !self.uses_rmap() || inode.is_realtime() && fork == Fork::Data => {
+                own_extents(inode, fork)
             }
-            // Whatever could not be read held nothing of this inode.
-            Some(_) => caveats = Caveats::default(),
-            None => {}
-        }
-
-        let mut extents = extents_of(ino, fork, mappings).report_to(&mut caveats);
+            _ => self.extents_by_rmap(ino, fork, inode, monitor)?,
+        };
+        let (mut extents, mut caveats) = found.into_parts();
+        let place = Place::of(Structure::ExtentTree).of_inode(ino);
         let limit = MAX_FILE_SIZE >> self.geometry().block_log;
         while let Some(beyond) = extents.pop_if(|extent| extent.end().0 > limit) {
             let expected = format_args!("at most block {limit}");
@@ -118,6 +115,46 @@ impl Filesystem {
         }
         Ok(Answer::new(extents, caveats))
     }
+
+    /// There is a gap if `inode` knows of blocks that were not found.
+    fn extents_by_rmap(
+        &self,
+        ino: Ino,
+        fork: Fork,
+        inode: Option<&Inode<'_>>,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Answer<Vec<Extent>>> {
+        let (mappings, mut caveats) = self.mappings_in_rmap(ino, fork, monitor)?.into_parts();
+        let found: u64 = mappings.iter().map(|mapping| mapping.len).sum();
+        match inode.filter(|inode| !inode.is_realtime()).map(|inode| (inode, inode.core().nblocks.get())) {
+            Some((inode, counted)) if counted != found => {
+                // The records lay in a part of a tree that is lost, and the inode may not need them.
+                let own = caveats.is_partial().then(|| own_extents(inode, fork));
+                if let Some(own) = own.filter(|own| !own.caveats().is_partial()) {
+                    return Ok(own);
+                }
+                let counted = format_args!("the inode's {counted}");
+                let error = Error::damaged("number of mapped blocks", counted, found);
+                caveats.add_gap(error.at(Place::of(Structure::RmapTree).of_inode(ino)));
+            }
+            // Whatever could not be read held nothing of this inode.
+            Some(_) => caveats = Caveats::default(),
+            None => {}
+        }
+        let extents = extents_of(ino, fork, mappings).report_to(&mut caveats);
+        Ok(Answer::new(extents, caveats))
+    }
+}
+
+/// What the inode itself says, with a gap for each block of its extent tree that is lost.
+fn own_extents(inode: &Inode<'_>, fork: Fork) -> Answer<Vec<Extent>> {
+    let (mut extents, mut caveats) = (Vec::new(), Caveats::default());
+    inode.visit_holdings(fork, |holding| {
+        if let Some(Holding::Extent(extent)) = caveats.tolerate(holding) {
+            extents.push(extent);
+        }
+    });
+    Answer::new(extents, caveats)
 }
 
 fn nothing_mapped(ino: Ino, fork: Fork, unreadable: Option<Error>) -> Error {
@@ -131,8 +168,8 @@ struct Copier<'a> {
     output: OutputFile,
     place: Place,
     buffer: Vec<u8>,
-    /// The latest run of unreadable bytes of the fork, and why its first block failed.
-    lost: Option<(Range<u64>, Error)>,
+    /// The latest run of unreadable bytes, which may yet grow.
+    lost: Option<Loss>,
     recovered: Recovered,
     caveats: Caveats,
 }
@@ -158,52 +195,39 @@ impl Copier<'_> {
     /// Deals with the start of `rest`, the bytes of the fork that remain of `extent`. Returns how far it came.
     fn copy_some(&mut self, extent: &Extent, rest: Range<u64>) -> Result<u64> {
         let end = rest.end.min(rest.start.saturating_add(CHUNK));
-        if self.copy(extent, rest.start..end)?.is_none() {
-            return Ok(end);
-        }
-        // A bad sector is to cost one block.
-        let block_size = u64::from(self.fs.geometry().block_size);
-        for start in (rest.start..end).step_by(block_size as usize) {
-            let block = start..end.min(start + block_size);
-            let Some(error) = self.copy(extent, block.clone())? else { continue };
-            if error.io_error().is_some_and(|cause| cause.kind() == io::ErrorKind::UnexpectedEof) {
-                self.lose(start..rest.end, error);
-                return Ok(rest.end);
+        let (fs, block_log) = (self.fs, self.fs.geometry().block_log);
+        let read =
+            |part: &mut [u8], at| fs.read_data(extent.start, at - (extent.offset.0 << block_log), part);
+        self.buffer.resize((end - rest.start) as usize, 0);
+        let mut lost = match read(&mut self.buffer, rest.start) {
+            Ok(()) => Vec::new(),
+            Err(error) if error.kind() == ErrorKind::NoData => return Err(error.at(self.place)),
+            Err(_) => salvage(&mut self.buffer, rest.start, read, |_| true)?.lost,
+        };
+        let written = write_sparse(&self.output, &self.buffer, rest.start, 1 << block_log);
+        written.map_err(|cause| self.output.cannot_write(cause))?;
+
+        // Past the end of the image, the rest of the extent needs no tries.
+        let cut_off = lost.last_mut().filter(|last| last.is_truncation() && last.bytes.end == end);
+        let end = cut_off.map_or(end, |last| {
+            last.bytes.end = rest.end;
+            rest.end
+        });
+        let unreadable: u64 = lost.iter().map(|loss| loss.bytes.end - loss.bytes.start).sum();
+        self.recovered.unreadable += unreadable;
+        self.recovered.copied += end - rest.start - unreadable;
+        for loss in lost {
+            if !self.lost.as_mut().is_some_and(|run| run.absorb(&loss)) {
+                self.report_loss();
+                self.lost = Some(loss);
             }
-            self.lose(block, error);
         }
         Ok(end)
     }
 
-    /// Fails if the output cannot be written. A failure to read is returned, since the work goes on.
-    fn copy(&mut self, extent: &Extent, bytes: Range<u64>) -> Result<Option<Error>> {
-        let geometry = self.fs.geometry();
-        self.buffer.resize((bytes.end - bytes.start) as usize, 0);
-        let skip = bytes.start - (extent.offset.0 << geometry.block_log);
-        if let Err(error) = self.fs.read_data(extent.start, skip, &mut self.buffer) {
-            return Ok(Some(error));
-        }
-        let written = write_sparse(&self.output, &self.buffer, bytes.start, geometry.block_size as usize);
-        written.map_err(|cause| self.output.cannot_write(cause))?;
-        self.recovered.copied += bytes.end - bytes.start;
-        Ok(None)
-    }
-
-    fn lose(&mut self, bytes: Range<u64>, cause: Error) {
-        self.recovered.unreadable += bytes.end - bytes.start;
-        match &mut self.lost {
-            Some((run, _)) if run.end == bytes.start => run.end = bytes.end,
-            _ => {
-                self.report_loss();
-                self.lost = Some((bytes, cause));
-            }
-        }
-    }
-
     fn report_loss(&mut self) {
-        if let Some((run, cause)) = self.lost.take() {
-            let bytes = format_args!("its bytes {}-{}", run.start, run.end - 1);
-            self.caveats.add_gap(cause.concerning(bytes).at(self.place));
+        if let Some(loss) = self.lost.take() {
+            self.caveats.add_gap(loss.into_error().at(self.place));
         }
     }
 }

@@ -35,7 +35,7 @@ impl Filesystem {
         }
         let mut blocks = self.block_set();
         blocks.add(BlockAddr::Data(ag, AgBlock(0)), group.blocks().into())?;
-        let (mappings, caveats) = self.owners(&blocks, monitor)?.into_parts();
+        let (mappings, caveats) = self.owners_at(&blocks.sorted_for(self.geometry())?, monitor)?.into_parts();
         let records = mappings.iter().filter_map(|mapping| mapping.to_record()).map(|(_, record)| record);
         Ok(Answer::new(refcounts_of(records), caveats))
     }

@@ -1,10 +1,17 @@
 //! The lists of bad places that GNU ddrescue and badblocks write.
 
+use std::ops::Range;
+use std::path::Path;
+
 use super::ranges::ByteRanges;
-use super::text::for_each_line;
+use super::rescue_command::RescueCommand;
+use super::text::{decode, for_each_line};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The bytes that a GNU ddrescue map file lists with any status but rescued (`+`).
+///
+/// They count from the start of the copy: where the map's header shows that ddrescue ran with `-i`
+/// and `-o`, they are moved as the data was. [`RescueMap`] also has them as the disk counts.
 ///
 /// The file may have been edited: lines can be missing, unsorted or overlapping, in UTF-8 or
 /// UTF-16 with any line ending. Bytes that no line covers count as rescued, and bytes listed both
@@ -16,9 +23,56 @@ use crate::error::{Error, ErrorKind, Result};
 /// # Ok::<(), xfs_core::Error>(())
 /// ```
 pub fn parse_ddrescue(contents: &[u8]) -> Result<ByteRanges> {
+    Ok(RescueMap::parse(contents)?.lost_in_copy())
+}
+
+/// A GNU ddrescue map file: what was not rescued from a disk, and where the copy of that disk lies.
+#[derive(Clone, Debug)]
+pub struct RescueMap {
+    lost: ByteRanges,
+    source_size: u64,
+    command: RescueCommand,
+}
+
+impl RescueMap {
+    /// Reads a map, as [`parse_ddrescue`] describes.
+    pub fn parse(contents: &[u8]) -> Result<Self> {
+        let (lost, source_size) = parse_blocks(contents)?;
+        Ok(Self { lost, source_size, command: RescueCommand::find(&decode(contents))? })
+    }
+
+    /// The bytes of the disk that were not rescued.
+    pub fn lost_in_source(&self) -> &ByteRanges {
+        &self.lost
+    }
+
+    /// The same bytes where the copy would have them. Those that would lie before its start are left out.
+    pub fn lost_in_copy(&self) -> ByteRanges {
+        let moved = |byte: u64| (i128::from(byte) + self.shift()).clamp(0, u64::MAX.into()) as u64;
+        self.lost.as_slice().iter().map(|&Range { start, end }| moved(start)..moved(end)).collect()
+    }
+
+    /// How much later a byte lies in the copy than in the disk: ddrescue's `-o` less its `-i`.
+    pub fn shift(&self) -> i128 {
+        self.command.shift
+    }
+
+    /// Where the map's last line ends, which is the size of the disk in a map that ddrescue wrote.
+    pub fn source_size(&self) -> u64 {
+        self.source_size
+    }
+
+    /// What the header calls the copy. Of a path with spaces, only the last word is known.
+    pub fn copy_path(&self) -> Option<&Path> {
+        self.command.copy.as_deref().map(Path::new)
+    }
+}
+
+/// The bytes that are not rescued, and the end of all that are listed.
+fn parse_blocks(contents: &[u8]) -> Result<(ByteRanges, u64)> {
     const BLOCK: &str = "a position, a size and a status (one of + - * / ?)";
     let is_phase = |word: &str| matches!(word, "?" | "*" | "/" | "-" | "F" | "G" | "+");
-    let mut lost = Vec::new();
+    let (mut lost, mut listed_end) = (Vec::new(), 0);
     let (mut has_status_line, mut has_blocks) = (false, false);
     for_each_line(contents, |words| {
         let position = c_integer(words[0]).ok_or(BLOCK)?;
@@ -31,7 +85,7 @@ pub fn parse_ddrescue(contents: &[u8]) -> Result<ByteRanges> {
             [size, status @ ("+" | "-" | "*" | "/" | "?")] => {
                 let size = c_integer(size).ok_or(BLOCK)?;
                 let end = position.checked_add(size).ok_or("a range that ends below byte 2^64")?;
-                has_blocks = true;
+                (has_blocks, listed_end) = (true, end.max(listed_end));
                 if status != "+" {
                     lost.push(position..end);
                 }
@@ -44,7 +98,7 @@ pub fn parse_ddrescue(contents: &[u8]) -> Result<ByteRanges> {
         // Calling this "nothing is damaged" would hide a map that was never saved.
         return Err(Error::new(ErrorKind::InvalidInput, "the map lists no blocks, rescued or not"));
     }
-    Ok(lost.into_iter().collect())
+    Ok((lost.into_iter().collect(), listed_end))
 }
 
 /// The bytes in a list that `badblocks` wrote: a block number, or `FIRST-LAST`, on each line.

@@ -1,80 +1,148 @@
 //! Whether the kernel is writing to the filesystem that we read.
+//!
+//! The mount and our image may reach the same bytes by different routes. Through partitions and loop
+//! devices both routes are known exactly. Where either has a volume manager or an opaque device in it,
+//! the contents decide: the same UUID, and no difference in the parts that a mount soon changes.
 
-use std::fs::{self, File, Metadata};
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::fs::{self, File};
+use std::io;
+use std::ops::Range;
 use std::path::Path;
 
-use rustix::fs::{major, minor};
+use super::direct::read_direct;
+use super::inputs::{differ, ends_of};
+use super::source::Device;
+use super::storage::{Storage, Whereabouts};
 
-/// Far more than anyone stacks partitions and loop devices.
-const MAX_LAYERS: usize = 16;
-
-/// Where the XFS that starts at byte `start` of `file` is mounted read-write, if we can see that it is.
-///
-/// The two may be reached by different routes: a whole disk and its partition, an image and a loop device.
-pub(crate) fn read_write_mount(file: &File, start: u64) -> Option<String> {
-    let table = fs::read("/proc/self/mountinfo").ok()?;
-    let table = String::from_utf8_lossy(&table);
-    let mut mounts = table.lines().filter_map(read_write_xfs).peekable();
-    mounts.peek()?;
-    let ours = Storage::of(&file.metadata().ok()?).lowest(start);
-    let (_, directory) = mounts.find(|(device, _)| Storage::Block((*device).into()).lowest(0) == ours)?;
-    // The kernel escapes white space in octal. Only the plain space is safe to print.
-    Some(directory.replace("\\040", " ").replace(char::is_control, "?"))
+/// What tells a filesystem from all others, and from its copies.
+pub(crate) struct Fingerprint<'a> {
+    /// It starts where the filesystem does.
+    pub device: &'a dyn Device,
+    /// The length of the filesystem in bytes.
+    pub size: u64,
+    /// Its UUID as text, and where its first sector holds that.
+    pub uuid: (String, Range<u64>),
+    /// The bytes in which a copy is likeliest to differ from a mounted original.
+    pub busiest: Vec<Range<u64>>,
 }
 
-/// Whether two files or devices lie in the same place in the end, as an image and its loop device do.
-pub(super) fn same_storage(a: &Metadata, b: &Metadata) -> bool {
-    Storage::of(a).lowest(0).0 == Storage::of(b).lowest(0).0
+/// Says how the filesystem at byte `start` of `image` is mounted read-write, if we can see that it is.
+pub(crate) fn read_write_mount(image: &dyn Device, start: u64, ours: &Fingerprint<'_>) -> Option<String> {
+    let mounts = xfs_mounts();
+    if mounts.is_empty() {
+        return None;
+    }
+    let (files, opaque) = ends_of([image]);
+    let tops = files.iter().filter_map(|file| Some(Storage::of(&file.metadata().ok()?)));
+    let place = |top| {
+        if image.as_file().is_some() { Whereabouts::at(top, start) } else { Whereabouts::anywhere_in(top) }
+    };
+    let our_places: Vec<_> = tops.flat_map(|top| place(top).at_every_level()).collect();
+
+    mounts.into_iter().find_map(|(device, seen)| {
+        let places = Whereabouts::at(device, 0).at_every_level();
+        let pairs = places.iter().flat_map(|theirs| our_places.iter().map(move |ours| (theirs, ours)));
+        let exact = pairs.filter(|(a, b)| a.overlaps(b)).map(|(a, b)| a.is_exact() && b.is_exact()).max();
+        let is_ours = match exact {
+            Some(true) => true,
+            // A snapshot has its origin's UUID and disks, but two logical volumes are never the same.
+            Some(false) if is_logical_volume(device) && is_logical_volume(our_places[0].storage) => false,
+            Some(false) => ours.matches(image, &places).unwrap_or(true),
+            None => !opaque.is_empty() && seen.is_some() && ours.matches(image, &places).unwrap_or(false),
+        };
+        match is_ours.then(|| seen.or_else(|| mount_elsewhere(device)))? {
+            Some(mount) => mount.writable.then(|| format!("mounted read-write on {}", mount.directory)),
+            None => (device.attribute("ro")? == "0")
+                .then(|| "mounted out of our sight, perhaps read-write".into()),
+        }
+    })
 }
 
-/// The device number and directory of a line of mountinfo.
-fn read_write_xfs(line: &str) -> Option<(&str, &str)> {
+impl Fingerprint<'_> {
+    /// Whether the mounted device at the top of `places` holds this filesystem. `None` if nothing tells.
+    fn matches(&self, image: &dyn Device, places: &[Whereabouts]) -> Option<bool> {
+        let mounted = places[0].storage;
+        if mounted.size().is_some_and(|size| size < self.size) {
+            return Some(false);
+        }
+        let Some(theirs) = mounted.open().map(Uncached) else {
+            let by_udev = fs::metadata(Path::new("/dev/disk/by-uuid").join(&self.uuid.0));
+            return Path::new("/dev/disk/by-uuid")
+                .exists()
+                .then(|| by_udev.is_ok_and(|it| Storage::of(&it) == mounted));
+        };
+        if differ(self.device, &theirs, self.uuid.1.clone(), || ()) {
+            return Some(false);
+        }
+        // An opaque device may read any of these through its page cache.
+        let forget = || {
+            places.iter().filter_map(|place| place.storage.open()).for_each(|file| file.drop_cache());
+            image.drop_cache();
+        };
+        Some(!self.busiest.iter().any(|bytes| differ(self.device, &theirs, bytes.clone(), forget)))
+    }
+}
+
+/// A block device as it is at this moment.
+struct Uncached(File);
+
+impl Device for Uncached {
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        read_direct(&self.0, buffer, offset)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self.0.size()
+    }
+}
+
+fn is_logical_volume(device: Storage) -> bool {
+    device.attribute("dm/uuid").is_some_and(|uuid| uuid.starts_with("LVM-"))
+}
+
+/// A line of mountinfo.
+struct Mount {
+    device: Storage,
+    directory: String,
+    writable: bool,
+}
+
+/// The devices on which the kernel may be writing an XFS, each with its mount if our namespace has one.
+fn xfs_mounts() -> Vec<(Storage, Option<Mount>)> {
+    let mut mounts: Vec<_> =
+        mounts_of(Path::new("/proc/self")).into_iter().map(|it| (it.device, Some(it))).collect();
+    // Whichever namespace has mounted it, a filesystem has a directory here, named for its device.
+    for entry in fs::read_dir("/sys/fs/xfs").into_iter().flatten().flatten() {
+        let number = fs::read_to_string(Path::new("/sys/class/block").join(entry.file_name()).join("dev"));
+        let device = number.ok().and_then(|number| Storage::numbered(&number));
+        mounts.extend(
+            device.filter(|device| mounts.iter().all(|(seen, _)| seen != device)).map(|it| (it, None)),
+        );
+    }
+    mounts.retain(|(_, seen)| seen.as_ref().is_none_or(|mount| mount.writable));
+    mounts
+}
+
+/// The mount of `device` that some other process sees.
+fn mount_elsewhere(device: Storage) -> Option<Mount> {
+    let processes = fs::read_dir("/proc").ok()?.flatten();
+    let mount =
+        processes.flat_map(|process| mounts_of(&process.path())).find(|mount| mount.device == device)?;
+    Some(Mount { directory: format!("{} in another mount namespace", mount.directory), ..mount })
+}
+
+fn mounts_of(process: &Path) -> Vec<Mount> {
+    let table = fs::read(process.join("mountinfo")).unwrap_or_default();
+    String::from_utf8_lossy(&table).lines().filter_map(xfs_mount).collect()
+}
+
+fn xfs_mount(line: &str) -> Option<Mount> {
     let (mount, filesystem) = line.split_once(" - ")?;
     // The filesystem's own options count: a read-only bind mount does not stop writes through another.
-    let writable = filesystem.starts_with("xfs ") && filesystem.split(' ').nth(2)?.starts_with("rw");
+    let writable = filesystem.strip_prefix("xfs ")?.split(' ').nth(1)?.starts_with("rw");
     let mut fields = mount.split(' ');
-    writable.then_some((fields.nth(2)?, fields.nth(1)?))
-}
-
-#[derive(PartialEq, Eq)]
-enum Storage {
-    /// As "major:minor".
-    Block(String),
-    File {
-        device: u64,
-        inode: u64,
-    },
-}
-
-impl Storage {
-    fn of(metadata: &Metadata) -> Self {
-        if metadata.file_type().is_block_device() {
-            Self::Block(format!("{}:{}", major(metadata.rdev()), minor(metadata.rdev())))
-        } else {
-            Self::File { device: metadata.dev(), inode: metadata.ino() }
-        }
-    }
-
-    /// The disk or file that holds byte `offset` in the end, and the offset there.
-    fn lowest(mut self, mut offset: u64) -> (Self, u64) {
-        for _ in 0..MAX_LAYERS {
-            let Some((below, start)) = self.below() else { break };
-            (self, offset) = (below, offset.saturating_add(start));
-        }
-        (self, offset)
-    }
-
-    /// What a partition or a loop device is part of, and from which byte.
-    fn below(&self) -> Option<(Self, u64)> {
-        let Self::Block(number) = self else { return None };
-        let directory = Path::new("/sys/dev/block").join(number);
-        let attribute =
-            |name| Some(fs::read_to_string(directory.join(name)).ok()?.strip_suffix('\n')?.to_owned());
-        if let Some(sector) = attribute("start") {
-            return Some((Self::Block(attribute("../dev")?), sector.parse::<u64>().ok()?.checked_mul(512)?));
-        }
-        let backing = fs::metadata(attribute("loop/backing_file")?).ok()?;
-        Some((Self::of(&backing), attribute("loop/offset")?.parse().ok()?))
-    }
+    let device = Storage::numbered(fields.nth(2)?)?;
+    // The kernel escapes white space in octal. Only the plain space is safe to print.
+    let directory = fields.nth(1)?.replace("\\040", " ").replace(char::is_control, "?");
+    Some(Mount { device, directory, writable })
 }

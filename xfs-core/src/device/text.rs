@@ -36,7 +36,7 @@ fn senseless(number: u64, line: &str, expected: &str) -> Error {
 }
 
 /// Only ASCII carries meaning in these files, so a comment in some other code page does no harm.
-fn decode(contents: &[u8]) -> String {
+pub(super) fn decode(contents: &[u8]) -> String {
     // Without a byte-order mark, the zeros around the first character give the encoding away.
     let (width, big_endian) = match contents {
         [0xff, 0xfe, 0, 0, ..] | [1..=0x7f, 0, 0, 0, ..] => (4, false),

@@ -6,11 +6,13 @@ use std::sync::Arc;
 
 use super::filesystem::{Attachments, Filesystem};
 use super::locate::locate;
+use super::mounted::mounted_warning;
 use super::volumes::{Choice, Chosen, Source, Survey, VolumeInfo, paths_of};
 use crate::answer::{Answer, Caveats, Warning, WarningKind};
 use crate::btree::Volume;
-use crate::device::{ByteRanges, Containers, Device, Memory, Stack, read_write_mount};
+use crate::device::{ByteRanges, Containers, Device, Memory, Stack};
 use crate::error::Result;
+use crate::format::geometry::Geometry;
 use crate::monitor::Monitor;
 
 const DEFAULT_CACHE_BYTES: usize = 256 << 20;
@@ -230,13 +232,8 @@ impl OpenOptions {
         located.warnings.extend(survey.unused_disks(&used));
 
         let image = chosen.container.0;
-        if let Some(directory) =
-            image.as_file().and_then(|file| read_write_mount(file, located.origin.offset))
-        {
-            let message =
-                format_args!("mounted read-write on {directory}: answers may be stale or inconsistent");
-            located.warnings.push(Warning::new(WarningKind::Mounted, message));
-        }
+        located.warnings.extend(mounted_warning(&*image, &located));
+        located.warnings.extend(self.ignored_devices(&located.geometry));
         let all_cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let cache_bytes = self.cache_bytes.unwrap_or(DEFAULT_CACHE_BYTES);
         let attachments = Attachments {
@@ -262,6 +259,15 @@ impl OpenOptions {
         let volume = Volume::new(located.metadata, located.geometry, threads, cache_bytes);
         let fs = Filesystem::new(volume, attachments);
         Ok(if self.no_replay { fs } else { fs.recovered() })
+    }
+
+    fn ignored_devices(&self, geometry: &Geometry) -> impl Iterator<Item = Warning> + use<> {
+        let has_realtime_device = geometry.realtime_blocks > 0 && geometry.realtime.internal_start.is_none();
+        let realtime = (self.realtime_device.is_some() && !has_realtime_device)
+            .then_some("the realtime device (rtdev) is ignored: this filesystem has none");
+        let log = (self.log_device.is_some() && geometry.internal_log().is_some())
+            .then_some("the external log (logdev) is ignored: this filesystem's log is internal");
+        realtime.into_iter().chain(log).map(|message| Warning::new(WarningKind::Ignored, message))
     }
 }
 

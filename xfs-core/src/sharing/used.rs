@@ -42,9 +42,14 @@ impl Filesystem {
     ///
     /// With `ignore_log`, the trees are believed whatever the state of the log. A copy may then lack
     /// what was written shortly before a crash.
+    ///
+    /// The last blocks are usually free. A copy mounts only if it is as long as the filesystem all the same.
     pub fn used_blocks(&self, ignore_log: bool) -> UsedBlocks<'_> {
         let doubt = match self.log_state() {
             _ if self.geometry().has(Feature::NeedsRepair) => Some("a repair was interrupted"),
+            _ if self.is_mounted() && !ignore_log => {
+                Some("the kernel may be using blocks that are listed as free")
+            }
             LogState::Dirty if !ignore_log => {
                 Some("replaying the log may claim blocks that are listed as free")
             }
