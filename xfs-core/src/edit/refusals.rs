@@ -39,10 +39,19 @@ pub(super) fn expect_editable(fs: &Filesystem) -> Result<()> {
         refuse(Damaged, truncated)
     } else if let Some(mounted) = warning(WarningKind::Mounted) {
         refuse(Unsupported, mounted)
-    } else if !fs.attachments.lost.as_slice().is_empty() {
+    } else if fs.attachments.lost.within(0..origin.image_size).next().is_some() {
         refuse(NoData, &"parts of the image were not rescued")
     } else {
         match (fs.log_state(), &fs.log_status().failure) {
+            // Neither mkfs nor xfs_repair leaves a log blank.
+            (LogState::Clean, _)
+                if fs.log_status().head_lsn.is_none() && geometry.internal_log().is_none() =>
+            {
+                refuse(
+                    NoData,
+                    &"the external log is blank, so it is not this filesystem's, which may be dirty",
+                )
+            }
             (LogState::Clean, _) => Ok(()),
             (LogState::Dirty, _) => {
                 refuse(Unsupported, &"the log is dirty: mount and unmount once to replay it")

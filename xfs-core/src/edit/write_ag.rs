@@ -61,7 +61,11 @@ impl<S: Sink> Writer<'_, S> {
 
         let free_list: Vec<AgBlock> = own.map(|block| geometry.split_linear(block).1).collect();
         agf.flcount.set(free_list.len() as u32);
-        agf.fllast.set(free_list.len() as u32 - 1);
+        match free_list.len() {
+            // An empty list ends just before it starts.
+            0 => agf.flfirst.set(1),
+            len => agf.fllast.set(len as u32 - 1),
+        }
         let sector = |index: u32| geometry.byte_of(ag, AgBlock(0)) + u64::from(index * geometry.sector_size);
         self.canvas.write(sector(AGFL_SECTOR), &FreeList::encode(&free_list, ag, geometry))?;
         self.canvas.write(sector(AGF_SECTOR), &agf.encode(geometry))?;
@@ -127,11 +131,14 @@ impl Layout {
                 .has(Feature::Rmap)
                 .then(|| Blueprint::rooted_in_block::<Rmap>(mappings + taken.len(), geometry));
             let trees = [&free_space, &free_space].into_iter().chain(&rmap);
-            let needed: u64 = trees.map(|tree| tree.blocks() as u64 + free_list_len(tree.height())).sum();
-            if own >= needed {
+            let in_trees: u64 = trees.clone().map(|tree| tree.blocks() as u64).sum();
+            let needed = in_trees + trees.map(|tree| free_list_len(tree.height())).sum::<u64>();
+            // mkfs lets the log leave its AG too little for a whole free list, and the kernel does without.
+            let holds_log = geometry.internal_log().is_some_and(|(ag, ..)| ag == group.ag);
+            if own >= needed || holds_log && own >= in_trees && group.free.blocks() == 0 {
                 return Ok(Self { free_space, rmap, refcount, taken });
             }
-            let step = (needed - own).div_ceil(2);
+            let step = (needed - own).div_ceil(2).min(group.free.blocks().max(1));
             take(group, step, Owner::Ag, &mut taken)?;
             own += step;
         }

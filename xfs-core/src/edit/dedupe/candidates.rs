@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use super::swap::is_swap_file;
 use crate::addr::Ino;
 use crate::analysis::scan_inodes;
 use crate::edit::draft::Draft;
@@ -26,7 +27,8 @@ pub(super) struct Candidate {
 ///
 /// Of equal blocks the first stays, so the files with the longest extents come first.
 ///
-/// A file that cannot be edited is refused if it is named, and passed over if it is only found.
+/// A file that cannot be edited is refused if it is named, and passed over if it is only found. A swap
+/// file is always passed over.
 pub(super) fn gather(
     draft: &mut Draft<'_>,
     roots: &[Ino],
@@ -63,7 +65,7 @@ pub(super) fn gather(
 }
 
 fn candidate(draft: &Draft<'_>, inode: &Inode<'_>) -> Result<Option<Candidate>> {
-    if inode.file_type() != FileType::File || expect_plain_file(inode).is_err() {
+    if inode.file_type() != FileType::File || expect_plain_file(inode).is_err() || is_swap_file(inode)? {
         return Ok(None);
     }
     let file = match draft.files.get(&inode.ino()) {

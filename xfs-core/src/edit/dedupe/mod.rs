@@ -9,5 +9,6 @@ mod guess;
 mod matching;
 mod pool;
 mod sharing;
+mod swap;
 
 pub use sharing::Savings;

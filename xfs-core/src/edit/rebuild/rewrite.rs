@@ -2,10 +2,12 @@
 
 use std::path::Path;
 
+use super::conflict::{Conflict, ConflictKind, Objections};
 use super::survey::{Damage, Survey, fork_of};
-use super::witness::{self, Recalled};
+use super::witness::{self, OldRmap, Recalled};
 use crate::addr::Ino;
 use crate::analysis::{Mapping, refcounts_of};
+use crate::answer::{Caveats, WarningKind};
 use crate::btree::Blueprint;
 use crate::device::IfExists;
 use crate::edit::canvas::Canvas;
@@ -29,6 +31,17 @@ pub struct Rebuilt {
     pub ags: u32,
     /// The damaged forks that got a new extent list or tree.
     pub forks: Vec<(Ino, Fork)>,
+    /// The forks about which the evidence disagreed, in order of their inodes. Look at those files.
+    pub conflicts: Vec<Conflict>,
+}
+
+impl Rebuilt {
+    /// The first thousand [`conflicts`](Self::conflicts), as warnings.
+    pub fn caveats(&self) -> Caveats {
+        let mut caveats = Caveats::default();
+        self.conflicts.iter().for_each(|conflict| caveats.warn(WarningKind::Conflict, conflict));
+        caveats
+    }
 }
 
 impl Filesystem {
@@ -36,7 +49,9 @@ impl Filesystem {
     /// inodes, and whose damaged extent maps are made anew from the rmap trees.
     ///
     /// Fails, with no output, if an inode or an inode tree is damaged, if the rmap trees do not account
-    /// for every block of a damaged fork, or if the result does not pass [`check`](Self::check).
+    /// for every block of a damaged fork, if a file's data may lie in blocks that would become free, or if
+    /// the result does not pass [`check`](Self::check). Where the evidence about a file disagrees, the
+    /// file is among [`Rebuilt::conflicts`].
     pub fn rebuild(
         &self,
         output: impl AsRef<Path>,
@@ -46,14 +61,19 @@ impl Filesystem {
         expect_editable(self)?;
         let canvas = Canvas::create(self, output.as_ref(), if_exists)?;
         let mut survey = Survey::take(self, monitor)?;
-        witness::expect_no_stray_extent(self, monitor)?;
         let ags: Vec<Ag<'_>> = self.ags().collect();
-        let vote = |unit: usize| witness::outvoted(self, ags[unit], &survey);
-        let outvoted = self.crew(monitor).map("reading reverse mappings", ags.len(), vote)?;
+        let hear = |unit: usize| {
+            let (ag, old) = (ags[unit], OldRmap::read(self, ags[unit]));
+            (witness::outvoted(self, ag, &old.records, &survey), Objections::raise(self, ag, &old, &survey))
+        };
+        let heard = self.crew(monitor).map("reading the old trees", ags.len(), hear)?;
+        let (outvoted, objections): (Vec<_>, Vec<_>) = heard.into_iter().unzip();
         survey.damaged.extend(outvoted.into_iter().flatten().map(|fork| (fork, Damage::Lost)));
+        Objections::expect_no_stray_extent(&objections, &survey, self.geometry())?;
         let recalled = witness::recall(self, &survey)?;
+        let conflicts = conflicts(&objections, &recalled, &survey);
 
-        let Survey { mut mappings, damaged } = survey;
+        let Survey { mut mappings, damaged, .. } = survey;
         let drop_damaged = |mappings: &mut Vec<Vec<RmapRecord>>| {
             for records in mappings {
                 records.retain(|record| fork_of(record).is_none_or(|fork| !damaged.contains_key(&fork)));
@@ -87,6 +107,7 @@ impl Filesystem {
         Ok(Rebuilt {
             ags: ags.len() as u32,
             forks: recalled.iter().map(|fork| (fork.ino, fork.fork)).collect(),
+            conflicts,
         })
     }
 
@@ -100,6 +121,20 @@ impl Filesystem {
         witness::unmapped(geometry, ag, mappings).into_iter().for_each(|blocks| group.free.give(blocks));
         Ok(group)
     }
+}
+
+/// One for each fork: the objections to those that stay, and the inode's to those that are recalled.
+fn conflicts(objections: &[Objections], recalled: &[Recalled], survey: &Survey) -> Vec<Conflict> {
+    let raised = objections.iter().flat_map(|ag| &ag.forks).copied();
+    let overruled = recalled.iter().filter(|fork| fork.overrules);
+    let mut all: Vec<_> = raised
+        .filter(|(fork, _)| survey.damaged.get(fork) != Some(&Damage::Lost))
+        .chain(overruled.map(|it| ((it.ino, it.fork == Fork::Attr), ConflictKind::RmapBelieved)))
+        .collect();
+    all.sort_unstable();
+    all.dedup_by_key(|(fork, _)| *fork);
+    let fork = |attr| if attr { Fork::Attr } else { Fork::Data };
+    all.into_iter().map(|((ino, attr), kind)| Conflict { ino, fork: fork(attr), kind }).collect()
 }
 
 impl Recalled {

@@ -24,8 +24,17 @@ pub(super) struct Survey {
     /// For each AG, in the rmap tree's order. The trees that are to be rebuilt are left out, and so
     /// are the leftovers of copies on write, which no file maps.
     pub mappings: Vec<Vec<RmapRecord>>,
+    /// For each AG, what is left out above, as far as it can be found.
+    pub structures: Vec<OldStructures>,
     /// The forks that must be written anew, whose mappings above do not count.
     pub damaged: BTreeMap<ForkId, Damage>,
+}
+
+/// The blocks of an AG's old trees, of its free list and of its unfinished copies on write.
+pub(super) struct OldStructures {
+    pub records: Vec<RmapRecord>,
+    /// Whether none was hidden by damage.
+    pub complete: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -38,17 +47,22 @@ pub(super) enum Damage {
 
 impl Survey {
     pub fn take(fs: &Filesystem, monitor: &mut Monitor<'_>) -> Result<Self> {
-        let mut survey = Self { mappings: fs.ags().map(|_| Vec::new()).collect(), damaged: BTreeMap::new() };
+        let mut survey = Self { mappings: Vec::new(), structures: Vec::new(), damaged: BTreeMap::new() };
         let mut obstacle = None;
         for ag in fs.ags() {
+            let (mut kept, mut old) = (Vec::new(), OldStructures { records: Vec::new(), complete: true });
             // The old rmap tree's blocks need not be found: whatever nothing else owns becomes free.
             let _ = visit_ag_mappings(fs, ag, |mapping| match mapping {
-                Ok(mapping) if matches!(mapping.owner, Owner::Ag | Owner::Refc | Owner::Cow) => {}
-                Ok(mapping) => survey.mappings[ag.number().0 as usize]
-                    .extend(mapping.to_record().map(|(_, record)| record)),
-                Err(error) if is_rebuilt(&error) => {}
+                Ok(mapping) => {
+                    let is_old = matches!(mapping.owner, Owner::Ag | Owner::Refc | Owner::Cow);
+                    let list = if is_old { &mut old.records } else { &mut kept };
+                    list.extend(mapping.to_record().map(|(_, record)| record));
+                }
+                Err(error) if is_rebuilt(&error) => old.complete = false,
                 Err(error) => obstacle = Some(error),
             });
+            survey.mappings.push(kept);
+            survey.structures.push(old);
         }
         obstacle.map_or(Ok(()), |error| Err(unsure(&error)))?;
 

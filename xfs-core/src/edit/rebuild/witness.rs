@@ -6,15 +6,13 @@ use std::ops::Range;
 use super::survey::{Damage, ForkId, Survey, blocks_in, fork_of};
 use crate::addr::Ino;
 use crate::analysis::{Mapping, Positions, extents_of, refcounts_of};
-use crate::check::Code;
 use crate::edit::group::blocks_of;
 use crate::edit::write_ag::sort_and_join;
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
 use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
 use crate::format::inode::{Fork, ForkFormat};
-use crate::fs::{Ag, Filesystem};
-use crate::monitor::Monitor;
+use crate::fs::{Ag, Filesystem, Inode};
 use crate::trees::extents::Extent;
 use crate::trees::rmap::{Rmap, RmapRecord};
 
@@ -25,29 +23,40 @@ pub(super) struct Recalled {
     pub extents: Vec<Extent>,
     /// With those of its old tree.
     pub blocks: u64,
+    /// Whether the inode's own map could be read, and says otherwise.
+    pub overrules: bool,
 }
 
-/// The records in the blocks of an rmap tree that can still be reached.
-fn surviving(ag: Ag<'_>) -> Vec<RmapRecord> {
-    let mut records = Vec::new();
-    if let Ok(mut walk) = ag.walk::<Rmap>() {
-        while let Some(step) = walk.next_step() {
-            records.extend_from_slice(step.map_or(&[], |step| step.records));
+/// The records in the blocks of an AG's rmap tree that can still be reached.
+pub(super) struct OldRmap {
+    pub records: Vec<RmapRecord>,
+    /// Whether there are no others, as on a filesystem without rmap.
+    pub complete: bool,
+}
+
+impl OldRmap {
+    pub fn read(fs: &Filesystem, ag: Ag<'_>) -> Self {
+        let mut old = Self { records: Vec::new(), complete: !fs.geometry().has(Feature::Rmap) };
+        if let Ok(mut walk) = ag.walk::<Rmap>() {
+            old.complete = true;
+            while let Some(step) = walk.next_step() {
+                old.complete &= step.is_ok();
+                old.records.extend_from_slice(step.map_or(&[], |step| step.records));
+            }
         }
+        old
     }
-    records
 }
 
 /// The forks that read well but are contradicted by an AG's rmap, free-space and refcount trees together.
 ///
 /// Against the rmap tree alone, the inode is believed.
-pub(super) fn outvoted(fs: &Filesystem, ag: Ag<'_>, survey: &Survey) -> Vec<ForkId> {
-    let old = surviving(ag);
+pub(super) fn outvoted(fs: &Filesystem, ag: Ag<'_>, old: &[RmapRecord], survey: &Survey) -> Vec<ForkId> {
     let is_trusted =
         |record: &&RmapRecord| fork_of(record).is_some_and(|fork| !survey.damaged.contains_key(&fork));
     let theirs = || old.iter().filter(is_trusted);
     let ours = || survey.mappings[ag.number().0 as usize].iter().filter(is_trusted);
-    if theirs().eq(ours()) || !other_trees_agree(fs, ag, &old) {
+    if theirs().eq(ours()) || !other_trees_agree(fs, ag, old) {
         return Vec::new();
     }
     let mut by_inodes = old.iter().filter(|record| !is_trusted(record)).chain(ours()).copied().collect();
@@ -57,26 +66,6 @@ pub(super) fn outvoted(fs: &Filesystem, ag: Ag<'_>, survey: &Survey) -> Vec<Fork
     }
     let (theirs, ours): (HashSet<_>, HashSet<_>) = (theirs().collect(), ours().collect());
     theirs.symmetric_difference(&ours).filter_map(|record| fork_of(record)).collect()
-}
-
-/// Refuses where, without rmap, a file maps what both free-space trees call free, and other blocks have no owner.
-///
-/// That is how an extent looks that points to the wrong place. Believing it would free the file's real data.
-pub(super) fn expect_no_stray_extent(fs: &Filesystem, monitor: &mut Monitor<'_>) -> Result<()> {
-    if fs.geometry().has(Feature::Rmap) {
-        return Ok(());
-    }
-    let report = fs.check(monitor)?;
-    let found = |code: Code| report.findings().iter().filter(move |finding| finding.code == code);
-    let trees_agree = found(Code::FreeTreesDiffer).next().is_none();
-    match (found(Code::FreeAndOwned).find(|finding| !finding.inodes.is_empty()), found(Code::Leaked).next()) {
-        (Some(stray), Some(leaked)) if trees_agree => {
-            let message =
-                format_args!("cannot rebuild, since a file's extent may be what is wrong: {stray}; {leaked}");
-            Err(Error::new(ErrorKind::Damaged, message))
-        }
-        _ => Ok(()),
-    }
 }
 
 fn other_trees_agree(fs: &Filesystem, ag: Ag<'_>, mappings: &[RmapRecord]) -> bool {
@@ -107,7 +96,7 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> 
         survey.damaged.keys().map(|&(ino, _)| (ino, Vec::new())).collect();
     let is_lost = |fork: &ForkId| survey.damaged.get(fork) == Some(&Damage::Lost);
     for ag in fs.ags().filter(|_| !survey.damaged.is_empty()) {
-        for record in surviving(ag) {
+        for record in OldRmap::read(fs, ag).records {
             if let Some((ino, _)) = fork_of(&record).filter(is_lost) {
                 by_inode.entry(ino).or_default().push(Mapping::of_record(ag.number(), &record));
             }
@@ -145,7 +134,8 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> 
                 let extents =
                     extents_of(ino, fork, mappings.clone()).complete().map_err(|error| unsure(&error))?;
                 total += blocks;
-                recalled.push(Recalled { ino, fork, extents, blocks });
+                let overrules = own_extents(&inode, fork).is_some_and(|own| own != extents);
+                recalled.push(Recalled { ino, fork, extents, blocks, overrules });
             }
         }
         let counted = inode.core().nblocks.get();
@@ -156,4 +146,13 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> 
         }
     }
     Ok(recalled)
+}
+
+/// What the inode says of a fork, joined as recalled extents are. `None` unless all of it can be read.
+fn own_extents(inode: &Inode<'_>, fork: Fork) -> Option<Vec<Extent>> {
+    let mut mappings = Vec::new();
+    inode.visit_holdings(fork, |holding| {
+        mappings.push(holding.ok().map(|holding| Mapping::of_holding(inode.ino(), fork, &holding)));
+    });
+    extents_of(inode.ino(), fork, mappings.into_iter().collect::<Option<_>>()?).complete().ok()
 }
