@@ -6,7 +6,11 @@
 use std::sync::Arc;
 
 use super::fragments::seal_fragments;
+use crate::addr::AgNumber;
+use crate::answer::{Warning, WarningKind};
+use crate::device::read_at;
 use crate::error::{Error, Place, Result, Structure};
+use crate::format::geometry::Geometry;
 use crate::fs::{Filesystem, LogState, Recovery};
 use crate::log::{self, Replayed};
 
@@ -37,6 +41,17 @@ impl Filesystem {
         if !replayed.fragments.starts.is_empty() {
             let fs = self.over(&replayed.overlay, replayed.geometry.clone());
             seal_fragments(&fs, &replayed.fragments, &mut replayed.overlay)?;
+        }
+        let fs = self.over(&replayed.overlay, replayed.geometry.clone());
+        if let Some(obstacle) = fs.finish_replay(&replayed.intents, &mut replayed.overlay)? {
+            let message =
+                "the log was replayed, but unlinked inodes and leftovers of copies on write were not freed";
+            replayed.warnings.push(Warning::new(WarningKind::Replay, format_args!("{message}: {obstacle}")));
+        }
+        if self.origin().superblock_ag == AgNumber(0) {
+            let mut superblock = vec![0; replayed.geometry.sector_size as usize];
+            read_at(&replayed.overlay, &mut superblock, 0)?;
+            replayed.geometry = Geometry::decode(&superblock)?;
         }
         Ok(replayed)
     }
