@@ -7,7 +7,7 @@ use super::inode::Inode;
 use super::visited::Visited;
 use crate::addr::{FileBlock, Ino};
 use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
-use crate::format::attr::{self, LeafHeader, Namespace, ParentPointer, RawAttr, Value};
+use crate::format::attr::{self, LeafHeader, Namespace, OwnedAttr, ParentPointer, RawAttr, Value};
 use crate::format::bytes::view;
 use crate::format::dir::RawEntry;
 use crate::format::hash_tree::IndexBlock;
@@ -99,11 +99,16 @@ impl Xattrs<'_> {
             Namespace::Security => b"security.",
             Namespace::Parent => return Ok(None),
         };
+        let OwnedAttr { name, value, .. } = self.with_value(stored)?;
+        Ok(Some(Xattr { name: [prefix, &name].concat(), value }))
+    }
+
+    fn with_value(&mut self, stored: Stored) -> Result<OwnedAttr> {
         let value = match stored.remote_value {
             Some((start, len)) => self.inode.remote_value(start, len, &mut self.value_blocks)?,
             None => stored.local_value,
         };
-        Ok(Some(Xattr { name: [prefix, &stored.name].concat(), value }))
+        Ok(OwnedAttr { namespace: stored.namespace, name: stored.name, value })
     }
 }
 
@@ -135,6 +140,20 @@ impl Inode<'_> {
             self.confirm_holes(Fork::Attr)?;
         }
         Ok(xattrs)
+    }
+
+    /// The attributes and parent pointers that `wanted` picks by namespace, name and value. It sees no remote value.
+    pub(crate) fn attrs_where(
+        &self,
+        wanted: impl Fn(Namespace, &[u8], &[u8]) -> bool,
+    ) -> Result<Vec<OwnedAttr>> {
+        let (mut xattrs, mut attrs) = (self.xattrs()?, Vec::new());
+        while let Some(stored) = xattrs.next_stored().transpose()? {
+            if wanted(stored.namespace, &stored.name, &stored.local_value) {
+                attrs.push(xattrs.with_value(stored)?);
+            }
+        }
+        Ok(attrs)
     }
 
     /// The directory and the name of each entry that names this inode, as its parent pointers give them.

@@ -61,9 +61,3 @@ impl Finisher<'_> {
         self.writer.write_attrs((ino, &mut changed.bytes), &attrs, old.blocks_before)
     }
 }
-
-impl crate::fs::Inode<'_> {
-    fn attrs_where(&self, _: impl Fn(Namespace, &[u8], &[u8]) -> bool) -> Result<Vec<OwnedAttr>> {
-        Err(Error::new(crate::error::ErrorKind::Unsupported, "changes of attributes cannot be finished"))
-    }
-}
