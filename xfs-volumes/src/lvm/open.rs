@@ -19,16 +19,9 @@ const MAX_WARNINGS: usize = 4;
 pub(super) fn open_volumes(group: Group, warnings: &[String]) -> Vec<LogicalVolume> {
     let group = Arc::new(group);
     let mut opener = Opener::new(&group);
-    let is_listed = |lv: &Lv| {
-        lv.visible
-            && !lv
-                .segments
-                .iter()
-                .any(|segment| matches!(segment.target, Target::ThinPool { .. } | Target::Snapshot { .. }))
-    };
-    let listed = group.metadata.lvs.iter().enumerate().filter(|(_, lv)| is_listed(lv));
+    let listed: Vec<usize> = (0..group.names.len()).filter(|&lv| opener.is_listed(lv)).collect();
     let warnings = &warnings[..warnings.len().min(MAX_WARNINGS)];
-    listed.map(|(lv, _)| opener.volume(lv, warnings.to_vec())).collect()
+    listed.into_iter().map(|lv| opener.volume(lv, warnings.to_vec())).collect()
 }
 
 struct Opener<'a> {
@@ -60,6 +53,14 @@ impl<'a> Opener<'a> {
             }
         }
         opener
+    }
+
+    /// An old-style snapshot is listed by its store, although the metadata marks its other half as visible.
+    fn is_listed(&self, lv: usize) -> bool {
+        let volume = &self.group.metadata.lvs[lv];
+        let is_internal =
+            matches!(volume.sole_target(), Some(Target::ThinPool { .. } | Target::Snapshot { .. }));
+        volume.visible && !is_internal || self.stores.contains(&lv)
     }
 
     fn volume(&mut self, lv: usize, mut warnings: Vec<String>) -> LogicalVolume {

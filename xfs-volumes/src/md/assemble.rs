@@ -69,7 +69,9 @@ fn fill_slots(members: &[Member], order: &[usize], notes: &mut Vec<String>) -> V
         let Duty::Slot(slot) = own.own_duty() else { continue };
         let current = newest.duty_of(own.number) == Duty::Slot(slot) && newest.events - own.events <= 1;
         let counts = format!("its event count is {}, and the array's {}", own.events, newest.events);
-        let why = if !current && own.duty_of(newest.number) == Duty::Faulty {
+        let missed_newest =
+            matches!(newest.own_duty(), Duty::Slot(_)) && !own.duties.contains(&newest.own_duty());
+        let why = if !current && missed_newest {
             format!("it has run apart from the others, and may hold changes that they lack ({counts})")
         } else if !current {
             format!("it is stale ({counts})")

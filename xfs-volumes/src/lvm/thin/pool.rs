@@ -3,14 +3,13 @@
 use std::collections::HashMap;
 use std::io;
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use xfs_core::{Device, Layer};
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, KnownLayout, Unaligned};
 
 use super::btree::{BLOCK_SIZE, Trees};
-use super::reverse::Owners;
 use crate::lvm::striped::StripedVolume;
 use crate::problem::damaged;
 
@@ -59,7 +58,6 @@ pub(in crate::lvm) struct Pool {
     pub needs_check: bool,
     /// The logical volume for each device number.
     pub(super) volumes: HashMap<u64, usize>,
-    pub(super) owners: OnceLock<Option<Owners>>,
 }
 
 /// Blocks that are consecutive both in a thin volume and in the pool's data.
@@ -101,7 +99,6 @@ impl Pool {
             root: superblock.data_mapping_root.get(),
             needs_check: superblock.flags.get() & NEEDS_CHECK != 0,
             volumes,
-            owners: OnceLock::new(),
         }))
     }
 

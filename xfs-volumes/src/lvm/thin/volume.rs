@@ -2,12 +2,12 @@
 
 use std::io;
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use xfs_core::{Device, Layer, Role, Segment};
 
 use super::pool::Pool;
-use super::reverse::{Owners, RunsByData};
+use super::reverse::Window;
 use crate::lvm::group::Group;
 use crate::problem::at;
 use crate::striping::{Prefetch, check_read};
@@ -19,13 +19,14 @@ pub(in crate::lvm) struct ThinVolume {
     size: u64,
     /// Of its mappings.
     root: u64,
-    by_data: OnceLock<io::Result<RunsByData>>,
+    /// The one that was used last.
+    window: Mutex<Option<Arc<Window>>>,
 }
 
 impl ThinVolume {
     pub fn new(pool: Arc<Pool>, lv: usize, device_id: u64) -> io::Result<Self> {
         let size = pool.data.group.metadata.lvs[lv].size();
-        Ok(Self { root: pool.root_of(device_id)?, pool, lv, size, by_data: OnceLock::new() })
+        Ok(Self { root: pool.root_of(device_id)?, pool, lv, size, window: Mutex::new(None) })
     }
 
     fn group(&self) -> &Group {
@@ -50,6 +51,19 @@ impl ThinVolume {
         visited.map_err(|cause| at(self.name(), &cause))
     }
 
+    fn window_around(&self, data_block: u64) -> io::Result<Arc<Window>> {
+        let mut last = self.window.lock().unwrap_or_else(PoisonError::into_inner);
+        let window = match last.take().filter(|window| window.data_blocks.contains(&data_block)) {
+            Some(window) => window,
+            None => {
+                let blocks = 0..self.size.div_ceil(self.pool.block_size);
+                let window = Window::new(&self.pool, self.root, blocks, data_block);
+                Arc::new(window.map_err(|cause| at(self.name(), &cause))?)
+            }
+        };
+        Ok(Arc::clone(last.insert(window)))
+    }
+
     /// The role of the pool's data at `offset`, and for how much of `len` it holds.
     fn role_in_pool(&self, offset: u64, len: u64) -> io::Result<(Role, u64)> {
         let (pool, unit) = (&*self.pool, self.pool.block_size);
@@ -57,9 +71,8 @@ impl ThinVolume {
         if block >= pool.blocks {
             return Ok((Role::Unused, len));
         }
-        let runs = self.by_data.get_or_init(|| RunsByData::new(pool, self.root, 0..self.size.div_ceil(unit)));
-        let runs = runs.as_ref().map_err(|cause| at(self.name(), cause))?;
-        let (role, end) = match runs.next(block) {
+        let window = self.window_around(block)?;
+        let (role, end) = match window.next_run(block) {
             Some(run) if run.data_block <= block => {
                 let own = run.block * unit + (offset - run.data_block * unit);
                 let end = (run.data_block + run.len) * unit;
@@ -69,10 +82,8 @@ impl ThinVolume {
                 }
             }
             next => {
-                let limit = next.map_or(pool.blocks, |run| run.data_block).min((offset + len).div_ceil(unit));
-                let owners = pool.owners.get_or_init(|| Owners::new(pool)).as_ref();
-                let (owner, alike) =
-                    owners.map_or((Some(pool.lv), limit - block), |owners| owners.of(block..limit));
+                let limit = next.map_or(window.data_blocks.end, |run| run.data_block);
+                let (owner, alike) = window.owner(pool, block..limit.min((offset + len).div_ceil(unit)));
                 // A volume that has shrunk keeps the blocks beyond its end.
                 let other = owner.filter(|&lv| lv != self.lv).map(|lv| Arc::clone(&self.group().names[lv]));
                 (other.map_or(Role::Unused, Role::Volume), (block + alike) * unit)
