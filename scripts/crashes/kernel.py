@@ -16,8 +16,10 @@ from make_testdata import build
 from make_testdata.build import TEST_SUITE, run
 
 from .geometries import Devices, Geometry
-from .load import run_until_crash
+from .load import run_load
 
+# No buffer is larger, so few are torn.
+PIECE = 64 << 10
 # For each path: its numbers, the digest of its contents or target, and those of its attributes.
 Listing = dict[str, list[object]]
 INTENT_EVENTS = (
@@ -119,30 +121,55 @@ def make_filesystem(devices: Devices, geometry: Geometry) -> None:
     run("truncate", "-s", "250M", devices.data)
 
 
-def make_crashes(geometry: Geometry, targets: list[Devices], seed: int, operations: int, scratch: Path) -> None:
-    """Crashes one filesystem again and again, so that it ages and its log wraps. Every other log is cut short."""
-    chance, live, trial = random.Random(seed), Devices(scratch / "live.img"), Devices(scratch / "trial.img")
-    make_filesystem(live, geometry)
-    log = None if geometry.external_log else log_bytes(live.data)
+def write_some_home(root: Path, live: Devices, crash: Devices, log: range, chance: random.Random) -> None:
+    """Makes `crash` a moment at which some of the logged metadata has reached its place, and the log does not know."""
+    run("sync", "--file-system", root)
+    copy(live, crash)
+    run("fsfreeze", "--freeze", root)
+    run("fsfreeze", "--unfreeze", root)
+    with live.data.open("rb") as later, crash.data.open("r+b") as file:
+        kept = os.pread(file.fileno(), len(log), log.start)
+        for start in range(0, live.data.stat().st_size, PIECE):
+            if chance.random() < 0.5 and (piece := os.pread(later.fileno(), PIECE, start)) != bytes(PIECE):
+                os.pwrite(file.fileno(), piece, start)
+        os.pwrite(file.fileno(), kept, log.start)
 
-    def record(crash: Devices, target: Devices, unfinished: list[str]) -> None:
+
+def make_crashes(geometry: Geometry, targets: list[Devices], seed: int, operations: int, scratch: Path) -> None:
+    """Crashes one filesystem again and again, so that it ages and its log wraps.
+
+    Of four crashes, one is taken as it is, two have their logs cut short, and in one half of the metadata is written.
+    """
+    chance = random.Random(seed)
+    live, altered, trial = (Devices(scratch / f"{name}.img") for name in ("live", "altered", "trial"))
+    make_filesystem(live, geometry)
+    log = range(0) if geometry.external_log else log_bytes(live.data)
+
+    def record(crash: Devices, target: Devices, notes: list[str]) -> None:
         with mounted(copy(crash, trial), geometry) as root:
             files = listing(root)
-        # A cut is a possible crash only if nothing later had been written home.
-        if unfinished:
+        # An altered image counts only if a crash could have left it, so that the kernel makes it whole.
+        if notes:
             run(*repair_command(trial))
         copy(crash, target)
-        target.record.write_text(json.dumps({"files": files, "unfinished": unfinished}))
+        target.record.write_text(json.dumps({"files": files, "notes": notes}))
 
     for index, target in enumerate(targets):
-        with mounted(live, geometry) as root, live.data.open("rb") as image:
-            earlier = os.pread(image.fileno(), len(log), log.start) if log else b""
-            if index == 2:
+        is_cut, is_half_written = bool(log) and index % 2 == 1, index % 4 == 2
+        with mounted(live, geometry) as root:
+            with live.data.open("rb") as image:
+                earlier = os.pread(image.fileno(), len(log), log.start)
+            if index == 4:
                 run("xfs_growfs", "-d", root)
-            run_until_crash(root, chance.getrandbits(32), chance.randint(operations // 4, operations))
-        if log and index % 2:
-            with contextlib.suppress(subprocess.CalledProcessError, OSError):
-                cut = copy(live, Devices(scratch / "cut.img"))
-                record(cut, target, cut_log(cut.data, log, earlier, chance))
+            count = chance.randint(operations // 4, operations)
+            run_load(root, chance.getrandbits(32), count, crash=not is_half_written, forcing=is_cut)
+            if is_half_written:
+                write_some_home(root, live, altered, log, chance)
+                run_load(root, chance.getrandbits(32), 10, crash=True, forcing=False)
+        with contextlib.suppress(subprocess.CalledProcessError, OSError):
+            if is_half_written:
+                record(altered, target, ["half-written"])
+            elif is_cut and (kinds := cut_log(copy(live, altered).data, log, earlier, chance)):
+                record(altered, target, kinds)
         if not target.record.exists():
             record(live, target, [])

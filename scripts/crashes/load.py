@@ -1,14 +1,17 @@
-"""Random operations from several processes, in the manner of fsstress, until the filesystem is shut down."""
+"""Random operations from several processes, in the manner of fsstress."""
 
 import contextlib
 import ctypes
 import fcntl
 import os
 import random
+import signal
 import stat
 import struct
 import subprocess
+import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 FICLONERANGE = 0x4020940D
@@ -152,19 +155,38 @@ class Worker:
             self.random.choices(list(weights), list(weights.values()))[0]()
 
 
-def run_until_crash(root: Path, seed: int, operations: int) -> None:
-    """The first worker to finish its `operations` cuts the filesystem off from its disk, under the others."""
-    children = []
-    for index in range(WORKERS):
-        if child := os.fork():
-            children.append(child)
-            continue
-        try:
-            worker, top = Worker(root, seed * WORKERS + index), os.open(root, os.O_RDONLY)
-            for _ in range(operations):
-                worker.step()
+def in_child(work: Callable[[], object]) -> int:
+    if child := os.fork():
+        return child
+    try:
+        work()
+    finally:
+        os._exit(0)
+
+
+def force_log(root: Path) -> None:
+    """Ends checkpoints as often as it can, ahead of the workers, so that some end in the middle of an operation."""
+    os.nice(-10)
+    fd = os.open(root / "forcer", os.O_CREAT)
+    while True:
+        os.utime(fd)
+        os.fsync(fd)
+        time.sleep(0.0005)
+
+
+def run_load(root: Path, seed: int, operations: int, *, crash: bool, forcing: bool) -> None:
+    """With `crash`, the first worker to finish its `operations` cuts the filesystem off from its disk."""
+
+    def work(index: int) -> None:
+        worker, top = Worker(root, seed * WORKERS + index), os.open(root, os.O_RDONLY)
+        for _ in range(operations):
+            worker.step()
+        if crash:
             fcntl.ioctl(top, XFS_IOC_GOINGDOWN, struct.pack("I", WITHOUT_LOG_FLUSH))
-        finally:
-            os._exit(0)
-    for child in children:
-        os.waitpid(child, 0)
+
+    forcers = [in_child(partial(force_log, root)) for _ in range(2 * forcing)]
+    for worker in [in_child(partial(work, index)) for index in range(WORKERS)]:
+        os.waitpid(worker, 0)
+    for forcer in forcers:
+        os.kill(forcer, signal.SIGKILL)
+        os.waitpid(forcer, 0)
