@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
-from . import dedupe, jobs, lookups, report
+from . import dedupe, jobs, lookups, report, volumes
 from .host import Failure, build_release, progress
 from .report import Comparison, R
 from .table import Table
@@ -39,9 +39,12 @@ def parse() -> argparse.Namespace:
     whole.add_argument("--size", nargs="+", choices=jobs.SIZES, default=jobs.SIZES)
     whole.add_argument("--from", dest="places", nargs="+", choices=jobs.PLACES, default=jobs.PLACES)
     copies = comparison("dedupe", "the command beside mounting and duperemove", 7)
-    copies.add_argument("--tree", type=Path, default=Path("/usr"), help="where the files come from (default: /usr)")
     copies.add_argument("--megabytes", type=positive, default=1000, help="how much of it (default: %(default)s)")
-    for verb in (whole, copies):
+    layers = comparison("volumes", "the command through LVM, RAID and qcow2", 7, volumes.CASES)
+    layers.add_argument("--size", choices=jobs.SIZES, default="full", help="(default: %(default)s)")
+    for verb in (copies, layers):
+        verb.add_argument("--tree", type=Path, default=Path("/usr"), help="where the files come from (default: /usr)")
+    for verb in (whole, copies, layers):
         verb.add_argument("--xfslens", type=Path, help="the program to measure (default: a fresh release build)")
     verbs.add_parser("docs", help="write the latest results into docs/performance.md and its chart")
     return parser.parse_args()
@@ -74,6 +77,9 @@ def dispatch(args: argparse.Namespace) -> int:
     if args.verb == "dedupe":
         copies = partial(dedupe.measure, args.tree, args.megabytes, xfslens, args.runs)
         return compare(report.DEDUPE, [copies], args.markdown)
+    if args.verb == "volumes":
+        stacks = [partial(volumes.measure, name, args.size, args.tree, xfslens, args.runs) for name in args.only]
+        return compare(report.VOLUMES, stacks, args.markdown)
     settings = [(name, size, place) for place in args.places for size in args.size for name in args.only]
     tasks = [partial(jobs.measure, *setting, xfslens, args.runs) for setting in settings]
     return compare(report.WHOLE_JOBS, tasks, args.markdown)

@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from . import chart, dedupe, host, jobs, lookups
+from . import chart, dedupe, host, jobs, lookups, volumes
 from .table import Table
 from .tasks import JOBS
 
-R = TypeVar("R", lookups.Result, jobs.Result, dedupe.Result)
+R = TypeVar("R", lookups.Result, jobs.Result, dedupe.Result, volumes.Result)
 
 FOLDER = host.TARGET / "compare"
 PAGE = host.ROOT / "docs/performance.md"
@@ -64,7 +64,7 @@ class Comparison(Generic[R]):
             if isinstance(result, lookups.Result) and result.batched_ns:
                 bars.append(chart.Bar(f"{result.name}, batched", result.peer, result.ratio, result.target))
                 bars.append(chart.Bar(f"{result.name}, single", result.peer, result.single_ratio, result.target))
-            elif result.name in headline:
+            elif result.name in headline and not isinstance(result, volumes.Result):
                 bars.append(chart.Bar(result.name, result.peer, result.ratio, result.target))
         return bars
 
@@ -72,6 +72,7 @@ class Comparison(Generic[R]):
 LOOKUPS = Comparison("lookups", lookups.Result, lookups.tables)
 WHOLE_JOBS = Comparison("jobs", jobs.Result, jobs.tables)
 DEDUPE = Comparison("dedupe", dedupe.Result, dedupe.tables)
+VOLUMES = Comparison("volumes", volumes.Result, volumes.tables)
 
 
 def write_docs() -> None:
@@ -79,5 +80,6 @@ def write_docs() -> None:
     if not bars:
         raise host.Failure(f"{FOLDER} holds no results: run lookups, jobs or dedupe first")
     PAGE.write_text(DEDUPE.fill_in(WHOLE_JOBS.fill_in(LOOKUPS.fill_in(PAGE.read_text()))))
+    PAGE.write_text(VOLUMES.fill_in(PAGE.read_text()))
     PAGE.with_suffix(".svg").write_text(chart.draw(bars))
     host.progress(f"wrote {PAGE} and its chart")
