@@ -561,7 +561,7 @@
 #define XFSLENS_LABEL_METADATA_FILE 9
 
 /**
- * The inode was deleted while open. The next mount frees it.
+ * The inode was deleted while open. The mount that replays the log frees it.
  */
 #define XFSLENS_LABEL_UNLINKED 10
 

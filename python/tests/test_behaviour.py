@@ -22,7 +22,7 @@ def test_failures_are_oserrors_of_the_usual_classes(image, tmp_path):
             fs.inode("/no/such")
         with pytest.raises(NotADirectoryError):
             fs.inode("/docs/readme.txt").entries()
-        with pytest.raises(xfslens.Error, match="expected file, found dir"):
+        with pytest.raises(xfslens.Error, match="is a directory, not a regular file"):
             fs.inode("/docs").open()
         with pytest.raises(OSError, match="past the end") as raised:
             fs.owners(xfslens.Blocks(0, 1 << 30))

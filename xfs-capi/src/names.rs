@@ -29,7 +29,7 @@ pub const XFSLENS_LABEL_REALTIME_REFCOUNT: u32 = 7;
 pub const XFSLENS_LABEL_METADATA_DIRECTORY: u32 = 8;
 /// A metadata file of another type.
 pub const XFSLENS_LABEL_METADATA_FILE: u32 = 9;
-/// The inode was deleted while open. The next mount frees it.
+/// The inode was deleted while open. The mount that replays the log frees it.
 pub const XFSLENS_LABEL_UNLINKED: u32 = 10;
 /// The inode should have a name, and none was found.
 pub const XFSLENS_LABEL_UNREACHABLE: u32 = 11;

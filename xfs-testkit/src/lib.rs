@@ -7,6 +7,7 @@
 #![warn(missing_docs)]
 
 mod cache;
+pub mod damage;
 mod image;
 mod mount;
 mod scratch;

@@ -125,7 +125,11 @@ pub extern "C" fn xfslens_extent_at(
 ) -> c_int {
     guard(|| {
         let record = required(record, "record")?;
-        let found = xfslens_inode::get(inode)?.extents(fork_of(fork)?)?.extent_at(FileBlock(offset))?;
-        Ok(found.map(|found| record.write(xfslens_extent::new(found))).is_some().into())
+        let (inode, fork) = (xfslens_inode::get(inode)?, fork_of(fork)?);
+        let Some(found) = inode.extents(fork)?.extent_at(FileBlock(offset))? else {
+            return Ok(inode.confirm_holes(fork).map(|()| 0)?);
+        };
+        record.write(xfslens_extent::new(found));
+        Ok(1)
     })
 }

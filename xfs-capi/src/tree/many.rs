@@ -106,12 +106,18 @@ pub unsafe extern "C" fn xfslens_extents_at(
         // SAFETY: the header's contract.
         let (offsets, records) =
             unsafe { (array(offsets, count, "offsets")?, array_to_fill(records, count, "records")?) };
-        let tree = xfslens_inode::get(inode)?.extents(fork_of(fork)?)?;
+        let (inode, fork) = (xfslens_inode::get(inode)?, fork_of(fork)?);
+        let (tree, holes) = (inode.extents(fork)?, inode.confirm_holes(fork));
         let mut answered = 0;
         let outcome = Tree::covering(
             offsets[..count.min(MAX_QUESTIONS)].iter().map(|&offset| (tree, FileBlock(offset))),
             #[inline(always)]
             |found| {
+                if let Err(doubt) = &holes
+                    && found.is_empty()
+                {
+                    return Err(doubt.clone().into());
+                }
                 records[answered].write(found.first().copied().map(xfslens_extent::new).unwrap_or_default());
                 answered += 1;
                 Ok(())

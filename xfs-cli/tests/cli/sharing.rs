@@ -95,7 +95,7 @@ fn wrong_arguments_are_named() {
     let demo = image("demo").path();
     xfslens!("diff", demo, "/vms/base.img").fails_with(&["2 FILEs"]);
     xfslens!("shared", demo).fails_with(&["one FILE"]);
-    xfslens!("shared", demo, "/vms").fails_with(&["expected file, found dir"]);
+    xfslens!("shared", demo, "/vms").fails_with(&["is a directory, not a regular file"]);
     xfslens!("du", demo.parent().unwrap()).fails_with(&["--live"]);
     xfslens!("du", "--live", "/proc").fails_with(&["not on a mounted XFS"]);
     xfslens!("du", "--live", "--partition", "1", "/proc").fails_with(&["--partition"]);

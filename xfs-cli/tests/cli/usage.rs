@@ -42,7 +42,8 @@ fn bad_requests_name_their_cause() {
     xfslens!("extents", demo, "/backups/friday.img").fails_with(&["/backups/friday.img", "no such file"]);
     xfslens!("extents", demo, "99999999").fails_with(&["no inode 99999999"]);
     xfslens!("ls", demo, "/docs/readme.txt/x").fails_with(&["not a directory"]);
-    xfslens!("cat", demo, "/docs").fails_with(&["expected file, found dir"]);
+    xfslens!("cat", demo, "/docs").fails_with(&["is a directory, not a regular file"]);
+    xfslens!("cat", demo, "/latest").fails_with(&["is a symlink to \"backups/", "not a regular file"]);
     xfslens!("cat", demo, "/docs/readme.txt", "--range", "1G").fails_with(&["starts at byte 1073741824"]);
 }
 

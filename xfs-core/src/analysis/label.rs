@@ -28,7 +28,7 @@ pub enum Label {
     MetadataDirectory,
     /// A metadata file of another type.
     MetadataFile,
-    /// It was deleted while open. The next mount frees it.
+    /// It was deleted while open. The mount that replays the log frees it.
     Unlinked,
     /// It should have a name, and none was found.
     Unreachable,

@@ -30,7 +30,7 @@ pub(super) fn check(fs: &Filesystem, ag: Ag<'_>, findings: &mut Findings) -> Opt
         if geometry.is_v5() {
             checksum::verify(sector, CHECKSUM_AT)?;
         }
-        findings.expect(Code::StrayField, place, unused_fields(sector, copy, geometry));
+        findings.expect(Code::StrayField, place, unused_fields(sector, geometry));
         if geometry.has(Feature::Metadir) {
             findings.expect(Code::BadSuperblock, place, replaced_by_metadir(copy));
         }
@@ -104,7 +104,7 @@ fn same_shape(geometry: &Geometry, copy: &Superblock) -> Result<()> {
 }
 
 /// What any superblock has without the feature that would use it.
-fn unused_fields(sector: &[u8], sb: &Superblock, geometry: &Geometry) -> Result<()> {
+fn unused_fields(sector: &[u8], geometry: &Geometry) -> Result<()> {
     let end = match (geometry.is_v5(), geometry.has(Feature::MetaUuid), geometry.has(Feature::Metadir)) {
         (false, ..) => offset_of!(Superblock, features_compat),
         (_, _, true) => size_of::<Superblock>(),

@@ -5,4 +5,5 @@ mod damage;
 mod docs;
 mod each_code;
 mod healthy;
+mod metadir;
 mod support;

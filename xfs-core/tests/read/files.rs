@@ -130,8 +130,12 @@ fn realtime_data_needs_its_device() {
 fn an_inode_refuses_what_its_type_cannot_do() {
     let fs = open(image("demo"));
     let (dir, file) = (fs.root().unwrap(), fs.resolve("/docs/notes.txt").unwrap());
-    assert_fails(dir.read_at(&mut [0; 9], 0), ErrorKind::InvalidInput, &["expected file, found dir"]);
-    assert_fails(file.target(), ErrorKind::InvalidInput, &["expected symlink, found file"]);
+    assert_fails(
+        dir.read_at(&mut [0; 9], 0),
+        ErrorKind::InvalidInput,
+        &["is a directory, not a regular file"],
+    );
+    assert_fails(file.target(), ErrorKind::InvalidInput, &["is a regular file, not a symlink"]);
     assert_fails(file.entries(), ErrorKind::NotDirectory, &[]);
     assert_fails(file.lookup(b"x"), ErrorKind::NotDirectory, &[]);
 }

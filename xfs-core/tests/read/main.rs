@@ -4,6 +4,7 @@ mod bad_input;
 mod costs;
 mod files;
 mod log;
+mod misses;
 mod names;
 mod ordinary;
 mod owners;

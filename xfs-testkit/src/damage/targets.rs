@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use xfs_testkit::{Image, Rng, Scratch, crc_offset, xfs_db, xfs_db_field};
-
 use super::fields::{self, Field, Layout};
+use crate::{Image, Rng, Scratch, crc_offset, xfs_db, xfs_db_field};
 
 /// One structure on disk.
 #[derive(Clone, Copy)]
@@ -13,6 +12,7 @@ pub struct Target {
     pub len: usize,
     /// Where its checksum is, if it has one.
     pub crc: Option<usize>,
+    pub ino: Option<u64>,
 }
 
 /// A row of the campaign's table, and which sort of that structure.
@@ -22,15 +22,18 @@ pub struct Targets<'a> {
     image: &'a Image,
     copy: &'a Scratch,
     v5: bool,
+    /// The owner of what is being added.
+    ino: Option<u64>,
     pub by_kind: BTreeMap<Kind, Vec<Target>>,
 }
 
 impl<'a> Targets<'a> {
     pub fn of(image: &'a Image, copy: &'a Scratch) -> Self {
         let (truth, info) = (image.truth(), &image.truth().info);
-        let mut targets = Self { image, copy, v5: info.version == 5, by_kind: BTreeMap::new() };
+        let mut targets = Self { image, copy, v5: info.version == 5, ino: None, by_kind: BTreeMap::new() };
         let dir_block_size = (info.block_size as usize) << xfs_db_field(copy, &["sb 0"], "dirblklog");
         for ag in 0..info.ag_count {
+            targets.ino = None;
             let headers = [
                 (if ag == 0 { "primary superblock" } else { "secondary superblock" }, crc_offset::SUPERBLOCK),
                 ("AGF", crc_offset::AGF),
@@ -50,6 +53,7 @@ impl<'a> Targets<'a> {
                 let is_whole =
                     run.filter(|other| other == &user).count() * info.block_size as usize == dir_block_size;
                 let offset = info.block_offset(ag, block as u32);
+                targets.ino = user.split_once(" inode ").and_then(|(_, ino)| ino.trim().parse().ok());
                 match user.split(' ').next().unwrap() {
                     "dir" if is_whole => targets.add_directory_block(offset, dir_block_size),
                     user => targets.add_block(user, offset),
@@ -60,6 +64,7 @@ impl<'a> Targets<'a> {
         for field in ["rbmino", "rsumino"] {
             targets.add_inode(xfs_db_field(copy, &["sb 0"], field), "realtime");
         }
+        targets.ino = None;
         let inode_bits = (info.ag_blocks.next_power_of_two() * (info.block_size / info.inode_size)).ilog2();
         for chunk in truth.trees.ino.iter().filter(|chunk| chunk.hole_mask == 0 && chunk.free_mask != 0) {
             let ino =
@@ -76,7 +81,7 @@ impl<'a> Targets<'a> {
 
     fn add(&mut self, kind: Kind, offset: u64, len: usize, crc: usize) {
         let crc = Some(crc).filter(|_| self.v5 && kind.0 != "realtime bitmap and summary");
-        self.by_kind.entry(kind).or_default().push(Target { offset, len, crc });
+        self.by_kind.entry(kind).or_default().push(Target { offset, len, crc, ino: self.ino });
     }
 
     fn add_block(&mut self, user: &str, offset: u64) {
@@ -131,6 +136,7 @@ impl<'a> Targets<'a> {
     }
 
     fn add_inode(&mut self, ino: u64, file_type: &str) {
+        self.ino = Some(ino);
         let info = &self.image.truth().info;
         let (offset, len) = (info.inode_offset(ino), info.inode_size as usize);
         let bytes = self.copy.read(offset, len);

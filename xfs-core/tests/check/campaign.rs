@@ -1,111 +1,27 @@
 //! Changes each field of each structure in turn, and holds the check to what `xfs_repair -n` notices.
 //!
-//! `cargo test -p xfs-core --test check whole_campaign -- --ignored --nocapture` prints each
+//! `XFSLENS_TEST_WHOLE=1 cargo test -p xfs-core --test check the_campaign -- --nocapture` prints each
 //! case and then the rows of the table in `docs/check.md`.
-
-mod fields;
-mod targets;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use xfs_core::{Code, OpenOptions, Severity};
-use xfs_testkit::{Image, Need, Rng, Scratch, image, requires, rng, xfs_repair_n};
+use xfs_testkit::damage::{Case, RAW, plan};
+use xfs_testkit::{Image, Need, Scratch, image, requires, xfs_repair_n};
 
-use self::fields::Field;
-use self::targets::{Kind, Target, Targets};
 use crate::support::{MANUAL, check_with, codes};
 
 /// v5 with and without rmap, and v4 with and without file types and lazy counters.
 const IMAGES: [&str; 7] = ["rmap-4k", "rmap-1k", "normap", "quota", "realtime", "v4-512", "v4-quota"];
-/// The cases for each sort of structure that flip a bit and leave the checksum alone.
-const RAW_FLIPS: usize = 2;
-const RAW: &str = "any, one raw bit";
 
-struct Case {
-    kind: Kind,
-    target: Target,
-    field: &'static str,
-    bytes: Vec<u8>,
-    description: String,
-}
-
-/// Any value but `old` that has `bits` bits.
-fn other_value(old: u64, bits: usize, rng: &mut Rng) -> u64 {
-    loop {
-        let flipped = old ^ 1 << rng.usize(..bits);
-        let choices = [
-            0,
-            u64::MAX,
-            old.wrapping_add(1),
-            old.wrapping_sub(1),
-            old.wrapping_add(8),
-            flipped,
-            flipped,
-            rng.u64(..),
-        ];
-        let new = choices[rng.usize(..choices.len())] & u64::MAX >> (64 - bits);
-        if new != old {
-            return new;
-        }
-    }
-}
-
-fn plan(image: &Image, copy: &Scratch) -> Vec<Case> {
-    let (targets, mut rng) = (Targets::of(image, copy), rng(image.name()));
-    let mut cases = Vec::new();
-    // The rest depend on the image's features.
-    for kind in [("extent tree", "leaf"), ("directory index", "node"), ("inode", "file with a tree")] {
-        assert!(targets.by_kind.contains_key(&kind), "{image} has no {kind:?}");
-    }
-    for (&kind, all) in &targets.by_kind {
-        let mut add = |target: Target, field: &Field, raw: bool, rng: &mut Rng| {
-            let mut bytes = copy.read(target.offset, target.len);
-            let old = field.get(&bytes);
-            let new =
-                if raw { old ^ 1 << rng.usize(..field.bits) } else { other_value(old, field.bits, rng) };
-            field.set(&mut bytes, new);
-            let (row, sort, name, how) = (kind.0, kind.1, field.name, if raw { ", raw" } else { "" });
-            let description =
-                format!("{image}: {row} ({sort}) at {}: {name} {old:#x} to {new:#x}{how}", target.offset);
-            let kind = if raw { (RAW, kind.0) } else { kind };
-            cases.push(Case { kind, target, field: field.name, bytes, description });
-        };
-        for index in 0.. {
-            let target = all[rng.usize(..all.len())];
-            let fields = targets.fields(kind, target, &mut rng);
-            if index < RAW_FLIPS {
-                add(target, &fields[rng.usize(..fields.len())], true, &mut rng);
-            }
-            let Some(field) = fields.get(index) else { break };
-            add(target, field, false, &mut rng);
-        }
-    }
-    cases
-}
-
-impl Case {
-    /// Calls `judge` while `copy` has the change.
-    fn applied<T>(&self, copy: &Scratch, judge: impl FnOnce() -> T) -> T {
-        let Target { offset, len, crc } = self.target;
-        let original = copy.read(offset, len);
-        copy.write(offset, &self.bytes);
-        if let Some(crc) = crc.filter(|_| self.kind.0 != RAW) {
-            copy.fix_crc(offset, len, crc);
-        }
-        let outcome = judge();
-        copy.write(offset, &original);
-        outcome
-    }
-
-    /// Whether the manual's table of what is left out has this field of this structure.
-    fn is_left_out(&self) -> bool {
-        let structure = if self.kind.0 == RAW { self.kind.1 } else { self.kind.0 };
-        let (_, section) = MANUAL.split_once("### What only `xfs_repair -n` reports").unwrap();
-        let mut rows = section.lines().filter_map(|line| line.strip_prefix("| ")?.split_once(" | "));
-        rows.any(|(name, rest)| {
-            name == structure && rest.split('|').next().unwrap().contains(&format!("`{}`", self.field))
-        })
-    }
+/// Whether the manual's table of what is left out has this field of this structure.
+fn is_left_out(case: &Case) -> bool {
+    let structure = case.structure();
+    let (_, section) = MANUAL.split_once("### What only `xfs_repair -n` reports").unwrap();
+    let mut rows = section.lines().filter_map(|line| line.strip_prefix("| ")?.split_once(" | "));
+    rows.any(|(name, rest)| {
+        name == structure && rest.split('|').next().unwrap().contains(&format!("`{}`", case.field))
+    })
 }
 
 /// What we make of an image, with the words for it.
@@ -141,7 +57,7 @@ fn run(name: &str, stride: usize, tabulate: bool) -> Vec<Outcome> {
         let (ours, words) = ours(&copy);
         let theirs = if tabulate || ours.is_none() { theirs(image, &copy).err() } else { None };
         println!("{} | check: {words} | xfs_repair: {}", case.description, theirs.is_some());
-        if let Some(report) = theirs.as_ref().filter(|_| ours.is_none() && !case.is_left_out()) {
+        if let Some(report) = theirs.as_ref().filter(|_| ours.is_none() && !is_left_out(case)) {
             let remarks = report.lines().filter(|line| line.starts_with(char::is_lowercase));
             misses += &format!("{}\n    {:?}\n", case.description, remarks.take(4).collect::<Vec<_>>());
         }

@@ -1,6 +1,6 @@
 //! The fields of each structure, written from the format and not from the code under test.
 
-use xfs_testkit::Rng;
+use crate::Rng;
 
 /// At most 64 bits of a structure, counted from the top bit of its first byte.
 #[derive(Clone, Debug)]
