@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
-from . import dedupe, jobs, lookups, report, volumes
+from . import dedupe, jobs, lookups, replay, report, volumes
 from .host import Failure, build_release, progress
 from .report import Comparison, R
 from .table import Table
@@ -42,9 +42,11 @@ def parse() -> argparse.Namespace:
     copies.add_argument("--megabytes", type=positive, default=1000, help="how much of it (default: %(default)s)")
     layers = comparison("volumes", "the command through LVM, RAID and qcow2", 7, volumes.CASES)
     layers.add_argument("--size", choices=jobs.SIZES, default="full", help="(default: %(default)s)")
+    crash = comparison("replay", "listing a crashed filesystem beside mounting it", 7)
+    crash.add_argument("--mebibytes", type=positive, default=256, help="of dirty log (default: %(default)s)")
     for verb in (copies, layers):
         verb.add_argument("--tree", type=Path, default=Path("/usr"), help="where the files come from (default: /usr)")
-    for verb in (whole, copies, layers):
+    for verb in (whole, copies, layers, crash):
         verb.add_argument("--xfslens", type=Path, help="the program to measure (default: a fresh release build)")
     verbs.add_parser("docs", help="write the latest results into docs/performance.md and its chart")
     return parser.parse_args()
@@ -77,6 +79,8 @@ def dispatch(args: argparse.Namespace) -> int:
     if args.verb == "dedupe":
         copies = partial(dedupe.measure, args.tree, args.megabytes, xfslens, args.runs)
         return compare(report.DEDUPE, [copies], args.markdown)
+    if args.verb == "replay":
+        return compare(report.REPLAY, [partial(replay.measure, args.mebibytes, xfslens, args.runs)], args.markdown)
     if args.verb == "volumes":
         stacks = [partial(volumes.measure, name, args.size, args.tree, xfslens, args.runs) for name in args.only]
         return compare(report.VOLUMES, stacks, args.markdown)
