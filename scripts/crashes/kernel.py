@@ -9,6 +9,7 @@ import random
 import re
 import stat
 import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -154,7 +155,7 @@ def make_crashes(geometry: Geometry, targets: list[Devices], seed: int, operatio
         copy(crash, target)
         target.record.write_text(json.dumps({"files": files, "notes": notes}))
 
-    for index, target in enumerate(targets):
+    def crash_once(index: int, target: Devices) -> None:
         is_cut, is_half_written = bool(log) and index % 2 == 1, index % 4 == 2
         with mounted(live, geometry) as root:
             with live.data.open("rb") as image:
@@ -173,3 +174,13 @@ def make_crashes(geometry: Geometry, targets: list[Devices], seed: int, operatio
                 record(altered, target, kinds)
         if not target.record.exists():
             record(live, target, [])
+
+    for index, target in enumerate(targets):
+        try:
+            crash_once(index, target)
+        except subprocess.CalledProcessError as error:
+            # Now and then a kernel refuses its own log, and leaves nothing to compare with.
+            print(f"starting anew at {target.data.stem}: {error.stderr}", file=sys.stderr)
+            live.remove()
+            make_filesystem(live, geometry)
+            crash_once(index, target)

@@ -21,8 +21,8 @@ use crate::format::log::{BlockHeader, BufferContent, BufferFormat};
 /// What is known of a v5 block that has a header.
 #[derive(Clone, Copy)]
 pub(super) enum BufferState {
-    /// No item has been applied yet. It includes the transactions up to this one.
-    OnDisk { lsn: Option<Lsn>, is_sound: bool },
+    /// No item has been applied yet. It includes the transactions up to `lsn`. A wrong checksum comes with its offset.
+    OnDisk { lsn: Option<Lsn>, wrong_checksum: Option<(u16, [u8; 4])> },
     /// This transaction was the last to change it.
     Changed(Lsn),
 }
@@ -47,37 +47,44 @@ impl Replay<'_> {
             };
         let is_fragment =
             format.content() == BufferContent::Directory && len < self.geometry.dir_block_size();
-        if has_header && !self.begin_change(buffer, bytes.clone(), is_fragment)? {
+        let state = if has_header { Some(self.state_of(buffer, bytes.clone(), is_fragment)?) } else { None };
+        if matches!(state, Some(BufferState::OnDisk { lsn, .. }) if lsn >= Some(self.lsn)) {
             return visit_regions(item, format, len, |_, _| Ok(()));
         }
+        visit_regions(item, format, len, |at, region| self.overlay.write(bytes.start + at as u64, region))?;
         self.has_logged_superblock |= bytes.start == 0;
-        visit_regions(item, format, len, |at, region| self.overlay.write(bytes.start + at as u64, region))
-    }
-
-    /// False if the block on disk already includes the current transaction.
-    fn begin_change(&mut self, buffer: BufferId, bytes: Range<u64>, is_fragment: bool) -> Result<bool> {
-        let state = match self.buffers.get(&buffer) {
-            Some(&state) => state,
-            None => {
-                let header = self.read_block(bytes.clone())?;
-                let lsn = header.and_then(|header| header.lsn(&self.scratch)).map(Lsn);
-                let is_sound = is_fragment || header.is_none_or(|header| header.is_sealed(&self.scratch));
-                *self.buffers.entry(buffer).or_insert(BufferState::OnDisk { lsn, is_sound })
-            }
-        };
-        if let BufferState::OnDisk { lsn, is_sound } = state {
-            if lsn >= Some(self.lsn) {
-                return Ok(false);
-            }
-            if !is_sound {
-                self.note_unsound(bytes.start);
-            }
+        if let Some(BufferState::OnDisk { wrong_checksum, .. }) = state {
             if is_fragment {
                 self.fragments.starts.insert(bytes.start);
             }
+            // A block that is put to a new use gets a new header, and what it held does not matter.
+            if let Some((at, checksum)) = wrong_checksum
+                && *self.overlay.bytes_mut(bytes.start + u64::from(at), checksum.len())? == checksum
+            {
+                self.note_unsound(bytes.start);
+            }
         }
-        self.buffers.insert(buffer, BufferState::Changed(self.lsn));
-        Ok(true)
+        Ok(())
+    }
+
+    /// The state of a block before the current item, which is taken to be applied unless the block includes it.
+    fn state_of(&mut self, buffer: BufferId, bytes: Range<u64>, is_fragment: bool) -> Result<BufferState> {
+        let lsn = self.lsn;
+        let advance = |state: &mut BufferState| match *state {
+            BufferState::OnDisk { lsn: written, .. } if written >= Some(lsn) => *state,
+            _ => std::mem::replace(state, BufferState::Changed(lsn)),
+        };
+        if let Some(state) = self.buffers.get_mut(&buffer) {
+            return Ok(advance(state));
+        }
+        let header = self.read_block(bytes)?;
+        let on_disk = BufferState::OnDisk {
+            lsn: header.and_then(|header| header.lsn(&self.scratch)).map(Lsn),
+            wrong_checksum: header
+                .filter(|_| !is_fragment)
+                .and_then(|header| header.wrong_checksum(&self.scratch)),
+        };
+        Ok(advance(self.buffers.entry(buffer).or_insert(on_disk)))
     }
 
     /// Takes only `di_next_unlinked` from a region at byte `at` of a buffer of inodes.

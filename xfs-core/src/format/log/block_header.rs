@@ -68,8 +68,10 @@ impl BlockHeader {
         put(block, self.lsn, &Be64::new(lsn));
     }
 
-    pub fn is_sealed(self, block: &[u8]) -> bool {
-        checksum::verify(block, self.crc).is_ok()
+    /// The offset and the bytes of the stored checksum, unless it is right.
+    pub fn wrong_checksum(self, block: &[u8]) -> Option<(u16, [u8; 4])> {
+        checksum::verify(block, self.crc).err()?;
+        Some((self.crc as u16, *view(block, self.crc).ok()?))
     }
 
     /// Stores the checksum, which lies in the first sector.
