@@ -3,6 +3,7 @@
 mod images;
 #[path = "../../xfs-core/tests/safety/operations.rs"]
 pub mod operations;
+pub mod raid;
 mod sites;
 
 use std::path::Path;
