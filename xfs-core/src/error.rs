@@ -83,6 +83,7 @@ structures! {
     FileData => "data",
     RealtimeBitmap => "realtime bitmap",
     Quota => "quota file",
+    RealtimeSuperblock => "realtime superblock",
 }
 
 /// Where an [`Error`] arose. Fields that do not apply are `None`.

@@ -85,8 +85,8 @@ pub use format::inode::{Fork, Timestamp};
 pub use format::uuid::Uuid;
 pub use fs::VolumeInfo;
 pub use fs::{
-    Ag, DirEntries, DirEntry, Filesystem, Inode, LogState, Loss, Metadata, OpenOptions, Origin, Reader,
-    Salvaged, WalkEntry, WalkTree, Xattr, Xattrs,
+    Ag, DirEntries, DirEntry, Filesystem, Group, Inode, LogState, Loss, Metadata, OpenOptions, Origin,
+    Reader, Salvaged, WalkEntry, WalkTree, Xattr, Xattrs,
 };
 pub use log::Lsn;
 pub use monitor::{Monitor, Progress};

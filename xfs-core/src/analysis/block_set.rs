@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::mapping::Mapping;
-use crate::addr::{AgBlock, AgNumber, BlockAddr, FsBlock};
+use crate::addr::{AgBlock, AgNumber, BlockAddr, FsBlock, GroupNumber, RtGroupNumber};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::geometry::Geometry;
 use crate::fs::Filesystem;
@@ -109,12 +109,27 @@ impl Positions {
         self.within(span.clone()).for_each(|range| found.push(mapping.clipped(&span, &range)));
     }
 
-    /// The set's share of each AG that it touches.
-    pub fn by_ag(&self, geometry: &Geometry) -> Vec<(AgNumber, Self)> {
-        let share = |ag: AgNumber| {
-            let start = geometry.linear(ag, AgBlock(0));
-            (ag, Self::new(self.within(start..start + u64::from(geometry.ag_len(ag))).collect()))
-        };
-        geometry.ag_numbers().map(share).filter(|(_, share)| !share.ranges().is_empty()).collect()
+    /// The set's share of each group that it touches, in order. Blocks that lie in no group are left out.
+    pub fn by_group(&self, geometry: &Geometry) -> Vec<(GroupNumber, Self)> {
+        let (mut shares, mut from) = (Vec::new(), 0);
+        while let Some(range) = self.within(from..u64::MAX).next() {
+            let group = match geometry.at_position(range.start) {
+                BlockAddr::Data(ag, _) => ag.into(),
+                BlockAddr::Realtime(block)
+                    if geometry.rt_group_count > 0 && block < geometry.realtime.end() =>
+                {
+                    RtGroupNumber(geometry.realtime.split(block.0).0).into()
+                }
+                BlockAddr::Realtime(_) => break,
+            };
+            let span = geometry.group_span(group);
+            from = match group {
+                GroupNumber::Ag(_) => span.end,
+                // Zones can have gaps between them.
+                GroupNumber::Realtime(number) => geometry.group_span((number + 1).into()).start,
+            };
+            shares.extend((range.start < span.end).then(|| (group, Self::new(self.within(span).collect()))));
+        }
+        shares
     }
 }

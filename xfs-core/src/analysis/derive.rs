@@ -1,4 +1,4 @@
-//! What the rmap trees would say, worked out from the inodes and the AG structures.
+//! What the rmap trees would say, worked out from the inodes and the groups' other structures.
 
 use super::block_set::Positions;
 use super::inode_scan::scan_inodes;
@@ -8,13 +8,13 @@ use crate::answer::{Answer, Caveats};
 use crate::btree::TreeKind;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::features::Feature;
-use crate::fs::{Ag, Filesystem};
+use crate::fs::{Ag, Filesystem, Group, GroupKind};
 use crate::monitor::Monitor;
 use crate::parallel;
 use crate::trees::free_space::{Bno, Cnt};
 use crate::trees::inodes::{Finobt, Inobt};
 use crate::trees::owner::Owner;
-use crate::trees::refcount::Refcount;
+use crate::trees::refcount::{Refcount, RefcountKey, RefcountRecord};
 use crate::trees::rmap::Rmap;
 
 /// The mappings of `wanted`, clipped to it and in the rmap tree's order. Free space is left out.
@@ -33,30 +33,72 @@ pub(super) fn derive(
         Err(error) => caveats.add_gap(error),
     };
 
-    let ags: Vec<Ag<'_>> = wanted.by_ag(geometry).iter().map(|&(ag, _)| fs.ag(ag)).collect::<Result<_>>()?;
-    let of_ag = |((found, doubts), caveats): &mut ((Vec<Mapping>, Vec<Error>), Caveats), unit: usize| {
-        doubts.extend(visit_ag_mappings(fs, ags[unit], |mapping| keep(mapping, found, caveats)).err());
+    let shares = wanted.by_group(geometry);
+    let groups: Vec<Group<'_>> = shares.iter().map(|&(group, _)| fs.group(group)).collect::<Result<_>>()?;
+    let of_group = |((found, doubts), caveats): &mut ((Vec<Mapping>, Vec<Error>), Caveats), unit: usize| {
+        doubts.extend(visit_group_mappings(groups[unit], |mapping| keep(mapping, found, caveats)).err());
     };
-    let parts = fs.crew(monitor).fold("reading AG structures", ags.len(), Default::default, of_ag)?;
+    let parts = fs.crew(monitor).fold("reading AG structures", groups.len(), Default::default, of_group)?;
     let (parts, mut caveats) = Caveats::gather(parts).into_parts();
     let (mut parts, failures): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
     doubts.extend(failures.into_iter().flatten());
 
-    let of_inodes = scan_inodes(fs, monitor, Vec::new, |found, inode, caveats| {
-        inode.visit_mappings(|mapping| keep(mapping, found, caveats));
-    })?;
-    parts.extend(of_inodes.report_to(&mut caveats));
+    let of_inodes = scan_inodes(
+        fs,
+        monitor,
+        Default::default,
+        |(found, doubts): &mut (Vec<_>, Vec<_>), inode, caveats| {
+            inode.visit_mappings(|mapping| match mapping {
+                // As with an AG's, damage in a realtime group's rmap tree hides no more than that tree's own blocks.
+                Err(error) if inode.holds_rt_rmap() => doubts.push(error),
+                mapping => keep(mapping, found, caveats),
+            });
+        },
+    )?;
+    for (found, failures) in of_inodes.report_to(&mut caveats) {
+        parts.push(found);
+        doubts.extend(failures);
+    }
 
     let mut found = parallel::concat(parts);
     parallel::sort_by_key(&mut found, fs.volume.threads, &Mapping::sort_key);
     // Extents were joined in file order. What remains to be joined is never shared, so it is adjacent here.
-    found.dedup_by(|next, kept| kept.absorb(next));
+    found.dedup_by(|next, kept| kept.absorb(next, geometry));
     Ok(Answer::new(found, caveats))
 }
 
-/// Visits the blocks of `ag` that are in use and belong to no inode, in no order. Goes on after damage.
+/// Visits the blocks of `group` that are in use and belong to no inode, in no order. Goes on after damage.
 ///
 /// Fails, after all the rest, if a read error hid blocks of the rmap tree.
+pub(crate) fn visit_group_mappings(group: Group<'_>, visit: impl FnMut(Result<Mapping>)) -> Result<()> {
+    match group.kind {
+        GroupKind::Ag(ag) => visit_ag_mappings(group.fs, ag, visit),
+        GroupKind::Realtime(realtime) => {
+            visit_rt_mappings(group, group.fs.geometry().realtime.superblock_blocks(realtime.number), visit);
+            Ok(())
+        }
+    }
+}
+
+/// A realtime group's trees lie on the data device. It holds only staged blocks, and perhaps a superblock.
+fn visit_rt_mappings(group: Group<'_>, superblock_blocks: u32, mut visit: impl FnMut(Result<Mapping>)) {
+    let geometry = group.fs.geometry();
+    if superblock_blocks > 0 {
+        visit(Ok(Mapping::special(group.start(), superblock_blocks.into(), Owner::Fs)));
+    }
+    if !geometry.has(Feature::Reflink) {
+        return;
+    }
+    let staged = RefcountKey::cow(AgBlock(0))..=RefcountKey::cow(AgBlock(u32::MAX));
+    let to_mapping = |record: RefcountRecord| {
+        Mapping::special(geometry.block_addr(group.number(), record.start), record.len.into(), Owner::Cow)
+    };
+    match group.refcount() {
+        Ok(tree) => tree.range(staged).for_each(|record| visit(record.map(to_mapping))),
+        Err(error) => visit(Err(error)),
+    }
+}
+
 pub(crate) fn visit_ag_mappings(
     fs: &Filesystem,
     ag: Ag<'_>,

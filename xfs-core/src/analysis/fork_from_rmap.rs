@@ -2,10 +2,11 @@
 
 use super::block_set::Positions;
 use super::mapping::Mapping;
-use crate::addr::{AgNumber, FileBlock, Ino};
+use crate::addr::{FileBlock, Ino};
 use crate::answer::{Answer, Caveats};
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
 use crate::format::features::Feature;
+use crate::format::geometry::Geometry;
 use crate::format::inode::Fork;
 use crate::fs::Filesystem;
 use crate::monitor::Monitor;
@@ -18,7 +19,7 @@ impl Filesystem {
     ///
     /// The call reads every rmap tree in full. Extents that continue each other come out as one,
     /// up to the longest that the format allows. Offsets that two records claim are left out, with a gap.
-    /// [`ErrorKind::Unsupported`] without [`Feature::Rmap`], and for data on the realtime device.
+    /// [`ErrorKind::Unsupported`] without [`Feature::Rmap`], and for data in a realtime section without groups.
     pub fn derive_extents(
         &self,
         ino: Ino,
@@ -26,7 +27,7 @@ impl Filesystem {
         monitor: &mut Monitor<'_>,
     ) -> Result<Answer<Vec<Extent>>> {
         let (mappings, mut caveats) = self.mappings_in_rmap(ino, fork, monitor)?.into_parts();
-        let extents = extents_of(ino, fork, mappings).report_to(&mut caveats);
+        let extents = extents_of(ino, fork, mappings, self.geometry()).report_to(&mut caveats);
         Ok(Answer::new(extents, caveats))
     }
 
@@ -46,29 +47,28 @@ impl Filesystem {
             let message = format_args!("no inode {ino}: it would lie outside every AG");
             return Err(Error::new(ErrorKind::NotFound, message));
         }
+        let groups: Vec<_> = self.groups().collect();
         let search = |(found, caveats): &mut (Vec<Mapping>, Caveats), unit: usize| {
-            let ag = AgNumber(unit as u32);
-            let Some(mut walk) = caveats.tolerate(self.ag(ag).and_then(|ag| ag.walk::<Rmap>())) else {
-                return;
-            };
+            let address = |block| geometry.block_addr(groups[unit].number(), block);
+            let Some(mut walk) = caveats.tolerate(groups[unit].walk::<Rmap>()) else { return };
             while let Some(step) = walk.next_step() {
                 let records = caveats.tolerate(step).map_or(&[][..], |step| step.records);
                 let own = records.iter().filter(|record| record.raw_owner == ino.0);
-                found.extend(own.map(|record| Mapping::of_record(ag, record)));
+                found.extend(own.map(|record| Mapping::of_record_at(address(record.start), record)));
             }
         };
-        let units = geometry.ag_count as usize;
-        let parts = self.crew(monitor).fold("reading reverse mappings", units, Default::default, search)?;
+        let parts =
+            self.crew(monitor).fold("reading reverse mappings", groups.len(), Default::default, search)?;
         let (parts, caveats) = Caveats::gather(parts).into_parts();
         let mappings = parallel::concat(parts);
         let has_data = mappings.iter().any(|mapping| mapping.has_offset() && !mapping.flags.attr);
-        if fork == Fork::Data && !has_data && geometry.realtime_blocks > 0 {
+        if fork == Fork::Data && !has_data && geometry.realtime_blocks > 0 && geometry.rt_group_count == 0 {
             self.rule_out_realtime(ino)?;
         }
         Ok(Answer::new(mappings, caveats))
     }
 
-    /// The AGs' trees know nothing of realtime data, so their silence does not prove a fork empty.
+    /// Without realtime groups no tree knows of realtime data, so the trees' silence does not prove a fork empty.
     fn rule_out_realtime(&self, ino: Ino) -> Result<()> {
         let lies = match self.linked_inode(ino) {
             Ok(inode) if !inode.is_realtime() => return Ok(()),
@@ -83,10 +83,15 @@ impl Filesystem {
 
 /// The extents of `fork`, from the mappings of its inode in any order. Those of the other fork and of
 /// the extent trees are passed over. Offsets that are mapped twice are left out, with a gap.
-pub(crate) fn extents_of(ino: Ino, fork: Fork, mut mappings: Vec<Mapping>) -> Answer<Vec<Extent>> {
+pub(crate) fn extents_of(
+    ino: Ino,
+    fork: Fork,
+    mut mappings: Vec<Mapping>,
+    geometry: &Geometry,
+) -> Answer<Vec<Extent>> {
     mappings.retain(|mapping| mapping.has_offset() && mapping.flags.attr == (fork == Fork::Attr));
     mappings.sort_unstable_by_key(|mapping| (mapping.offset, mapping.start));
-    mappings.dedup_by(|next, kept| kept.absorb(next));
+    mappings.dedup_by(|next, kept| kept.absorb(next, geometry));
     let offsets = |mapping: &Mapping| mapping.offset.0..mapping.offset.0 + mapping.len;
 
     let (mut contested, mut caveats) = (Vec::new(), Caveats::default());
@@ -124,7 +129,8 @@ fn conflict(earlier: &Mapping, later: &Mapping) -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::addr::{AgBlock, BlockAddr};
+    use crate::addr::{AgBlock, AgNumber, BlockAddr};
+    use crate::tests::geometry;
     use crate::trees::owner::Owner;
 
     const INO: Ino = Ino(131);
@@ -136,7 +142,8 @@ mod tests {
 
     #[test]
     fn a_long_record_is_cut_at_the_21_bit_limit() {
-        let extents = extents_of(INO, Fork::Data, vec![mapping(5, 100, 5_000_000)]).complete().unwrap();
+        let extents =
+            extents_of(INO, Fork::Data, vec![mapping(5, 100, 5_000_000)], &geometry()).complete().unwrap();
         let rows: Vec<_> = extents.iter().map(|e| (e.offset.0, e.start.block(), e.len)).collect();
         assert_eq!(
             rows,
@@ -157,7 +164,7 @@ mod tests {
             let expected: Vec<_> =
                 (0..60).filter(|&o| claims(o).len() == 1).map(|o| (o, claims(o)[0])).collect();
 
-            let (extents, caveats) = extents_of(INO, Fork::Data, mappings.clone()).into_parts();
+            let (extents, caveats) = extents_of(INO, Fork::Data, mappings.clone(), &geometry()).into_parts();
             let blocks = |e: Extent| (0..e.len.into()).map(move |n| (e.offset.0 + n, e.start.block() + n));
             assert_eq!(extents.into_iter().flat_map(blocks).collect::<Vec<_>>(), expected);
             assert_eq!(caveats.is_partial(), (0..60).any(|offset| claims(offset).len() > 1));

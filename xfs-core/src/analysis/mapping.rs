@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::addr::{AgNumber, BlockAddr, FileBlock, Ino};
+use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock, Ino};
 use crate::error::Result;
 use crate::format::geometry::Geometry;
 use crate::format::inode::Fork;
@@ -36,7 +36,12 @@ impl Mapping {
 
     #[inline]
     pub(crate) fn of_record(ag: AgNumber, record: &RmapRecord) -> Self {
-        let start = BlockAddr::Data(ag, record.start);
+        Self::of_record_at(BlockAddr::Data(ag, record.start), record)
+    }
+
+    /// `start` is the address of the record's first block.
+    #[inline]
+    pub(crate) fn of_record_at(start: BlockAddr, record: &RmapRecord) -> Self {
         Self {
             start,
             len: record.len.into(),
@@ -77,7 +82,13 @@ impl Mapping {
     #[inline]
     pub(crate) fn to_record(self) -> Option<(AgNumber, RmapRecord)> {
         let BlockAddr::Data(ag, start) = self.start else { return None };
-        Some((ag, RmapRecord::new(start, self.len as u32, self.owner, self.offset, self.flags)))
+        Some((ag, self.record_at(start)))
+    }
+
+    /// The same, given where it starts in its group.
+    #[inline]
+    pub(crate) fn record_at(self, start: AgBlock) -> RmapRecord {
+        RmapRecord::new(start, self.len as u32, self.owner, self.offset, self.flags)
     }
 
     /// Whether the file offset advances with the block.
@@ -114,7 +125,15 @@ impl Mapping {
 
     /// Grows by `next` if the rmap tree would hold the two as one record.
     #[inline]
-    pub(crate) fn absorb(&mut self, next: &Self) -> bool {
+    pub(crate) fn absorb(&mut self, next: &Self, geometry: &Geometry) -> bool {
+        // Realtime blocks are numbered right through the section, and no record leaves its group.
+        let starts_group = || geometry.group_of(next.start).is_some_and(|(_, block)| block == AgBlock(0));
+        !(next.start.ag().is_none() && starts_group()) && self.absorb_in_group(next)
+    }
+
+    /// The same, for two mappings that are known to lie in one group.
+    #[inline]
+    pub(crate) fn absorb_in_group(&mut self, next: &Self) -> bool {
         let continues = self.start.advanced(self.len) == next.start
             && (self.owner, self.flags) == (next.owner, next.flags)
             && (!self.has_offset() || self.offset + self.len == next.offset);
@@ -134,7 +153,7 @@ impl Inode<'_> {
             self.visit_holdings(fork, |holding| {
                 match holding.map(|holding| Mapping::of_holding(self.ino(), fork, &holding)) {
                     Ok(mapping) if mapping.has_offset() => {
-                        if !growing.as_mut().is_some_and(|growing| growing.absorb(&mapping))
+                        if !growing.as_mut().is_some_and(|growing| growing.absorb(&mapping, self.geometry()))
                             && let Some(finished) = growing.replace(mapping)
                         {
                             visit(Ok(finished));

@@ -125,8 +125,9 @@ impl Filesystem {
         monitor: &mut Monitor<'_>,
     ) -> Result<Answer<Vec<Extent>>> {
         let (mappings, mut caveats) = self.mappings_in_rmap(ino, fork, monitor)?.into_parts();
+        let is_covered = |inode: &&Inode<'_>| !inode.is_realtime() || self.geometry().rt_group_count > 0;
         let found: u64 = mappings.iter().map(|mapping| mapping.len).sum();
-        match inode.filter(|inode| !inode.is_realtime()).map(|inode| (inode, inode.core().nblocks.get())) {
+        match inode.filter(is_covered).map(|inode| (inode, inode.core().nblocks.get())) {
             Some((inode, counted)) if counted != found => {
                 // The records lay in a part of a tree that is lost, and the inode may not need them.
                 let own = caveats.is_partial().then(|| own_extents(inode, fork));
@@ -141,7 +142,7 @@ impl Filesystem {
             Some(_) => caveats = Caveats::default(),
             None => {}
         }
-        let extents = extents_of(ino, fork, mappings).report_to(&mut caveats);
+        let extents = extents_of(ino, fork, mappings, self.geometry()).report_to(&mut caveats);
         Ok(Answer::new(extents, caveats))
     }
 }

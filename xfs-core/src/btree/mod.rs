@@ -41,4 +41,4 @@ pub use scan::Scan;
 pub use tree::Tree;
 pub(crate) use verify::{BlockInfo, Entries, Keys, Link, visit_list};
 pub(crate) use volume::Volume;
-pub(crate) use walk::Walk;
+pub(crate) use walk::{Step, Walk};

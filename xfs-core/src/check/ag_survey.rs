@@ -3,9 +3,10 @@
 use super::code::Code;
 use super::differences::{differences, or_none};
 use super::findings::Findings;
+use super::group_survey::GroupSurvey;
 use super::tree_shape::walk_tree;
 use super::{superblock, superblock_copies};
-use crate::addr::{AgBlock, FileBlock};
+use crate::addr::AgBlock;
 use crate::btree::TreeKind;
 use crate::error::{Error, Place, Structure};
 use crate::format::ag::{Agf, Agi};
@@ -14,9 +15,9 @@ use crate::format::geometry::Geometry;
 use crate::fs::{Ag, Filesystem};
 use crate::trees::free_space::{Bno, Cnt, FreeExtent};
 use crate::trees::inodes::{Finobt, Inobt, InodeChunk};
-use crate::trees::owner::{MappingFlags, Owner};
-use crate::trees::refcount::{Refcount, RefcountRecord};
-use crate::trees::rmap::{Rmap, RmapRecord};
+use crate::trees::owner::Owner;
+use crate::trees::refcount::Refcount;
+use crate::trees::rmap::Rmap;
 
 /// All that the later stages need of an AG. `None` stands for what could not be read in full.
 pub(super) struct AgSurvey<'fs> {
@@ -25,16 +26,9 @@ pub(super) struct AgSurvey<'fs> {
     pub superblock_difference: Option<Error>,
     pub agf: Option<&'fs Agf>,
     pub agi: Option<&'fs Agi>,
-    /// The blocks in use that no inode owns, in no order.
-    pub mappings: Vec<RmapRecord>,
-    /// Owners that may have blocks beyond `mappings`.
-    pub lost: Vec<Owner>,
-    /// Free space by block, and the tree that it was taken from.
-    pub free: Option<(Vec<FreeExtent>, Structure)>,
+    pub space: GroupSurvey<'fs>,
     /// The chunks that could be read: all, unless `blocks.ino` is `None`.
     pub chunks: Vec<InodeChunk>,
-    /// The refcount tree's records of shared blocks.
-    pub shared: Option<Vec<RefcountRecord>>,
     pub blocks: BlockCounts,
 }
 
@@ -57,24 +51,21 @@ impl<'fs> AgSurvey<'fs> {
             superblock_difference: superblock_copies::check(fs, ag, findings),
             agf: findings.tolerate(ag.agf()),
             agi: findings.tolerate(ag.agi()),
-            mappings: Vec::new(),
-            lost: Vec::new(),
-            free: None,
+            space: GroupSurvey::new(ag.as_group()),
             chunks: Vec::new(),
-            shared: None,
             blocks: BlockCounts::default(),
         };
-        survey.own(AgBlock(0), geometry.header_blocks, Owner::Fs);
+        survey.space.own(AgBlock(0), geometry.header_blocks, Owner::Fs);
         if let Some((_, start, len)) = geometry.internal_log().filter(|&(log_ag, ..)| log_ag == ag.number()) {
-            survey.own(start, len, Owner::Log);
+            survey.space.own(start, len, Owner::Log);
         }
         match survey.agf {
             Some(agf) => survey.read_space_trees(agf, geometry, findings),
-            None => survey.lost.extend([Owner::Ag, Owner::Refc, Owner::Cow]),
+            None => survey.space.lost.extend([Owner::Ag, Owner::Refc, Owner::Cow]),
         }
         match survey.agi {
             Some(_) => survey.read_inode_trees(geometry, findings),
-            None => survey.lost.extend([Owner::Inobt, Owner::Inodes]),
+            None => survey.space.lost.extend([Owner::Inobt, Owner::Inodes]),
         }
         if geometry.is_v5() {
             survey.agf.inspect(|agf| findings.written_at(agf.lsn.get(), survey.place(Structure::Agf)));
@@ -84,15 +75,11 @@ impl<'fs> AgSurvey<'fs> {
     }
 
     pub fn place(&self, structure: Structure) -> Place {
-        Place::of(structure).in_ag(self.ag.number())
+        self.space.place(structure)
     }
 
     pub fn place_at(&self, structure: Structure, block: AgBlock) -> Place {
-        Place::of(structure).in_block(self.ag.number(), block)
-    }
-
-    fn own(&mut self, start: AgBlock, len: u32, owner: Owner) {
-        self.mappings.push(RmapRecord::new(start, len, owner, FileBlock(0), MappingFlags::default()));
+        self.space.place_at(structure, block)
     }
 
     /// The records that can be read, and the number of blocks if that is all of them.
@@ -102,13 +89,13 @@ impl<'fs> AgSurvey<'fs> {
         findings: &mut Findings,
     ) -> (Vec<K::Record>, Option<u32>) {
         let mut all = Vec::new();
-        let blocks = walk_tree::<K>(self.ag, findings, |step| {
-            if let Some((block, records)) = step {
-                self.own(block.block, 1, owner);
-                all.extend_from_slice(records);
+        let blocks = walk_tree::<K>(self.space.group, self.ag.walk(), findings, |step| {
+            if let Some(step) = step {
+                step.block.into_iter().for_each(|block| self.space.own(block.block, 1, owner));
+                all.extend_from_slice(step.records);
             }
         });
-        self.lost.extend(blocks.is_none().then_some(owner));
+        self.space.lost.extend(blocks.is_none().then_some(owner));
         (all, blocks)
     }
 
@@ -121,13 +108,16 @@ impl<'fs> AgSurvey<'fs> {
         // The rmap tree is judged when it is compared. Its nodes tell its blocks before that.
         if geometry.has(Feature::Rmap) {
             let walk = self.ag.walk::<Rmap>();
-            let listed = walk.and_then(|walk| walk.visit_addresses(|_, block| self.own(block, 1, Owner::Ag)));
-            self.lost.extend(findings.tolerate(listed).is_none().then_some(Owner::Ag));
+            let listed =
+                walk.and_then(|walk| walk.visit_addresses(|_, block| self.space.own(block, 1, Owner::Ag)));
+            self.space.lost.extend(findings.tolerate(listed).is_none().then_some(Owner::Ag));
         }
     }
 
     fn read_free_list(&mut self, findings: &mut Findings) {
-        let Some(list) = findings.tolerate(self.ag.free_list()) else { return self.lost.push(Owner::Ag) };
+        let Some(list) = findings.tolerate(self.ag.free_list()) else {
+            return self.space.lost.push(Owner::Ag);
+        };
         let place = self.place(Structure::Agfl);
         findings.written_at(list.lsn, place);
         if list.short_ring {
@@ -138,7 +128,7 @@ impl<'fs> AgSurvey<'fs> {
             );
         }
         self.blocks.free_list = Some(list.blocks.len() as u32);
-        list.blocks.into_iter().for_each(|block| self.own(block, 1, Owner::Ag));
+        list.blocks.into_iter().for_each(|block| self.space.own(block, 1, Owner::Ag));
     }
 
     fn read_free_space(&mut self, agf: &Agf, findings: &mut Findings) {
@@ -168,37 +158,21 @@ impl<'fs> AgSurvey<'fs> {
                 findings.add(Code::FreeTreesDiffer, error.at(self.place_at(other_tree, start)));
             }
         }
-        self.free = trusted;
+        self.space.free = trusted;
     }
 
     fn read_refcounts(&mut self, findings: &mut Findings) {
-        let mut shared;
-        (shared, self.blocks.refcount) = self.read_tree::<Refcount>(Owner::Refc, findings);
-        for pair in shared.windows(2) {
-            if pair[0].start + pair[0].len == pair[1].start && pair[0].refcount == pair[1].refcount {
-                let place = self.place_at(Structure::RefcountTree, pair[1].start);
-                findings.say(Code::Unmerged, place, "two records with one count touch here");
-            }
-        }
-        let staged = shared.split_off(shared.partition_point(|record| !record.cow));
-        staged.iter().for_each(|record| self.own(record.start, record.len, Owner::Cow));
-        if let Some(first) = staged.first() {
-            let blocks: u64 = staged.iter().map(|record| u64::from(record.len)).sum();
-            let message = format_args!("blocks staged for a copy on write in this AG: {blocks}");
-            findings.say(Code::StagedCow, self.place_at(Structure::RefcountTree, first.start), message);
-        }
-        match self.blocks.refcount {
-            Some(_) => self.shared = Some(shared),
-            None => self.lost.push(Owner::Cow),
-        }
+        let records;
+        (records, self.blocks.refcount) = self.read_tree::<Refcount>(Owner::Refc, findings);
+        self.space.add_refcounts(records, self.blocks.refcount.is_some(), findings);
     }
 
     fn read_inode_trees(&mut self, geometry: &Geometry, findings: &mut Findings) {
         let chunks;
         (chunks, self.blocks.ino) = self.read_tree::<Inobt>(Owner::Inobt, findings);
-        self.lost.extend(self.blocks.ino.is_none().then_some(Owner::Inodes));
+        self.space.lost.extend(self.blocks.ino.is_none().then_some(Owner::Inodes));
         for chunk in &chunks {
-            chunk.block_runs(geometry).for_each(|(start, len)| self.own(start, len, Owner::Inodes));
+            chunk.block_runs(geometry).for_each(|(start, len)| self.space.own(start, len, Owner::Inodes));
             let (block, alignment) =
                 (geometry.block_of_inode(chunk.start), superblock::chunk_alignment(geometry));
             if !block.0.is_multiple_of(alignment) {

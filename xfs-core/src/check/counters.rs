@@ -30,7 +30,7 @@ pub(super) fn check_ag(
             findings.expect_eq(Code::AgCounter, survey.place(header), what, counted, stored.get().into());
         }
     };
-    let (blocks, free) = (survey.blocks, survey.free.as_ref().map(|(free, _)| &free[..]));
+    let (blocks, free) = (survey.blocks, survey.space.free.as_ref().map(|(free, _)| &free[..]));
     let widen = |count: Option<u32>| count.map(u64::from);
     let rmap_or_root = if geometry.has(Feature::Rmap) { rmap_blocks } else { Some(1) };
     let below_roots: Option<u64> =

@@ -90,7 +90,7 @@ impl Findings {
             (_, Some(Structure::Symlink)) => Code::BadSymlink,
             (_, Some(Structure::Quota)) => Code::BadQuota,
             (_, Some(Structure::RealtimeBitmap)) => Code::BadRealtimeFile,
-            (_, Some(Structure::Superblock) | None) => Code::BadSuperblock,
+            (_, Some(Structure::Superblock | Structure::RealtimeSuperblock) | None) => Code::BadSuperblock,
             _ => Code::BadTreeBlock,
         };
         self.add(code, error);
@@ -126,6 +126,10 @@ impl Findings {
 
     pub fn latest_write(&self) -> Option<(u64, Place)> {
         self.latest_write
+    }
+
+    pub fn has(&self, code: Code) -> bool {
+        self.groups.keys().any(|key| key.0 == code)
     }
 
     pub fn is_empty(&self) -> bool {

@@ -6,7 +6,8 @@ use super::tree_shape::TreeShape;
 use crate::addr::AgNumber;
 use crate::analysis::Mapping;
 use crate::error::{Structure, expect_within};
-use crate::format::inode::Fork;
+use crate::format::geometry::Geometry;
+use crate::format::inode::{Fork, ForkFormat};
 use crate::fs::{Holding, Inode};
 use crate::trees::rmap::RmapRecord;
 
@@ -14,7 +15,9 @@ use crate::trees::rmap::RmapRecord;
 pub(super) struct Mappings {
     /// A list for each AG that was surveyed, in no order.
     pub by_ag: Vec<Vec<RmapRecord>>,
-    pub realtime: Vec<Mapping>,
+    pub by_rt_group: Vec<Vec<RmapRecord>>,
+    /// Those of a realtime section that has no groups.
+    pub ungrouped: Vec<Mapping>,
 }
 
 /// The blocks that an inode holds on each device.
@@ -25,18 +28,24 @@ pub(super) struct Held {
 }
 
 impl Mappings {
-    pub fn new(ags: usize) -> Self {
-        Self { by_ag: vec![Vec::new(); ags], realtime: Vec::new() }
+    pub fn new(ags: usize, geometry: &Geometry) -> Self {
+        let by_rt_group = vec![Vec::new(); geometry.rt_group_count as usize];
+        Self { by_ag: vec![Vec::new(); ags], by_rt_group, ungrouped: Vec::new() }
     }
 
     #[inline(always)]
-    fn add(&mut self, mapping: Mapping, held: &mut Held) {
-        let Some((ag, record)) = mapping.to_record() else {
+    fn add(&mut self, mapping: Mapping, geometry: &Geometry, held: &mut Held) {
+        let (list, record) = if let Some((ag, record)) = mapping.to_record() {
+            held.data_device += mapping.len;
+            (self.by_ag.get_mut(ag.0 as usize), record)
+        } else {
             held.realtime += mapping.len;
-            return self.realtime.push(mapping);
+            let Some((group, start)) = geometry.group_of(mapping.start) else {
+                return self.ungrouped.push(mapping);
+            };
+            (self.by_rt_group.get_mut(group.index() as usize), mapping.record_at(start))
         };
-        held.data_device += mapping.len;
-        if let Some(list) = self.by_ag.get_mut(ag.0 as usize)
+        if let Some(list) = list
             && !list.last_mut().is_some_and(|last| absorb(last, &record))
         {
             list.push(record);
@@ -58,10 +67,13 @@ impl Mappings {
         inode.visit_holdings(fork, |holding| match holding {
             Ok(Holding::Extent(extent)) => {
                 end = extent.end().0;
-                self.add(Mapping::of_extent(inode.ino(), fork, &extent), held);
+                self.add(Mapping::of_extent(inode.ino(), fork, &extent), inode.geometry(), held);
             }
             Ok(holding @ Holding::TreeBlock(block)) => {
-                shape.add(&block, inode.geometry().fsblock(block.ag, block.block).0, findings);
+                // The shape of a realtime group's tree is judged with the group.
+                if inode.format(fork) != ForkFormat::MetadataTree {
+                    shape.add(&block, inode.geometry().fsblock(block.ag, block.block).0, findings);
+                }
                 tree_blocks.push(Mapping::of_holding(inode.ino(), fork, &holding));
             }
             Err(error) => {
@@ -69,7 +81,7 @@ impl Mappings {
                 shape.chains.interrupt();
             }
         });
-        tree_blocks.into_iter().for_each(|mapping| self.add(mapping, held));
+        tree_blocks.into_iter().for_each(|mapping| self.add(mapping, inode.geometry(), held));
         // A byte offset has 63 bits, and a block of an attribute fork is named in 32.
         let limit = if fork == Fork::Data { 1 << (63 - inode.geometry().block_log) } else { 1 << 32 };
         let rule = expect_within("end of the last extent", 0, limit, end);
@@ -87,13 +99,13 @@ impl Held {
     }
 }
 
-/// Grows `record` by `next`, of the same AG, if the rmap tree would hold the two as one.
+/// Grows `record` by `next`, of the same group, if the rmap tree would hold the two as one.
 #[inline(always)]
 pub(super) fn absorb(record: &mut RmapRecord, next: &RmapRecord) -> bool {
     let as_mapping = |record: &RmapRecord| Mapping::of_record(AgNumber(0), record);
     let continues = record.start + record.len == next.start
         && record.raw_owner == next.raw_owner
-        && as_mapping(record).absorb(&as_mapping(next));
+        && as_mapping(record).absorb_in_group(&as_mapping(next));
     if continues {
         record.len += next.len;
     }

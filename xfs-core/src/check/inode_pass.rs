@@ -72,7 +72,7 @@ pub(super) fn read_inodes(
         fs,
         census: census.reader(),
         findings: Findings::default(),
-        mappings: Mappings::new(ags),
+        mappings: Mappings::new(ags, fs.geometry()),
         notes: Notes::default(),
         waiting: Vec::new(),
     };

@@ -1,12 +1,12 @@
-//! Every block of an AG is free or owned, and owned once unless it is shared data.
+//! Every block of a group is free or owned, and owned once unless it is shared data.
 
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::ag_survey::AgSurvey;
 use super::census::{CensusReader, State};
 use super::code::Code;
 use super::findings::Findings;
+use super::group_survey::GroupSurvey;
 use super::rmap::holder;
 use crate::addr::{AgBlock, FileBlock, Ino};
 use crate::error::{Error, Place, Structure};
@@ -26,9 +26,9 @@ pub(super) struct Coverage {
     pub contested: Vec<Range<u64>>,
 }
 
-/// Goes through `mappings`, which are sorted, and the AG's free space from left to right.
+/// Goes through `mappings`, which are sorted, and the group's free space from left to right.
 pub(super) fn sweep(
-    survey: &AgSurvey<'_>,
+    survey: &GroupSurvey<'_>,
     mappings: &[RmapRecord],
     (geometry, census): (&Geometry, CensusReader<'_>),
     findings: &mut Findings,
@@ -55,12 +55,12 @@ pub(super) fn sweep(
         sweep.add(mapping);
     }
     free.for_each(|extent| sweep.add(&free_space(extent.start, extent.len)));
-    sweep.add(&free_space(AgBlock(survey.ag.blocks()), 0));
+    sweep.add(&free_space(AgBlock(survey.group.blocks()), 0));
     sweep.coverage
 }
 
 struct Sweep<'a, 'c> {
-    survey: &'a AgSurvey<'a>,
+    survey: &'a GroupSurvey<'a>,
     geometry: &'a Geometry,
     census: CensusReader<'c>,
     findings: &'a mut Findings,

@@ -1,253 +1,120 @@
-//! The realtime section: files against each other and the bitmap, and the bitmap against its summary.
+//! The realtime groups. Each is cross-referenced as an AG is, with its bitmap for free space.
+//!
+//! A zone has no bitmap: whatever no file maps is free, and a counter says how many blocks are not.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::code::Code;
-use super::counters::expect_counter;
-use super::differences::differences;
 use super::findings::Findings;
-use crate::addr::{FileBlock, Ino};
-use crate::analysis::{Label, Mapping, Positions};
-use crate::error::{Error, Place, Result, Structure, expect_within};
+use super::group_survey::GroupSurvey;
+use super::rt_bitmap;
+use super::space::{self, Owners};
+use super::tree_shape::walk_tree;
+use crate::addr::{AgBlock, RtGroupNumber};
+use crate::error::{ErrorKind, Place, Structure};
 use crate::format::features::Feature;
-use crate::format::inode::Fork;
-use crate::format::realtime_files::{self, BITMAP_MAGIC, SUMMARY_MAGIC};
-use crate::fs::{Filesystem, Inode};
+use crate::format::realtime::GroupFile;
+use crate::format::realtime_files::ByteOrder;
+use crate::format::rt_superblock;
+use crate::fs::{Filesystem, Inode, LogState, RtGroup};
+use crate::trees::free_space::FreeExtent;
+use crate::trees::owner::Owner;
+use crate::trees::refcount::Refcount;
+use crate::trees::rmap::RmapRecord;
 
-/// What the pass over the inodes has found of the realtime section.
-pub(super) struct Section<'a> {
-    pub fs: &'a Filesystem,
-    /// The sound metadata files, each with its group.
-    pub files: &'a [(Ino, Label, u32)],
-    pub mappings: Vec<Mapping>,
-    /// Whether the mappings of every inode are known.
-    pub complete: bool,
+/// Checks the superblock at the start of the realtime device, where the format has one.
+pub(super) fn check_superblock(fs: &Filesystem, findings: &mut Findings) {
+    let (geometry, place) = (fs.geometry(), Place::of(Structure::RealtimeSuperblock));
+    if !geometry.realtime.has_superblock {
+        return;
+    }
+    let Some(block) = fs.realtime_superblock() else {
+        return findings.say(Code::NotChecked, place, "it is on a device that was not given (rtdev)");
+    };
+    // A new label reaches the realtime device only when the log is replayed by a mount.
+    let with_label = fs.log_state() == LogState::Clean;
+    let outcome = block.and_then(|block| rt_superblock::verify(&block, geometry, with_label));
+    findings.tolerate(outcome.map_err(|error| error.at(place)));
 }
 
-impl Section<'_> {
-    pub fn check(mut self, findings: &mut Findings) {
-        let geometry = self.fs.geometry();
-        self.check_sizes(findings);
-        if geometry.realtime_blocks == 0 {
-            return;
-        }
-        self.mappings.sort_unstable_by_key(Mapping::sort_key);
-        let has_groups = geometry.has(Feature::Metadir);
-        if has_groups {
-            let message = "the realtime superblock was not read, and the records of the realtime groups' rmap and \
-                refcount trees were not compared with the files";
-            findings.say(Code::NotChecked, Place::of(Structure::RealtimeBitmap), message);
-        }
-        let lacking = if has_groups && self.complete { Code::BadRealtimeFile } else { Code::NotChecked };
-        // Only those trees could tell sharing from a cross-link, and staged blocks from leaked ones.
-        if has_groups && geometry.has(Feature::Reflink) {
-            self.complete = false;
-        } else {
-            self.find_cross_links(findings);
-        }
-        if geometry.has(Feature::Zoned) {
-            return;
-        }
-        let files: BTreeMap<(u32, &str), Ino> =
-            self.files.iter().map(|&(ino, label, group)| ((group, label.name()), ino)).collect();
-        let mut free_extents = Some(0);
-        for group in 0..geometry.realtime.group_count {
-            let file = |label: Label| files.get(&(group, label.name())).copied();
-            let Some((bitmap, summary)) = file(Label::RealtimeBitmap).zip(file(Label::RealtimeSummary))
-            else {
-                let message = format_args!("realtime group {group} has no sound bitmap and summary");
-                return findings.say(lacking, Place::of(Structure::RealtimeBitmap), message);
-            };
-            free_extents =
-                self.check_group(group, [bitmap, summary], findings).zip(free_extents).map(|(a, b)| a + b);
-        }
-        if let Some(counted) = free_extents {
-            expect_counter(
-                self.fs,
-                "free realtime extents",
-                counted,
-                geometry.superblock.frextents.get(),
-                findings,
-            );
-        }
+/// Checks a group against the `mappings` of all inodes, which are in no order.
+///
+/// Returns the number of its free realtime extents, if it has a bitmap that is beyond doubt.
+pub(super) fn check_group(
+    fs: &Filesystem,
+    number: RtGroupNumber,
+    mut mappings: Vec<RmapRecord>,
+    (owners, threads): (&Owners<'_>, usize),
+    findings: &mut Findings,
+) -> Option<u64> {
+    let (geometry, group) = (fs.geometry(), fs.rt_group(number).ok()?);
+    let mut survey = GroupSurvey::new(fs.group(number).ok()?);
+    if let len @ 1.. = geometry.realtime.superblock_blocks(number) {
+        survey.own(AgBlock(0), len, Owner::Fs);
     }
-
-    /// The summary has a row of counters, one for each block of the bitmap, for each power of two.
-    fn summary_blocks(&self) -> u64 {
-        let geometry = self.fs.geometry();
-        let extents = geometry.realtime.group_blocks / u64::from(geometry.realtime.extent_blocks.max(1));
-        let words = u64::from(extents.max(1).ilog2() + 1) * u64::from(geometry.superblock.rbmblocks.get());
-        words.div_ceil(realtime_files::words_per_block(geometry))
+    if geometry.has(Feature::Reflink) {
+        let mut records = Vec::new();
+        let whole = file(group, GroupFile::Refcount, findings).and_then(|_| {
+            walk_tree::<Refcount>(survey.group, survey.group.walk(), findings, |step| {
+                records.extend_from_slice(step.map_or(&[], |step| step.records));
+            })
+        });
+        survey.add_refcounts(records, whole.is_some(), findings);
     }
+    let has_rmap = geometry.has(Feature::Rmap) && file(group, GroupFile::Rmap, findings).is_some();
+    mappings.extend_from_slice(&survey.mappings);
 
-    fn check_sizes(&self, findings: &mut Findings) {
-        let geometry = self.fs.geometry();
-        for &(ino, label, _) in self.files {
-            let blocks = match label {
-                Label::RealtimeBitmap => geometry.superblock.rbmblocks.get().into(),
-                Label::RealtimeSummary => self.summary_blocks(),
-                _ => continue,
-            };
-            if let Some(file) = findings.tolerate(self.fs.linked_inode(ino)) {
-                let (place, size) = (file.place(Structure::RealtimeBitmap), blocks << geometry.block_log);
-                findings.expect_eq(Code::BadRealtimeFile, place, "size", size, file.size());
-            }
-        }
-    }
-
-    fn find_cross_links(&self, findings: &mut Findings) {
-        let end = |mapping: &Mapping| mapping.start.block() + mapping.len;
-        let Some((mut furthest, rest)) = self.mappings.split_first() else { return };
-        for mapping in rest {
-            if mapping.start.block() < end(furthest) {
-                let len = end(furthest).min(end(mapping)) - mapping.start.block();
-                let both = format_args!("inodes {} and {}", furthest.owner, mapping.owner);
-                let error =
-                    Error::damaged(format_args!("owners of blocks {}+{len}", mapping.start), "one", both);
-                let place = Place { ino: mapping.owner.ino(), ..Place::of(Structure::ExtentTree) };
-                findings.add_affecting(
-                    Code::CrossLink,
-                    error.at(place),
-                    furthest.owner.ino().into_iter().collect(),
-                );
-            }
-            furthest = std::cmp::max_by_key(furthest, mapping, |mapping| end(mapping));
-        }
-    }
-
-    /// Returns the number of free extents, if the bitmap is beyond doubt.
-    fn check_group(&self, group: u32, files: [Ino; 2], findings: &mut Findings) -> Option<u64> {
-        let attempt = |order: fn([u8; 4]) -> u32| {
-            let mut own = Findings::default();
-            let outcome = self.compare_group(group, files, order, &mut own);
-            (own.tolerate(outcome).filter(|_| own.is_empty()), own)
-        };
-        // Without groups, words are in the byte order of whichever machine wrote them.
-        let (free_extents, own) = if self.fs.geometry().has(Feature::Metadir) {
-            attempt(u32::from_be_bytes)
-        } else {
-            let little = attempt(u32::from_le_bytes);
-            let big = little.0.is_none().then(|| attempt(u32::from_be_bytes));
-            big.filter(|big| big.0.is_some()).unwrap_or(little)
-        };
-        findings.absorb(own);
-        free_extents
-    }
-
-    fn compare_group(
-        &self,
-        group: u32,
-        [bitmap, summary]: [Ino; 2],
-        order: fn([u8; 4]) -> u32,
-        findings: &mut Findings,
-    ) -> Result<u64> {
-        let (geometry, section) = (self.fs.geometry(), &self.fs.geometry().realtime);
-        let (bitmap, summary) = (self.fs.linked_inode(bitmap)?, self.fs.linked_inode(summary)?);
-        let (blocks, unit) = (section.group(group), u64::from(section.extent_blocks));
-        let extents = (blocks.end - blocks.start) / unit;
-        let bits_per_block = realtime_files::words_per_block(geometry) * u64::from(u32::BITS);
-        let place = bitmap.place(Structure::RealtimeBitmap);
-
-        let mut runs = Vec::new();
-        visit_words(&bitmap, extents.div_ceil(bits_per_block), BITMAP_MAGIC, |index, word| {
-            add_runs(&mut runs, index * u64::from(u32::BITS), order(word));
-        })?;
-        let last_end = runs.last().map_or(0, |run| run.end);
-        expect_within("end of the last free run", 0, extents, last_end).map_err(|error| error.at(place))?;
-        let in_blocks = |run: &Range<u64>| blocks.start.0 + run.start * unit..blocks.start.0 + run.end * unit;
-        self.compare_with_files(
-            blocks.start.0..blocks.end.0,
-            runs.iter().map(in_blocks).collect(),
-            place,
-            findings,
-        );
-
-        // The summary counts the runs by the logarithm of their length and the block in which they start.
-        let mut counts = BTreeMap::new();
-        let bitmap_blocks = u64::from(geometry.superblock.rbmblocks.get());
-        for run in &runs {
-            let index = u64::from((run.end - run.start).ilog2()) * bitmap_blocks + run.start / bits_per_block;
-            *counts.entry(index).or_insert(0_u32) += 1;
-        }
-        let (expected, mut found) = (Vec::from_iter(counts), Vec::new());
-        visit_words(&summary, self.summary_blocks(), SUMMARY_MAGIC, |index, word| {
-            found.extend(Some((index, order(word))).filter(|&(_, count)| count != 0));
-        })?;
-        // After a wrong bitmap, the summary can only be blamed for the same.
-        if let Some((expected, found)) =
-            differences(&expected, &found, |word| word.0).next().filter(|_| findings.is_empty())
+    if geometry.has(Feature::Zoned) {
+        let outcome = space::cross_reference(&survey, has_rmap, mappings, owners, threads, findings);
+        if has_rmap && let Some(stored) = findings.tolerate(group.used_blocks()).filter(|_| outcome.complete)
         {
-            let what = format!("word {} of the summary", expected.or(found).map_or(0, |word| word.0));
-            let [expected, found] = [expected, found].map(|side| side.map_or(0, |word| word.1));
-            findings.expect_eq(
-                Code::RealtimeSummary,
-                summary.place(Structure::RealtimeBitmap),
-                &what,
-                expected,
-                found,
-            );
+            let counted =
+                survey.group.blocks() - outcome.gaps.iter().map(|gap| gap.end - gap.start).sum::<u32>();
+            let place = survey.place(Structure::RmapTree);
+            findings.expect_eq(Code::ZoneCounter, place, "used blocks of the zone", counted, stored);
         }
-        Ok(runs.iter().map(|run| run.end - run.start).sum())
+        return None;
     }
 
-    fn compare_with_files(
-        &self,
-        group: Range<u64>,
-        mut covered: Vec<Range<u64>>,
-        place: Place,
-        findings: &mut Findings,
-    ) {
-        let section = &self.fs.geometry().realtime;
-        let (free, unit) = (Positions::new(covered.clone()), u64::from(section.extent_blocks));
-        let first = self.mappings.partition_point(|mapping| mapping.start.block() < group.start);
-        let in_group = self.mappings[first..].iter().take_while(|mapping| mapping.start.block() < group.end);
-        let owned =
-            in_group.map(|mapping| (mapping.start.block() - group.start, mapping.len, mapping.owner.ino()));
-        let superblock = (section.has_superblock && group.start == 0).then_some((0, unit, None));
-        for (start, len, ino) in owned.chain(superblock) {
-            // A file holds the whole of an extent that it maps any part of.
-            let blocks =
-                group.start + start / unit * unit..group.start + (start + len).next_multiple_of(unit);
-            if let Some(both) = free.within(blocks.clone()).next() {
-                let what = format_args!("blocks rt/{}+{}", both.start, both.end - both.start);
-                let error = Error::damaged(what, "them in use", "them free").at(place);
-                findings.add_affecting(Code::FreeAndOwned, error, ino.into_iter().collect());
-            }
-            covered.push(blocks);
-        }
-        covered.sort_unstable_by_key(|blocks| blocks.start);
-        for gap in Positions::new(vec![group]).without(covered).ranges().iter().filter(|_| self.complete) {
-            let what = format_args!("blocks rt/{}+{}", gap.start, gap.end - gap.start);
-            findings.add(Code::Leaked, Error::damaged(what, "them free or owned", "them neither").at(place));
-        }
+    let unit = geometry.rt_extent_blocks;
+    let [bitmap, summary] = [GroupFile::Bitmap, GroupFile::Summary]
+        .map(|kind| file(group, kind, findings).inspect(|file| rt_bitmap::check_size(file, kind, findings)));
+    let extents = (survey.group.blocks() / unit).into();
+    let runs =
+        bitmap.and_then(|file| findings.tolerate(rt_bitmap::free_runs(&file, extents, ByteOrder::Big)));
+    let in_blocks = |run: &Range<u64>| FreeExtent {
+        start: AgBlock(run.start as u32 * unit),
+        len: (run.end - run.start) as u32 * unit,
+    };
+    survey.free = runs.as_ref().map(|runs| (runs.iter().map(in_blocks).collect(), Structure::RealtimeBitmap));
+
+    let mut own = Findings::default();
+    let mut outcome = space::cross_reference(&survey, has_rmap, mappings, owners, threads, &mut own);
+    // A file holds the whole of a realtime extent that it maps any part of.
+    for gap in &mut outcome.gaps {
+        *gap = AgBlock(gap.start.0.next_multiple_of(unit))..AgBlock(gap.end.0 / unit * unit);
     }
+    outcome.gaps.retain(|gap| !gap.is_empty());
+    outcome.report_leaks(&survey, Structure::RealtimeBitmap, &mut own);
+    // After a wrong bitmap, the summary and the superblock could only be blamed for the same.
+    let runs = runs.filter(|_| !own.has(Code::FreeAndOwned) && !own.has(Code::Leaked));
+    findings.absorb(own);
+    if let Some(summary) = summary {
+        rt_bitmap::check_summary(&summary, runs.as_deref(), ByteOrder::Big, findings);
+    }
+    runs.map(|runs| runs.iter().map(|run| run.end - run.start).sum())
 }
 
-/// Visits the words in the first `blocks` blocks of a bitmap or summary, each with its index.
-fn visit_words(file: &Inode<'_>, blocks: u64, magic: u32, mut visit: impl FnMut(u64, [u8; 4])) -> Result<()> {
-    let (geometry, mut buffer) = (file.geometry(), Vec::new());
-    for block in 0..blocks {
-        let source =
-            file.read_metadata(Structure::RealtimeBitmap, Fork::Data, (FileBlock(block), 1), &mut buffer)?;
-        let words = realtime_files::words(&buffer, magic, source.origin, geometry)
-            .map_err(|error| error.at(source.place))?;
-        words.iter().zip(block * words.len() as u64..).for_each(|(&word, index)| visit(index, word));
+/// One of the group's files. If it cannot be had, a finding says so beside whatever names the cause.
+fn file<'fs>(group: RtGroup<'fs>, kind: GroupFile, findings: &mut Findings) -> Option<Inode<'fs>> {
+    let error = match group.file(kind) {
+        Ok(file) => return Some(file),
+        Err(error) => error,
+    };
+    if error.kind() == ErrorKind::Damaged && error.place().is_some_and(|place| place.rt_group.is_some()) {
+        findings.add(Code::BadRealtimeFile, error);
+    } else {
+        findings.refused(error);
     }
-    Ok(())
-}
-
-/// Adds the runs of set bits in a word whose lowest bit stands for `first`.
-fn add_runs(runs: &mut Vec<Range<u64>>, first: u64, word: u32) {
-    let mut rest = u64::from(word);
-    while rest != 0 {
-        let start = rest.trailing_zeros();
-        let end = start + (rest >> start).trailing_ones();
-        rest &= u64::MAX << end;
-        let run = first + u64::from(start)..first + u64::from(end);
-        match runs.last_mut() {
-            Some(last) if last.end == run.start => last.end = run.end,
-            _ => runs.push(run),
-        }
-    }
+    None
 }

@@ -1,8 +1,8 @@
 //! Comparing a refcount tree with the counts that the mappings give.
 
-use super::ag_survey::AgSurvey;
 use super::code::Code;
 use super::findings::{Findings, LISTED_PER_GROUP};
+use super::group_survey::GroupSurvey;
 use crate::addr::{AgBlock, Ino};
 use crate::analysis::{Positions, refcounts_of};
 use crate::error::{Error, Structure};
@@ -14,7 +14,7 @@ const OWNERS_NAMED: usize = 16;
 
 /// `mappings` are sorted. Unless they are `complete`, the tree may know of more than they do.
 pub(super) fn compare(
-    survey: &AgSurvey<'_>,
+    survey: &GroupSurvey<'_>,
     (mappings, complete): (&[RmapRecord], bool),
     cross_linked: &Positions,
     findings: &mut Findings,

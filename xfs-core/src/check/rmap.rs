@@ -1,10 +1,10 @@
 //! Comparing an rmap tree, as it streams by, with the mappings that the owners claim.
 
-use super::ag_survey::AgSurvey;
 use super::code::Code;
 use super::differences::differences;
 use super::findings::Findings;
 use super::forks::absorb;
+use super::group_survey::GroupSurvey;
 use super::tree_shape::walk_tree;
 use crate::btree::TreeKind;
 use crate::error::{Error, Place, Structure};
@@ -20,7 +20,7 @@ pub(super) struct RmapSurvey {
 
 /// `claimed` is in the tree's order. Nothing is asked of the records of an owner that `is_lost`.
 pub(super) fn compare(
-    survey: &AgSurvey<'_>,
+    survey: &GroupSurvey<'_>,
     mut claimed: &[RmapRecord],
     mut is_lost: Option<impl FnMut(Owner) -> bool>,
     findings: &mut Findings,
@@ -28,8 +28,8 @@ pub(super) fn compare(
     let [mut missing, mut extra, mut stand_ins]: [Vec<RmapRecord>; 3] = Default::default();
     // Whether the leaves just before this point were lost, with whatever they held.
     let mut after_gap = false;
-    let blocks = walk_tree::<Rmap>(survey.ag, findings, |step| {
-        let Some((_, records)) = step else { return after_gap = true };
+    let blocks = walk_tree::<Rmap>(survey.group, survey.group.walk(), findings, |step| {
+        let Some(records) = step.map(|step| step.records) else { return after_gap = true };
         let (Some(first), Some(last)) = (records.first(), records.last()) else { return };
         if let Some(is_lost) = &mut is_lost {
             stand_ins.extend(records.iter().filter(|record| is_lost(record.owner())));
@@ -61,7 +61,7 @@ pub(super) fn compare(
 }
 
 fn report(
-    survey: &AgSurvey<'_>,
+    survey: &GroupSurvey<'_>,
     missing: Vec<RmapRecord>,
     mut extra: Vec<RmapRecord>,
     findings: &mut Findings,

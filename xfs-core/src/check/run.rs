@@ -10,15 +10,19 @@ use super::forks::Mappings;
 use super::inode_pass::{Notes, read_inodes};
 use super::report::{Finding, Report};
 use super::space::{self, Owners};
-use super::{counters, links, metadir, quota, realtime, superblock, superblock_copies, unlinked};
-use crate::addr::{AgBlock, Ino};
+use super::{
+    counters, links, metadir, quota, realtime, rt_ungrouped, superblock, superblock_copies, unlinked,
+};
+use crate::addr::{AgBlock, Ino, RtGroupNumber};
 use crate::analysis::Label;
 use crate::device::size_of_device;
 use crate::error::{Error, Place, Result, Structure};
+use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::fs::{Ag, Filesystem, LogState};
 use crate::monitor::Monitor;
 use crate::parallel;
+use crate::trees::rmap::RmapRecord;
 
 /// After this many AGs in a row without an AGF or AGI, the superblock is likelier wrong than all of them.
 const MAX_RUINED_AGS: usize = 1024;
@@ -43,15 +47,14 @@ impl Filesystem {
             && census.names_of_lost().next().is_none();
 
         let files = self.sound_metadata_files(&census, &notes);
-        let realtime = parallel::concat(mappings.iter_mut().map(|part| std::mem::take(&mut part.realtime)));
-        realtime::Section { fs: self, files: &files, mappings: realtime, complete }.check(&mut findings);
         let labelled = files.iter().map(|&(ino, label, _)| (ino, label));
         metadir::check(self, labelled.clone(), &mut findings);
         quota::check(self, labelled, complete.then_some(&notes.usage), &mut findings);
         links::check(self, &census, &notes, &mut findings);
         unlinked::check(geometry, &surveys, &census, &notes, &mut findings);
         let owners = Owners { geometry, census: &census, partly_mapped: &notes.partly_mapped, complete };
-        self.cross_reference(&surveys, mappings, &owners, monitor, &mut findings)?;
+        self.cross_reference_ags(&surveys, &mut mappings, &owners, monitor, &mut findings)?;
+        self.cross_reference_realtime(&files, &mut mappings, &owners, monitor, &mut findings)?;
         self.check_log(&mut findings);
 
         let mut findings = findings.into_list();
@@ -102,30 +105,85 @@ impl Filesystem {
         in_superblock.chain(notes.metadata_files.iter().copied()).filter(|&(ino, ..)| is_sound(ino)).collect()
     }
 
-    fn cross_reference(
+    fn cross_reference_ags(
         &self,
         surveys: &[AgSurvey<'_>],
-        mut mappings: Vec<Mappings>,
+        mappings: &mut [Mappings],
         owners: &Owners<'_>,
         monitor: &mut Monitor<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
-        let total: usize = mappings.iter().flat_map(|part| &part.by_ag).map(Vec::len).sum();
-        let mut lists_of =
-            |ag: usize| mappings.iter_mut().map(|part| std::mem::take(&mut part.by_ag[ag])).collect();
-        let lists: Vec<Mutex<Vec<_>>> = (0..surveys.len()).map(|ag| Mutex::new(lists_of(ag))).collect();
-        let work = |unit: usize| {
-            let lists = lists[unit].lock().map(|mut lists| std::mem::take(&mut *lists)).unwrap_or_default();
-            let mappings = parallel::concat(lists.into_iter().chain([surveys[unit].mappings.clone()]));
-            // A crowded AG gets the threads that the others leave idle.
-            let threads = (self.volume.threads * mappings.len()).div_ceil(total.max(mappings.len()).max(1));
-            with_own_findings(|findings| {
-                space::cross_reference(&surveys[unit], mappings, owners, threads, findings)
-            })
+        let check = |ag: usize, mut mappings: Vec<RmapRecord>, threads: usize, findings: &mut Findings| {
+            let (survey, geometry) = (&surveys[ag], self.geometry());
+            let has_rmap = geometry.has(Feature::Rmap) && survey.agf.is_some();
+            mappings.extend_from_slice(&survey.space.mappings);
+            let outcome =
+                space::cross_reference(&survey.space, has_rmap, mappings, owners, threads, findings);
+            outcome.report_leaks(&survey.space, Structure::BnoTree, findings);
+            counters::check_ag(survey, outcome.rmap_blocks, geometry, findings)
         };
-        let totals = gather(self.crew(monitor).map("cross-referencing", surveys.len(), work)?, findings);
+        let parts = mappings.iter_mut().map(|part| std::mem::take(&mut part.by_ag)).collect();
+        let totals = self.in_each_group(surveys.len(), parts, check, monitor, findings)?;
         counters::check_superblock(self, &totals, findings);
         Ok(())
+    }
+
+    fn cross_reference_realtime(
+        &self,
+        files: &[(Ino, Label, u32)],
+        mappings: &mut [Mappings],
+        owners: &Owners<'_>,
+        monitor: &mut Monitor<'_>,
+        findings: &mut Findings,
+    ) -> Result<()> {
+        let geometry = self.geometry();
+        let free_extents = if geometry.rt_group_count == 0 {
+            let mappings =
+                parallel::concat(mappings.iter_mut().map(|part| std::mem::take(&mut part.ungrouped)));
+            rt_ungrouped::Section { fs: self, files, mappings, complete: owners.complete }.check(findings)
+        } else {
+            realtime::check_superblock(self, findings);
+            let check = |group: usize, mappings: Vec<RmapRecord>, threads: usize, findings: &mut Findings| {
+                realtime::check_group(
+                    self,
+                    RtGroupNumber(group as u32),
+                    mappings,
+                    (owners, threads),
+                    findings,
+                )
+            };
+            let parts = mappings.iter_mut().map(|part| std::mem::take(&mut part.by_rt_group)).collect();
+            let count = geometry.rt_group_count as usize;
+            self.in_each_group(count, parts, check, monitor, findings)?.into_iter().sum()
+        };
+        if let Some(counted) = free_extents {
+            let stored = geometry.superblock.frextents.get();
+            counters::expect_counter(self, "free realtime extents", counted, stored, findings);
+        }
+        Ok(())
+    }
+
+    /// Calls `check` with each of `count` groups, its mappings out of every thread's `parts`, and the threads that it may use.
+    fn in_each_group<T: Send>(
+        &self,
+        count: usize,
+        mut parts: Vec<Vec<Vec<RmapRecord>>>,
+        check: impl Fn(usize, Vec<RmapRecord>, usize, &mut Findings) -> T + Sync,
+        monitor: &mut Monitor<'_>,
+        findings: &mut Findings,
+    ) -> Result<Vec<T>> {
+        let total: usize = parts.iter().flatten().map(Vec::len).sum();
+        let mut lists_of =
+            |group: usize| parts.iter_mut().map(|part| std::mem::take(&mut part[group])).collect();
+        let lists: Vec<Mutex<Vec<_>>> = (0..count).map(|group| Mutex::new(lists_of(group))).collect();
+        let work = |group: usize| {
+            let lists = lists[group].lock().map(|mut lists| std::mem::take(&mut *lists)).unwrap_or_default();
+            let mappings = parallel::concat(lists);
+            // A crowded group gets the threads that the others leave idle.
+            let threads = (self.volume.threads * mappings.len()).div_ceil(total.max(1)).max(1);
+            with_own_findings(|findings| check(group, mappings, threads, findings))
+        };
+        Ok(gather(self.crew(monitor).map("cross-referencing", count, work)?, findings))
     }
 
     fn check_log(&self, findings: &mut Findings) {

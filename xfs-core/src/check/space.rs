@@ -1,23 +1,23 @@
-//! The cross-reference of one AG: what its owners claim against free space, rmap and refcounts.
+//! The cross-reference of one group: what its owners claim against free space, rmap and refcounts.
 
-use super::ag_survey::AgSurvey;
+use std::ops::Range;
+
 use super::census::{Census, State};
 use super::code::Code;
-use super::counters::{self, Totals};
 use super::findings::Findings;
 use super::forks::absorb;
+use super::group_survey::GroupSurvey;
 use super::{overlaps, refcounts, rmap};
-use crate::addr::Ino;
+use crate::addr::{AgBlock, Ino};
 use crate::analysis::Positions;
 use crate::btree::TreeKind;
 use crate::error::{Error, Structure};
-use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
 use crate::parallel;
 use crate::trees::owner::Owner;
 use crate::trees::rmap::{Rmap, RmapRecord};
 
-/// What the pass over the inodes has left for all AGs.
+/// What the pass over the inodes has left for all groups.
 pub(super) struct Owners<'a> {
     pub geometry: &'a Geometry,
     pub census: &'a Census<'a>,
@@ -27,14 +27,25 @@ pub(super) struct Owners<'a> {
     pub complete: bool,
 }
 
-/// Checks an AG against `mappings`: those of all inodes and its own, in no order.
+/// What the cross-reference of a group leaves to its caller.
+pub(super) struct Outcome {
+    /// The size of the rmap tree, if it could be read in full.
+    pub rmap_blocks: Option<u32>,
+    /// Blocks that are not known to be free or owned.
+    pub gaps: Vec<Range<AgBlock>>,
+    /// Whether the blocks of every owner are known.
+    pub complete: bool,
+}
+
+/// Checks a group against `mappings`: those of all inodes and its own, in no order.
 pub(super) fn cross_reference(
-    survey: &AgSurvey<'_>,
+    survey: &GroupSurvey<'_>,
+    has_rmap: bool,
     mut mappings: Vec<RmapRecord>,
     owners: &Owners<'_>,
     threads: usize,
     findings: &mut Findings,
-) -> Totals {
+) -> Outcome {
     let geometry = owners.geometry;
     parallel::sort_by_key(&mut mappings, threads, &Rmap::key);
     // Extents were joined in file order. What remains to be joined is never shared, so it is adjacent here.
@@ -49,8 +60,7 @@ pub(super) fn cross_reference(
     };
     let mut complete = owners.complete && survey.lost.is_empty();
     let mut rmap_blocks = None;
-    if geometry.has(Feature::Rmap)
-        && survey.agf.is_some()
+    if has_rmap
         && let Some(rmap) = rmap::compare(survey, &mappings, (!complete).then_some(&mut is_lost), findings)
     {
         rmap_blocks = Some(rmap.blocks);
@@ -62,22 +72,29 @@ pub(super) fn cross_reference(
     }
 
     let coverage = overlaps::sweep(survey, &mappings, (geometry, owners.census.reader()), findings);
-    let unaccounted: u64 = coverage.gaps.iter().map(|gap| u64::from(gap.end - gap.start)).sum();
-    match &survey.free {
-        Some((_, tree)) if complete => {
-            for gap in coverage.gaps {
-                let what = format_args!("blocks {}+{}", gap.start, gap.end - gap.start);
-                let error = Error::damaged(what, "them free or owned", "them neither");
-                findings.add(Code::Leaked, error.at(survey.place_at(*tree, gap.start)));
-            }
-        }
-        _ if unaccounted > 0 => {
-            let message =
-                format_args!("blocks not judged, as what cannot be read may account for them: {unaccounted}");
-            findings.say(Code::NotChecked, survey.place(Structure::BnoTree), message);
-        }
-        _ => {}
-    }
     refcounts::compare(survey, (&mappings, complete), &Positions::new(coverage.contested), findings);
-    counters::check_ag(survey, rmap_blocks, geometry, findings)
+    Outcome { rmap_blocks, gaps: coverage.gaps, complete }
+}
+
+impl Outcome {
+    /// `free_space` is the structure that should list the group's free blocks.
+    pub fn report_leaks(&self, survey: &GroupSurvey<'_>, free_space: Structure, findings: &mut Findings) {
+        let unaccounted: u64 = self.gaps.iter().map(|gap| u64::from(gap.end - gap.start)).sum();
+        match &survey.free {
+            Some((_, source)) if self.complete => {
+                for gap in &self.gaps {
+                    let what = format_args!("blocks {}+{}", gap.start, gap.end - gap.start);
+                    let error = Error::damaged(what, "them free or owned", "them neither");
+                    findings.add(Code::Leaked, error.at(survey.place_at(*source, gap.start)));
+                }
+            }
+            _ if unaccounted > 0 => {
+                let message = format_args!(
+                    "blocks not judged, as what cannot be read may account for them: {unaccounted}"
+                );
+                findings.say(Code::NotChecked, survey.place(free_space), message);
+            }
+            _ => {}
+        }
+    }
 }

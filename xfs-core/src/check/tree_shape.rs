@@ -3,10 +3,10 @@
 use super::code::Code;
 use super::differences::or_none;
 use super::findings::Findings;
-use crate::btree::{BlockInfo, TreeKind};
-use crate::error::{Error, Place, Structure, expect_within};
+use crate::btree::{BlockInfo, Step, TreeKind, Walk};
+use crate::error::{Error, Place, Result, Structure, expect_within};
 use crate::format::inode::Fork;
-use crate::fs::{Ag, Holding, Inode};
+use crate::fs::{Group, Holding, Inode};
 
 /// A block as its siblings see it. Addresses are on-disk pointers.
 #[derive(Clone, Copy)]
@@ -92,7 +92,7 @@ impl TreeShape {
         );
         let fewest = if block.level < *self.top_level.get_or_insert(block.level) {
             block.capacity / 2
-        } else if block.level > 0 && self.place.ino.is_none() {
+        } else if block.level > 0 && self.place.ino.is_none() && self.place.rt_group.is_none() {
             2
         } else {
             0
@@ -113,31 +113,36 @@ pub(crate) fn is_well_shaped(inode: &Inode<'_>, fork: Fork) -> bool {
     shape.chains.finish(&mut findings) && findings.is_empty()
 }
 
-/// Checks one of an AG's trees and visits each block with its records; `None` stands for a lost block.
+/// Checks one of a group's trees and visits each step of its `walk`; `None` stands for a lost block.
 ///
 /// Returns the number of blocks, if all could be read.
 pub(super) fn walk_tree<K: TreeKind>(
-    ag: Ag<'_>,
+    group: Group<'_>,
+    walk: Result<Walk<'_, K>>,
     findings: &mut Findings,
-    mut visit: impl FnMut(Option<(&BlockInfo, &[K::Record])>),
+    mut visit: impl FnMut(Option<Step<'_, K>>),
 ) -> Option<u32> {
-    let Some(mut walk) = findings.tolerate(ag.walk::<K>()) else {
+    let Some(mut walk) = findings.tolerate(walk) else {
         visit(None);
         return None;
     };
-    let (mut shape, mut blocks) = (TreeShape::new(Place::of(K::SHAPE.structure).in_ag(ag.number())), 0);
+    let place = Place::of(K::SHAPE.structure).in_group(group.number());
+    let pointer_to = |block: &BlockInfo| match place.ag {
+        Some(_) => block.block.0.into(),
+        None => group.fs.geometry().fsblock(block.ag, block.block).0,
+    };
+    let (mut shape, mut blocks) = (TreeShape::new(place), 0);
     while let Some(step) = walk.next_step() {
-        match findings.tolerate(step).and_then(|step| Some((step.block?, step.records))) {
-            Some((block, records)) => {
+        let step = findings.tolerate(step);
+        match step.as_ref().map(|step| step.block) {
+            Some(Some(block)) => {
                 blocks += 1;
-                shape.add(&block, block.block.0.into(), findings);
-                visit(Some((&block, records)));
+                shape.add(&block, pointer_to(&block), findings);
             }
-            None => {
-                shape.chains.interrupt();
-                visit(None);
-            }
+            Some(None) => {}
+            None => shape.chains.interrupt(),
         }
+        visit(step);
     }
     shape.chains.finish(findings).then_some(blocks)
 }

@@ -64,7 +64,7 @@ impl<S: Sink> Writer<'_, S> {
             .map_err(|error| error.at(place_of(ino, geometry)))?;
         core.nblocks.set(core.nblocks.get() - blocks_before + blocks);
         self.usage_changed |= blocks != blocks_before;
-        mappings.dedup_by(|next, kept| kept.absorb(next));
+        mappings.dedup_by(|next, kept| kept.absorb(next, geometry));
         mappings.into_iter().for_each(|mapping| self.add_mapping(mapping));
         Ok(())
     }

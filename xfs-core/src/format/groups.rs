@@ -7,6 +7,11 @@ use crate::addr::{AgBlock, BlockAddr, GroupNumber, RtGroupNumber};
 use crate::error::{Error, ErrorKind, Result};
 
 impl Geometry {
+    /// Whether there is a realtime section, and it lies on a device of its own.
+    pub fn has_realtime_device(&self) -> bool {
+        self.realtime_blocks > 0 && self.rt_start.is_none()
+    }
+
     /// Every realtime group's number.
     pub fn rt_group_numbers(&self) -> impl DoubleEndedIterator<Item = RtGroupNumber> + use<> {
         (0..self.rt_group_count).map(RtGroupNumber)

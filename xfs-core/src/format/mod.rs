@@ -20,6 +20,7 @@ pub(crate) mod quota;
 pub(crate) mod realtime;
 pub(crate) mod realtime_files;
 pub(crate) mod remote;
+pub(crate) mod rt_superblock;
 pub(crate) mod short_dir;
 pub(crate) mod stamp;
 pub(crate) mod superblock;

@@ -4,14 +4,15 @@ use std::fmt;
 use std::sync::OnceLock;
 
 use super::filesystem::{AgCache, Filesystem, get_or_try_init};
+use super::group::{Group, GroupKind};
 use crate::addr::{AgBlock, AgNumber};
-use crate::btree::{Home, Link, Seek, Tree, TreeKind, Walk};
+use crate::btree::{Home, Link, Tree, TreeKind, Walk};
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
 use crate::format::ag::{AGF_SECTOR, AGFL_SECTOR, AGI_SECTOR, Agf, Agi, FreeList};
 use crate::format::features::Feature;
 use crate::trees::free_space::{Bno, Cnt};
 use crate::trees::inodes::{Finobt, Inobt};
-use crate::trees::refcount::{Pieces, Refcount, RefcountKey};
+use crate::trees::refcount::{Pieces, Refcount};
 use crate::trees::rmap::Rmap;
 
 /// One allocation group. Damage in it does not affect what the others can answer.
@@ -26,10 +27,7 @@ impl Filesystem {
     /// The AG with this number. Reads nothing.
     #[inline]
     pub fn ag(&self, number: AgNumber) -> Result<Ag<'_>> {
-        let missing = || {
-            let last = self.geometry().ag_count - 1;
-            Error::new(ErrorKind::OutOfRange, "AG number").comparing(format_args!("0 to {last}"), number)
-        };
+        let missing = || self.geometry().no_such_group(number.into());
         self.ag_slot(number).map(|slot| Ag { fs: self, number, slot }).ok_or_else(missing)
     }
 
@@ -88,30 +86,16 @@ impl<'fs> Ag<'fs> {
 
     /// How many times `block` is held: 0 if it is free, 1 if it has one owner, more if it is shared.
     pub fn refcount_of(self, block: AgBlock) -> Result<u32> {
-        self.expect_blocks(block, 1)?;
-        if let Some(tree) = self.refcount_if_any()?
-            && let Some(shared) = tree.lookup(RefcountKey::shared(block), Seek::LessOrEqual)?
-            && block < shared.start + shared.len
-        {
-            return Ok(shared.refcount);
-        }
-        let free =
-            self.bno()?.lookup(block, Seek::LessOrEqual)?.is_some_and(|free| block < free.start + free.len);
-        Ok(u32::from(!free))
+        self.as_group().refcount_of(block)
     }
 
     /// The `len` blocks from `start`, cut into shared and unshared pieces.
     pub fn pieces(self, start: AgBlock, len: u32) -> Result<Pieces<'fs>> {
-        self.expect_blocks(start, len.into())?;
-        Ok(Pieces::new(self.refcount_if_any()?, start, len))
+        self.as_group().pieces(start, len)
     }
 
-    fn refcount_if_any(self) -> Result<Option<&'fs Tree<Refcount>>> {
-        self.fs.geometry().has(Feature::Reflink).then(|| self.refcount()).transpose()
-    }
-
-    fn expect_blocks(self, start: AgBlock, len: u64) -> Result<()> {
-        self.fs.geometry().expect_asked_blocks(self.number, start, len)
+    pub(crate) fn as_group(self) -> Group<'fs> {
+        Group { fs: self.fs, kind: GroupKind::Ag(self) }
     }
 
     #[inline]

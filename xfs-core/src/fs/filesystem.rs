@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 use super::confirmed::Confirmed;
 use super::log::Recovery;
 use super::origin::Origin;
+use super::rt_group::RtGroupSlots;
 use crate::addr::AgNumber;
 use crate::answer::{Warning, WarningKind};
 use crate::btree::{Tree, Volume};
@@ -30,6 +31,7 @@ pub struct Filesystem {
     pub(crate) volume: Arc<Volume>,
     pub(crate) attachments: Attachments,
     ags: Box<[OnceLock<Box<AgCache>>]>,
+    pub(super) rt_groups: RtGroupSlots,
     pub(super) log: OnceLock<LogStatus>,
     pub(crate) recovery: Recovery,
     pub(super) confirmed: Confirmed,
@@ -51,6 +53,8 @@ pub(crate) struct Attachments {
     pub stack: Stack,
     pub realtime_stack: Option<Stack>,
     pub realtime_device: Option<Arc<dyn Device>>,
+    /// The bytes of `realtime_device` that it refuses, because a rescue could not copy them.
+    pub rt_unreadable: Arc<ByteRanges>,
     pub log_device: Option<Arc<dyn Device>>,
     pub ignore_rmap: bool,
     pub cache_bytes: usize,
@@ -77,6 +81,7 @@ impl Filesystem {
             volume: Arc::new(volume),
             attachments,
             ags,
+            rt_groups: RtGroupSlots::default(),
             log: OnceLock::new(),
             recovery: Recovery::NotTried,
             confirmed: Confirmed::default(),

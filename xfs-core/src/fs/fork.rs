@@ -2,16 +2,16 @@
 
 use super::inode::Inode;
 use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock};
-use crate::btree::{BlockInfo, Entries, Home, TreeKind, Walk, visit_list};
+use crate::btree::{BlockInfo, Entries, Home, Walk, visit_list};
 use crate::device::read_at;
 use crate::error::{Error, Place, Result, Structure, expect_eq};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
+use crate::format::realtime::GroupFile;
 use crate::format::stamp::Origin;
+use crate::trees::RealtimeTree;
 use crate::trees::extents::{Extent, Extents};
-use crate::trees::realtime::{REFCOUNT_ROOT_LINK, RMAP_ROOT_LINK, RealtimeRefcount, RealtimeRmap};
-
-const METATYPE_REALTIME_RMAP: u16 = 7;
-const METATYPE_REALTIME_REFCOUNT: u16 = 8;
+use crate::trees::refcount::Refcount;
+use crate::trees::rmap::Rmap;
 
 /// Something that a fork holds on disk.
 #[derive(Clone, Copy)]
@@ -93,8 +93,8 @@ impl<'fs> Inode<'fs> {
     #[cold]
     fn visit_metadata_tree(&self, visit: &mut dyn FnMut(Result<Holding>)) -> Result<()> {
         match self.core().onlink.get() {
-            METATYPE_REALTIME_RMAP => self.visit_blocks::<RealtimeRmap>(RMAP_ROOT_LINK, visit),
-            METATYPE_REALTIME_REFCOUNT => self.visit_blocks::<RealtimeRefcount>(REFCOUNT_ROOT_LINK, visit),
+            kind if kind == GroupFile::Rmap as u16 => self.visit_blocks::<Rmap>(visit),
+            kind if kind == GroupFile::Refcount as u16 => self.visit_blocks::<Refcount>(visit),
             other => {
                 Err(Error::damaged("type of a metadata tree", "7 or 8", other)
                     .at(self.place(Structure::Inode)))
@@ -102,14 +102,9 @@ impl<'fs> Inode<'fs> {
         }
     }
 
-    fn visit_blocks<K: TreeKind>(
-        &self,
-        link_size: usize,
-        visit: &mut dyn FnMut(Result<Holding>),
-    ) -> Result<()> {
-        let (volume, home) = (&*self.fs.volume, self.home(Fork::Data));
-        let root = Entries::<K>::from_fork_root(self.fork_bytes(Fork::Data), link_size, volume.scope(home))?;
-        let mut walk = Walk::below(volume, home, root);
+    fn visit_blocks<K: RealtimeTree>(&self, visit: &mut dyn FnMut(Result<Holding>)) -> Result<()> {
+        let (home, root) = self.realtime_root::<K>()?;
+        let mut walk = Walk::below(&self.fs.volume, home, root);
         while let Some(step) = walk.next_step() {
             if let Some(block) = step.map(|step| step.block).transpose() {
                 visit(block.map(Holding::TreeBlock));

@@ -7,10 +7,11 @@ use std::sync::Arc;
 use super::filesystem::{Attachments, Filesystem};
 use super::locate::locate;
 use super::mounted::mounted_warning;
+use super::rt_device;
 use super::volumes::{Choice, Chosen, Source, Survey, VolumeInfo, paths_of};
 use crate::answer::{Answer, Caveats, Warning, WarningKind};
 use crate::btree::Volume;
-use crate::device::{ByteRanges, Containers, Device, Memory, Stack};
+use crate::device::{ByteRanges, Containers, Device, Masked, Memory, Stack};
 use crate::error::Result;
 use crate::format::geometry::Geometry;
 use crate::monitor::Monitor;
@@ -30,6 +31,7 @@ pub struct OpenOptions {
     no_replay: bool,
     choice: Choice,
     unreadable: Arc<ByteRanges>,
+    rt_unreadable: Arc<ByteRanges>,
     realtime_device: Option<Source>,
     log_device: Option<Source>,
     other_disks: Vec<Source>,
@@ -120,7 +122,15 @@ impl OpenOptions {
         self
     }
 
-    /// The realtime device, which only reading a realtime file's contents needs.
+    /// The same for a realtime device of its own. Reading these bytes always fails.
+    pub fn rt_unreadable(mut self, bytes: ByteRanges) -> Self {
+        self.rt_unreadable = Arc::new(bytes);
+        self
+    }
+
+    /// The realtime device, which reading a realtime file's contents needs.
+    ///
+    /// Opening fails with [`ErrorKind::InvalidInput`](crate::ErrorKind::InvalidInput) if it is plainly not this filesystem's.
     pub fn rtdev(mut self, device: impl Device + 'static) -> Self {
         self.realtime_device = Some(Source::Device(Arc::new(device)));
         self
@@ -231,6 +241,12 @@ impl OpenOptions {
             [&chosen.stack].into_iter().chain(&realtime).chain(&log).map(|stack| &stack.top).collect();
         located.warnings.extend(survey.unused_disks(&used));
 
+        let realtime_device =
+            realtime.as_ref().map(|stack| Masked::over(&stack.top, &self.rt_unreadable, false));
+        if let Some(device) = realtime_device.as_ref().filter(|_| located.geometry.has_realtime_device()) {
+            rt_device::identify(&**device, &self.rt_unreadable, &located.geometry, &mut located.warnings)?;
+        }
+
         let image = chosen.container.0;
         located.warnings.extend(mounted_warning(&*image, &located));
         located.warnings.extend(self.ignored_devices(&located.geometry));
@@ -248,7 +264,8 @@ impl OpenOptions {
             },
             contents_device: located.contents,
             image,
-            realtime_device: realtime.as_ref().map(|stack| stack.top.clone()),
+            realtime_device,
+            rt_unreadable: self.rt_unreadable.clone(),
             realtime_stack: realtime,
             log_device: log.map(|stack| stack.top).or(located.external_log),
             ignore_rmap: self.ignore_rmap,
@@ -262,8 +279,7 @@ impl OpenOptions {
     }
 
     fn ignored_devices(&self, geometry: &Geometry) -> impl Iterator<Item = Warning> + use<> {
-        let has_realtime_device = geometry.realtime_blocks > 0 && geometry.realtime.internal_start.is_none();
-        let realtime = (self.realtime_device.is_some() && !has_realtime_device)
+        let realtime = (self.realtime_device.is_some() && !geometry.has_realtime_device())
             .then_some("the realtime device (rtdev) is ignored: this filesystem has none");
         let log = (self.log_device.is_some() && geometry.internal_log().is_some())
             .then_some("the external log (logdev) is ignored: this filesystem's log is internal");

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use super::footprint::Footprint;
 use super::layout::Run;
-use crate::addr::{AgBlock, AgNumber, Ino};
+use crate::addr::{AgBlock, Ino};
 use crate::analysis::{Positions, scan_inodes};
 use crate::answer::{Answer, Caveats, WarningKind};
 use crate::btree::{Tree, TreeKind};
 use crate::error::{ErrorKind, Result};
 use crate::format::features::Feature;
 use crate::format::file_type::FileType;
-use crate::fs::Filesystem;
+use crate::fs::{Filesystem, Group};
 use crate::monitor::Monitor;
 use crate::parallel;
 use crate::trees::owner::MappingFlags;
@@ -25,13 +25,6 @@ pub(super) struct Counted {
     pub refcount: u32,
 }
 
-/// Whether the AGs' trees know of every block of `wanted` that is shared. They know nothing of realtime blocks.
-pub(super) fn trees_cover(fs: &Filesystem, wanted: &Footprint) -> bool {
-    let geometry = fs.geometry();
-    let realtime_can_share = geometry.has(Feature::Reflink) && geometry.has(Feature::Metadir);
-    !(realtime_can_share && wanted.meets(geometry.blocks..u64::MAX))
-}
-
 /// The refcount records that meet `wanted`, in disk order, and perhaps some between them.
 pub(super) fn refcounts(
     fs: &Filesystem,
@@ -41,13 +34,13 @@ pub(super) fn refcounts(
     if !fs.geometry().has(Feature::Reflink) {
         return Ok(Vec::new());
     }
-    in_each_ag(fs, "reading reference counts", wanted, monitor, |ag, base, share| {
+    in_each_group(fs, "reading reference counts", wanted, monitor, |group, base, share| {
         let mut found = Vec::new();
         let keep = |record: RefcountRecord| {
             let start = base + u64::from(record.start.0);
             found.push(Counted { span: start..start + u64::from(record.len), refcount: record.refcount });
         };
-        visit_meeting(fs.ag(ag)?.refcount()?, base, share, RefcountKey::shared, keep).map(|()| found)
+        visit_meeting(group.refcount()?, base, share, RefcountKey::shared, keep).map(|()| found)
     })
 }
 
@@ -57,7 +50,7 @@ pub(super) fn runs_in_rmap(
     wanted: &Footprint,
     monitor: &mut Monitor<'_>,
 ) -> Result<Vec<(Ino, Run)>> {
-    in_each_ag(fs, "looking up owners", wanted, monitor, |ag, base, share| {
+    in_each_group(fs, "looking up owners", wanted, monitor, |group, base, share| {
         let mut found = Vec::new();
         let keep = |record: RmapRecord| {
             let run = Run::new(record.offset().0, base + u64::from(record.start.0), record.len.into(), false);
@@ -66,7 +59,7 @@ pub(super) fn runs_in_rmap(
                 record.owner().ino().filter(|_| is_data && wanted.meets(run.span())).map(|ino| (ino, run)),
             );
         };
-        visit_meeting(fs.ag(ag)?.rmap()?, base, share, |block| block, keep).map(|()| found)
+        visit_meeting(group.rmap()?, base, share, |block| block, keep).map(|()| found)
     })
 }
 
@@ -105,18 +98,18 @@ pub(super) fn or_scan<T>(reply: Result<T>, kind: WarningKind, caveats: &mut Cave
     }
 }
 
-/// Joins what `ask` finds in each AG that `wanted` touches, given its number, its first position and its share.
-fn in_each_ag<T: Send>(
+/// Joins what `ask` finds in each group that `wanted` touches, given the group, its first position and its share.
+fn in_each_group<T: Send>(
     fs: &Filesystem,
     stage: &'static str,
     wanted: &Footprint,
     monitor: &mut Monitor<'_>,
-    ask: impl Fn(AgNumber, u64, &Positions) -> Result<Vec<T>> + Sync,
+    ask: impl Fn(Group<'_>, u64, &Positions) -> Result<Vec<T>> + Sync,
 ) -> Result<Vec<T>> {
-    let shares = wanted.positions().by_ag(fs.geometry());
+    let shares = wanted.positions().by_group(fs.geometry());
     let replies = fs.crew(monitor).map(stage, shares.len(), |unit| {
-        let (ag, share) = &shares[unit];
-        ask(*ag, fs.geometry().linear(*ag, AgBlock(0)), share)
+        let (number, share) = &shares[unit];
+        ask(fs.group(*number)?, fs.geometry().group_span(*number).start, share)
     })?;
     replies.into_iter().try_fold(Vec::new(), |mut all, reply| {
         if all.is_empty() {

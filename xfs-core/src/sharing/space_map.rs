@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use super::report::{Histogram, RefcountBytes};
 use super::strips::{Canvas, SpaceKind, Strip};
-use crate::addr::{AgNumber, Ino};
-use crate::analysis::{Mapping, Positions, scan_inodes, visit_ag_mappings};
+use crate::addr::Ino;
+use crate::analysis::{Mapping, Positions, scan_inodes, visit_group_mappings};
 use crate::answer::{Answer, Caveats};
 use crate::error::Result;
 use crate::format::file_type::FileType;
 use crate::format::inode::FLAG2_METADATA;
-use crate::fs::{Filesystem, Inode};
+use crate::fs::{Filesystem, Group, GroupKind, Inode};
 use crate::monitor::Monitor;
 use crate::parallel;
 use crate::trees::free_space::Bno;
@@ -71,13 +71,12 @@ impl Filesystem {
         };
         let (mut parts, mut caveats) = scan_inodes(self, monitor, blank, of_inode)?.into_parts();
 
-        let of_ag = |(survey, caveats): &mut (Survey, Caveats), unit: usize| {
-            survey.add_ag(self, AgNumber(unit as u32), caveats)
-        };
+        let groups: Vec<_> = self.groups().collect();
+        let of_group =
+            |(survey, caveats): &mut (Survey, Caveats), unit: usize| survey.add_group(groups[unit], caveats);
         let start = || (blank(), Caveats::default());
-        let of_ags =
-            self.crew(monitor).fold("reading AG structures", geometry.ag_count as usize, start, of_ag)?;
-        parts.extend(Caveats::gather(of_ags).report_to(&mut caveats));
+        let of_groups = self.crew(monitor).fold("reading AG structures", groups.len(), start, of_group)?;
+        parts.extend(Caveats::gather(of_groups).report_to(&mut caveats));
 
         let mut all = parts.into_iter().fold(blank(), Survey::merged);
         // After a gap, a realtime block without an owner may have one that could not be read.
@@ -115,10 +114,9 @@ impl Survey {
         });
     }
 
-    fn add_ag(&mut self, fs: &Filesystem, number: AgNumber, caveats: &mut Caveats) {
-        let geometry = fs.geometry();
-        let Some(ag) = caveats.tolerate(fs.ag(number)) else { return };
-        let visited = visit_ag_mappings(fs, ag, |mapping| {
+    fn add_group(&mut self, group: Group<'_>, caveats: &mut Caveats) {
+        let geometry = group.fs.geometry();
+        let visited = visit_group_mappings(group, |mapping| {
             let Some(mapping @ Mapping { owner, .. }) = caveats.tolerate(mapping) else { return };
             let kind = match owner {
                 Owner::Log => SpaceKind::Log,
@@ -126,13 +124,15 @@ impl Survey {
                 Owner::Cow => SpaceKind::Unwritten,
                 _ => SpaceKind::AgMetadata,
             };
+            self.realtime.extend(mapping.start.ag().is_none().then(|| mapping.span(geometry)));
             self.paint(mapping.span(geometry), kind);
         });
         caveats.tolerate(visited);
+        let GroupKind::Ag(ag) = group.kind else { return };
         let Some(mut walk) = caveats.tolerate(ag.walk::<Bno>()) else { return };
         while let Some(step) = walk.next_step() {
             for free in caveats.tolerate(step).map_or(&[][..], |step| step.records) {
-                let (start, len) = (geometry.linear(number, free.start), u64::from(free.len));
+                let (start, len) = (geometry.linear(ag.number(), free.start), u64::from(free.len));
                 self.paint(start..start + len, SpaceKind::Free);
                 let (extents, blocks) = &mut self.free[len.ilog2() as usize];
                 (*extents, *blocks) = (*extents + 1, *blocks + len);
@@ -163,10 +163,7 @@ impl Survey {
             geometry,
             &mut idle,
         );
-        for mapping in idle {
-            let kind = if mapping.owner == Owner::Free { SpaceKind::Free } else { SpaceKind::AgMetadata };
-            self.paint(mapping.span(geometry), kind);
-        }
+        idle.iter().for_each(|mapping| self.paint(mapping.span(geometry), SpaceKind::Free));
     }
 
     /// Paints file data by its number of mappings: how many have started, less how many have ended.

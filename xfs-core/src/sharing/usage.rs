@@ -3,7 +3,7 @@
 use super::footprint::Footprint;
 use super::gather::gather;
 use super::holdings::Hold;
-use super::references::{or_scan, refcounts, runs_in_inodes, trees_cover};
+use super::references::{or_scan, refcounts, runs_in_inodes};
 use super::report::{UsageOptions, UsageReport};
 use super::subject::Subject;
 use crate::answer::{Answer, WarningKind};
@@ -16,8 +16,7 @@ impl Filesystem {
     /// The space that each of `subjects` uses, and that all use together. Their order changes no figure.
     ///
     /// Each directory and file is read once, however the subjects nest or repeat, and nothing else is
-    /// read but the refcount trees. Where those are damaged, and for realtime files that can share,
-    /// one pass over all inodes stands in for them.
+    /// read but the refcount trees. Where those are damaged, one pass over all inodes stands in for them.
     pub fn usage(
         &self,
         subjects: &[Subject],
@@ -29,9 +28,8 @@ impl Filesystem {
         parallel::sort_by_key(holds, self.volume.threads, &|hold: &Hold| hold.start);
         let footprint = Footprint::new(holds.iter().map(Hold::span));
 
-        if trees_cover(self, &footprint)
-            && let Some(counts) =
-                or_scan(refcounts(self, &footprint, monitor), WarningKind::RefcountDamaged, &mut caveats)?
+        if let Some(counts) =
+            or_scan(refcounts(self, &footprint, monitor), WarningKind::RefcountDamaged, &mut caveats)?
         {
             inventory.counts = counts;
             let (report, undercounted) = inventory.report(subjects);

@@ -2,7 +2,7 @@
 
 use super::footprint::Footprint;
 use super::layout::Run;
-use super::references::{or_scan, refcounts, runs_in_inodes, runs_in_rmap, trees_cover};
+use super::references::{or_scan, refcounts, runs_in_inodes, runs_in_rmap};
 use super::sharers::Sharer;
 use crate::addr::Ino;
 use crate::answer::{Answer, Caveats, WarningKind};
@@ -34,9 +34,6 @@ fn runs_in_trees(
     monitor: &mut Monitor<'_>,
     caveats: &mut Caveats,
 ) -> Result<Option<Vec<(Ino, Run)>>> {
-    if !trees_cover(fs, own) {
-        return Ok(None);
-    }
     let Some(counts) = or_scan(refcounts(fs, own, monitor), WarningKind::RefcountDamaged, caveats)? else {
         return Ok(None);
     };

@@ -2,3 +2,5 @@
 
 mod layouts;
 mod worked_examples;
+
+pub(crate) use worked_examples::geometry;

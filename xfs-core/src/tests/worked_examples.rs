@@ -20,7 +20,7 @@ const AG: Home = Home::Ag(AgNumber(0));
 const FILE: Home = Home::Inode { ino: Ino(132), fork: Fork::Data, realtime: false };
 
 /// Four AGs of 3,000,000 blocks with two inodes in a block fit the addresses of all the examples.
-fn geometry() -> Geometry {
+pub(crate) fn geometry() -> Geometry {
     let mut sb = Superblock::new_zeroed();
     (sb.magicnum, sb.versionnum, sb.logblocks) = (superblock::MAGIC.into(), 0x2004.into(), 1024.into());
     (sb.sectsize, sb.sectlog, sb.blocksize, sb.blocklog) = (512.into(), 9, 512.into(), 9);

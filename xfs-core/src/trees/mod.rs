@@ -4,7 +4,6 @@ pub(crate) mod extents;
 pub(crate) mod free_space;
 pub(crate) mod inodes;
 pub(crate) mod owner;
-pub(crate) mod realtime;
 pub(crate) mod refcount;
 pub(crate) mod rmap;
 mod rt_refcount;

@@ -38,7 +38,7 @@ pub struct RefcountRecord {
 impl RefcountRecord {
     /// Checks the count, and leaves the place to the caller.
     #[inline]
-    pub(super) fn from_disk(record: &DiskRefcountRecord) -> Result<Self> {
+    fn from_disk(record: &DiskRefcountRecord) -> Result<Self> {
         let (key, refcount) = (record.startblock.get(), record.refcount.get());
         let cow = key & COW != 0;
         if cow {

@@ -94,7 +94,7 @@ impl RmapRecord {
     }
 
     #[inline]
-    pub(super) fn from_disk(record: &DiskRmapRecord) -> Self {
+    fn from_disk(record: &DiskRmapRecord) -> Self {
         let (start, len) = (AgBlock(record.startblock.get()), record.blockcount.get());
         Self { start, len, raw_owner: record.owner.get(), raw_offset: record.offset.get() }
     }

@@ -131,8 +131,9 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> 
                     .filter(|mapping| mapping.flags.attr == attr)
                     .map(|mapping| mapping.len)
                     .sum();
-                let extents =
-                    extents_of(ino, fork, mappings.clone()).complete().map_err(|error| unsure(&error))?;
+                let extents = extents_of(ino, fork, mappings.clone(), inode.geometry())
+                    .complete()
+                    .map_err(|error| unsure(&error))?;
                 total += blocks;
                 let overrules = own_extents(&inode, fork).is_some_and(|own| own != extents);
                 recalled.push(Recalled { ino, fork, extents, blocks, overrules });
@@ -154,5 +155,7 @@ fn own_extents(inode: &Inode<'_>, fork: Fork) -> Option<Vec<Extent>> {
     inode.visit_holdings(fork, |holding| {
         mappings.push(holding.ok().map(|holding| Mapping::of_holding(inode.ino(), fork, &holding)));
     });
-    extents_of(inode.ino(), fork, mappings.into_iter().collect::<Option<_>>()?).complete().ok()
+    extents_of(inode.ino(), fork, mappings.into_iter().collect::<Option<_>>()?, inode.geometry())
+        .complete()
+        .ok()
 }
