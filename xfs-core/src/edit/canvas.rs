@@ -9,7 +9,7 @@ use std::sync::Arc;
 use rustix::fs::{FallocateFlags, fallocate, ioctl_ficlone};
 
 use super::copy::{copy_image, write_sparse};
-use super::refusals::expect_sound;
+use super::refusals::expect_sound_with_log;
 use super::runs::{Runs, count};
 use crate::device::{Device, IfExists, OutputFile};
 use crate::error::Result;
@@ -40,7 +40,8 @@ impl<'fs> Canvas<'fs> {
         let (file, input) = (output.file(), fs.attachments.image.as_file());
         let reflinked = input.is_some_and(|input| ioctl_ficlone(file, input).is_ok());
         file.set_len(fs.origin().image_size).map_err(|cause| output.cannot_write(cause))?;
-        Ok(Self { fs, output, reflinked, painted: Runs::default() })
+        let mut canvas = Self { fs, output, reflinked, painted: Runs::default() };
+        canvas.write_replay(fs).map(|()| canvas)
     }
 
     pub fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
@@ -82,14 +83,37 @@ impl<'fs> Canvas<'fs> {
 
     /// Copies the rest, checks the result, and gives it its name. `refusal` heads the error if it is not sound.
     pub fn finish(self, refusal: &str, monitor: &mut Monitor<'_>) -> Result<()> {
-        if !self.reflinked {
-            let unpainted =
-                self.painted.pieces(0..self.fs.origin().image_size).filter(|(_, paint)| paint.is_none());
-            let wanted = unpainted.map(|(bytes, _)| bytes).collect();
-            copy_image(&*self.fs.attachments.image, &wanted, &self.output, self.fs.crew(monitor))?;
+        self.copy_rest(monitor)?;
+        self.expect_sound(None, refusal, monitor)?;
+        self.keep()
+    }
+
+    pub fn copy_rest(&self, monitor: &mut Monitor<'_>) -> Result<()> {
+        if self.reflinked {
+            return Ok(());
         }
-        let image = self.output.file().try_clone().map_err(|cause| self.output.cannot_write(cause))?;
-        expect_sound(self.fs, Arc::new(image), refusal, monitor)?;
+        let unpainted =
+            self.painted.pieces(0..self.fs.origin().image_size).filter(|(_, paint)| paint.is_none());
+        let wanted = unpainted.map(|(bytes, _)| bytes).collect();
+        copy_image(&*self.fs.attachments.image, &wanted, &self.output, self.fs.crew(monitor))
+    }
+
+    /// Checks the whole new image, with `new_log` if that replaces the input's external log.
+    pub fn expect_sound(
+        &self,
+        new_log: Option<&OutputFile>,
+        refusal: &str,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<()> {
+        let reopen = |output: &OutputFile| -> Result<Arc<dyn Device>> {
+            Ok(Arc::new(output.file().try_clone().map_err(|cause| output.cannot_write(cause))?))
+        };
+        let log = new_log.map(reopen).transpose()?.or_else(|| self.fs.attachments.log_device.clone());
+        expect_sound_with_log(self.fs, reopen(&self.output)?, log, refusal, monitor)
+    }
+
+    /// Gives the new image its name.
+    pub fn keep(self) -> Result<()> {
         self.output.finish()
     }
 }

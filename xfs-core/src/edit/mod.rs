@@ -31,4 +31,5 @@ mod writer;
 
 pub use dedupe::Savings;
 pub use rebuild::Rebuilt;
+pub use replay::ReplayOptions;
 pub use transaction::Edit;

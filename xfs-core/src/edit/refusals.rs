@@ -12,25 +12,36 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::format::inode::{FLAG_APPEND, FLAG_IMMUTABLE};
-use crate::fs::{Filesystem, Inode, LogState, OpenOptions};
+use crate::fs::{Filesystem, Inode, LogState, OpenOptions, Recovery};
 use crate::monitor::Monitor;
 
 /// Refuses a filesystem that we could not keep consistent, however sound it is.
 pub(super) fn expect_editable(fs: &Filesystem) -> Result<()> {
+    let geometry = fs.geometry();
+    let why = if !geometry.is_v5() {
+        "this is a v4 filesystem, and only v5 is written"
+    } else if geometry.has(Feature::Metadir) && geometry.realtime_blocks > 0 {
+        "the space that realtime groups reserve on the data device is not known to us"
+    } else if fs.replayed() && geometry.internal_log().is_none() {
+        "the external log is dirty: write a replayed copy of the image and the log first"
+    } else {
+        return expect_copyable(fs, "edit");
+    };
+    Err(Error::new(ErrorKind::Unsupported, format_args!("cannot edit: {why}")))
+}
+
+/// Refuses an input of which no whole and current copy can be made. `action` is the verb for the error.
+pub(super) fn expect_copyable(fs: &Filesystem, action: &str) -> Result<()> {
     use ErrorKind::{Damaged, NoData, Unsupported};
 
     let (geometry, origin) = (fs.geometry(), fs.origin());
-    let refuse = |kind, why: &dyn Display| Err(Error::new(kind, format_args!("cannot edit: {why}")));
+    let refuse = |kind, why: &dyn Display| Err(Error::new(kind, format_args!("cannot {action}: {why}")));
     let unknown = geometry.features.unknown_read_only;
     let warning = |kind| fs.attachments.warnings.iter().find(|warning| warning.kind() == kind);
     if origin.metadump {
         refuse(Unsupported, &"this is a metadump, which holds no file contents")
-    } else if !geometry.is_v5() {
-        refuse(Unsupported, &"this is a v4 filesystem, and only v5 is written")
     } else if unknown != 0 {
         refuse(Unsupported, &format_args!("unknown read-only compatible feature {unknown:#x}"))
-    } else if geometry.has(Feature::Metadir) && geometry.realtime_blocks > 0 {
-        refuse(Unsupported, &"the space that realtime groups reserve on the data device is not known to us")
     } else if geometry.has(Feature::NeedsRepair) {
         refuse(Damaged, &"a repair or an upgrade was interrupted (needsrepair): run xfs_repair")
     } else if origin.superblock_ag != AgNumber(0) {
@@ -53,9 +64,15 @@ pub(super) fn expect_editable(fs: &Filesystem) -> Result<()> {
                 )
             }
             (LogState::Clean, _) => Ok(()),
-            (LogState::Dirty, _) => {
-                refuse(Unsupported, &"the log is dirty: mount and unmount once to replay it")
-            }
+            (LogState::Dirty, _) => match &fs.recovery {
+                Recovery::Replayed { .. } => Ok(()),
+                Recovery::NotTried => {
+                    refuse(Unsupported, &"the log is dirty, and its replay is switched off")
+                }
+                Recovery::Failed(cause) => {
+                    refuse(cause.kind(), &format_args!("the log is dirty, and cannot be replayed: {cause}"))
+                }
+            },
             (LogState::Unknown, None) => {
                 refuse(NoData, &"the external log may be dirty, and was not given (logdev)")
             }
@@ -81,9 +98,20 @@ pub(super) fn expect_sound(
     refusal: &str,
     monitor: &mut Monitor<'_>,
 ) -> Result<()> {
+    expect_sound_with_log(fs, image, fs.attachments.log_device.clone(), refusal, monitor)
+}
+
+/// The same with another external log.
+pub(super) fn expect_sound_with_log(
+    fs: &Filesystem,
+    image: Arc<dyn Device>,
+    log: Option<Arc<dyn Device>>,
+    refusal: &str,
+    monitor: &mut Monitor<'_>,
+) -> Result<()> {
     let mut options = OpenOptions::new().offset(fs.origin().offset).threads(fs.volume.threads);
-    if let Some(log) = &fs.attachments.log_device {
-        options = options.logdev(Arc::clone(log));
+    if let Some(log) = log {
+        options = options.logdev(log);
     }
     let report = options.open_device(image)?.check(monitor)?;
     let findings = report.findings();

@@ -302,6 +302,11 @@ impl Geometry {
         self.byte_of(ag, AgBlock(0)) + u64::from(inode.0) * u64::from(self.inode_size)
     }
 
+    /// Whether the log is on a device of its own.
+    pub fn has_external_log(&self) -> bool {
+        self.superblock.logstart.get() == 0
+    }
+
     /// The start and length of the log, unless it is on a device of its own.
     pub(crate) fn internal_log(&self) -> Option<(AgNumber, AgBlock, u32)> {
         let start = Some(self.superblock.logstart.get()).filter(|&start| start != 0)?;

@@ -37,6 +37,14 @@ impl Filesystem {
         self.log_state() == LogState::Dirty && !self.replayed()
     }
 
+    /// What the replay changed, if there was one.
+    pub(crate) fn overlay(&self) -> Option<&Overlay> {
+        match &self.recovery {
+            Recovery::Replayed { overlay, .. } => Some(overlay),
+            _ => None,
+        }
+    }
+
     /// The filesystem without the replay.
     pub(crate) fn on_disk(&self) -> &Self {
         match &self.recovery {

@@ -28,6 +28,7 @@ pub(crate) mod step;
 mod survey;
 mod tail;
 mod transactions;
+mod unmount;
 
 pub use head::LogState;
 pub use ring::Lsn;

@@ -12,5 +12,8 @@ mod finish;
 mod groups;
 mod inode_trees;
 mod inodes;
+mod output;
 mod steps;
 mod unlinked;
+
+pub use output::ReplayOptions;

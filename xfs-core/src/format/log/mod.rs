@@ -15,4 +15,4 @@ pub(crate) use items::{
     BufferContent, BufferFormat, DquotFormat, IcreateFormat, InodeFormat, ItemHeader, QuotaOffFormat,
     TransactionHeader, kind,
 };
-pub(crate) use record::{LogSector, OpHeader};
+pub(crate) use record::{BYTES_PER_HEADER, LogSector, OpHeader, RECORD_MAGIC};

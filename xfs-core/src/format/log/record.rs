@@ -11,11 +11,11 @@ use crate::error::{Error, ErrorKind, Result, expect_eq, expect_within};
 use crate::format::bytes::{BASIC_BLOCK, Be32, Be64, Le32, expect_magic, layout};
 use crate::format::checksum;
 
-const MAGIC: u32 = 0xfeed_babe;
+pub(crate) const RECORD_MAGIC: u32 = 0xfeed_babe;
 const SECTOR: usize = BASIC_BLOCK as usize;
 /// Each header sector saves the first words of this many sectors of body.
 const SECTORS_PER_HEADER: usize = 64;
-const BYTES_PER_HEADER: u32 = (SECTORS_PER_HEADER * SECTOR) as u32;
+pub(crate) const BYTES_PER_HEADER: u32 = (SECTORS_PER_HEADER * SECTOR) as u32;
 /// The kernel's largest log buffer.
 const MAX_RECORD_BYTES: u32 = 256 * 1024;
 /// The used part of each further header sector, `struct xlog_rec_ext_header`: a cycle and the saved words.
@@ -72,7 +72,7 @@ impl OpHeader {
 
 impl LogSector {
     pub fn is_header(&self) -> bool {
-        self.magicno.get() == MAGIC
+        self.magicno.get() == RECORD_MAGIC
     }
 
     /// The pass over the ring that last wrote this sector.
@@ -96,7 +96,7 @@ impl LogSector {
 
     /// Checks what reading the record relies on.
     pub fn verify_header(&self) -> Result<()> {
-        expect_magic(MAGIC, self.magicno.get())?;
+        expect_magic(RECORD_MAGIC, self.magicno.get())?;
         expect_within("version", 1, 3, self.version.get())?;
         let headers = self.header_sectors();
         expect_within("header sectors", 1, (MAX_RECORD_BYTES / BYTES_PER_HEADER).into(), headers)?;
