@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::inode_scan::scan_inodes;
-use super::tree_walk::walk_directories;
 use crate::addr::Ino;
 use crate::answer::{Answer, Caveats};
 use crate::error::Result;
@@ -11,7 +10,7 @@ use crate::format::dir::RawEntry;
 use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::format::inode::FLAG2_METADATA;
-use crate::fs::{Filesystem, Inode};
+use crate::fs::{Filesystem, Inode, walk_directories};
 use crate::monitor::Monitor;
 use crate::parallel;
 

@@ -18,7 +18,6 @@ mod names;
 mod owners;
 mod recover;
 mod refcounts;
-mod tree_walk;
 
 pub use block_set::BlockSet;
 pub use hits::{Hit, HitKind};
@@ -35,4 +34,3 @@ pub(crate) use fork_from_rmap::extents_of;
 pub(crate) use inode_scan::{InodeSlot, Slots, scan_inodes, scan_slots};
 pub(crate) use owners::add_idle_realtime_space;
 pub(crate) use refcounts::refcounts_of;
-pub(crate) use tree_walk::walk_directories;

@@ -2,6 +2,7 @@
 //!
 //! Decoders know what is wrong but not where; their callers add the place to an error.
 
+pub(crate) mod acl;
 pub(crate) mod ag;
 pub(crate) mod attr;
 pub(crate) mod attr_fork;

@@ -20,6 +20,8 @@ pub(crate) struct DirReader<'a> {
     dir: &'a Inode<'a>,
     /// Where to look for the next block; `None` at the end.
     next: Option<FileBlock>,
+    /// What `..` names, once the first block has been read.
+    pub parent: Option<Ino>,
     bad_blocks: u32,
     has_holes: bool,
     visited: Visited,
@@ -32,6 +34,7 @@ impl<'a> DirReader<'a> {
         Ok(Self {
             dir,
             next: Some(FileBlock(0)),
+            parent: None,
             bad_blocks: 0,
             has_holes: false,
             visited: Visited::default(),
@@ -43,6 +46,7 @@ impl<'a> DirReader<'a> {
     pub fn next_block(&mut self, mut visit: impl FnMut(RawEntry<'_>)) -> Option<Result<()>> {
         let from = self.next.take()?;
         if let Some(short) = self.dir.short_dir() {
+            self.parent = short.as_ref().ok().map(|short| short.parent);
             let visited = short.and_then(|short| short.visit(visit));
             return Some(visited.map_err(|error| error.at(self.dir.place(Structure::Directory))));
         }
@@ -57,6 +61,10 @@ impl<'a> DirReader<'a> {
             block.slots().try_for_each(|slot| match slot? {
                 Slot::Entry(entry) if !entry.is_dot_or_dotdot() => {
                     visit(entry);
+                    Ok(())
+                }
+                Slot::Entry(RawEntry { name: b"..", ino, .. }) => {
+                    self.parent.get_or_insert(ino);
                     Ok(())
                 }
                 _ => Ok(()),

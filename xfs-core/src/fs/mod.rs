@@ -1,5 +1,6 @@
 //! The filesystem as its users see it: AGs, inodes, directories and files.
 
+mod acl;
 mod ag;
 mod attr_leaves;
 mod confirmed;
@@ -12,6 +13,7 @@ mod fork;
 mod group;
 mod hash_index;
 mod inode;
+mod inode_batch;
 mod locate;
 mod log;
 mod lookup;
@@ -54,7 +56,9 @@ pub(crate) use group::GroupKind;
 pub(crate) use hash_index::HashIndex;
 pub(crate) use inode::place_of;
 pub(crate) use log::Recovery;
+pub(crate) use inode_batch::InodeBatch;
 pub(crate) use resolve::printable;
 pub(crate) use rt_group::RtGroup;
 pub(crate) use salvage::salvage;
 pub(crate) use visited::Visited;
+pub(crate) use walk::{Listing, Subdirectory, name_at, walk_directories, walk_listings};

@@ -1,6 +1,5 @@
 //! Reading the directories and files at and below some subjects.
 
-use std::borrow::Cow;
 use std::collections::BTreeSet;
 
 use super::holdings::{Entry, Holdings};
@@ -8,14 +7,13 @@ use super::inventory::Inventory;
 use super::report::UsageOptions;
 use super::subject::Subject;
 use crate::addr::Ino;
-use crate::analysis::walk_directories;
 use crate::answer::{Answer, Caveats};
 use crate::btree::Batch;
 use crate::error::{Result, Structure, expect_eq};
 use crate::format::dir::RawEntry;
 use crate::format::file_type::FileType;
 use crate::format::inode::{Fork, ForkFormat};
-use crate::fs::{Filesystem, Inode};
+use crate::fs::{Filesystem, Inode, InodeBatch, walk_directories};
 use crate::monitor::Monitor;
 
 /// How many units ahead of the work the device is told what comes.
@@ -72,30 +70,20 @@ fn expect_child(fs: &Filesystem, entry: &Entry) -> Result<()> {
 
 /// The mappings of the sorted `files`.
 fn read_files(fs: &Filesystem, files: &[Ino], monitor: &mut Monitor<'_>) -> Result<Answer<Holdings>> {
-    let (geometry, device) = (fs.geometry(), &*fs.volume.device);
-    let units: Vec<&[Ino]> = files.chunks(Batch::BYTES / geometry.inode_size as usize).collect();
-    let bytes_of = |&ino: &Ino| {
-        let start = geometry.split_ino(ino).map_or(0, |(ag, inode)| geometry.byte_of_inode(ag, inode));
-        start..start + u64::from(geometry.inode_size)
-    };
-    let announce = |unit: usize| {
-        units.get(unit).into_iter().for_each(|unit| Batch::announce(device, unit.iter().map(bytes_of)))
-    };
+    let units: Vec<&[Ino]> = files.chunks(Batch::BYTES / fs.geometry().inode_size as usize).collect();
+    let announce = |unit: usize| fs.announce_inodes(units.get(unit).into_iter().copied().flatten().copied());
     (0..UNITS_AHEAD).for_each(announce);
 
     // A few neighbouring inodes may hold nearly all extents, so each extent tree becomes a unit of its own.
     let read_inodes =
-        |((holdings, with_trees, batch), caveats): &mut ((Holdings, Vec<Ino>, Batch), Caveats),
+        |((holdings, with_trees, batch), caveats): &mut ((Holdings, Vec<Ino>, InodeBatch), Caveats),
          unit: usize| {
             announce(unit + UNITS_AHEAD);
-            batch.read(device, units[unit].iter().map(bytes_of));
-            for (index, &ino) in units[unit].iter().enumerate() {
-                let inode = match batch.get(index) {
-                    Ok(bytes) if geometry.could_be_ino(ino) => Inode::decode(fs, ino, Cow::Borrowed(bytes)),
-                    _ => fs.linked_inode(ino),
-                };
+            for inode in batch.read(fs, units[unit].iter().copied()) {
                 match caveats.tolerate(inode) {
-                    Some(inode) if inode.format(Fork::Data) == ForkFormat::ExtentTree => with_trees.push(ino),
+                    Some(inode) if inode.format(Fork::Data) == ForkFormat::ExtentTree => {
+                        with_trees.push(inode.ino())
+                    }
                     Some(inode) => add_file(holdings, &inode, caveats),
                     None => {}
                 }

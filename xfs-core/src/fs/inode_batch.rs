@@ -1,0 +1,76 @@
+//! Reading a list of inodes in a few large reads.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::filesystem::Filesystem;
+use super::inode::{Inode, place_of};
+use crate::addr::Ino;
+use crate::btree::Batch;
+use crate::error::Result;
+
+/// A reusable buffer for the inodes that directory entries name.
+#[derive(Default)]
+pub(crate) struct InodeBatch {
+    batch: Batch,
+    inodes: Vec<Ino>,
+}
+
+impl InodeBatch {
+    /// Each of `inodes`, as [`Filesystem::linked_inode`] would give it.
+    pub fn read<'a>(
+        &'a mut self,
+        fs: &'a Filesystem,
+        inodes: impl Iterator<Item = Ino>,
+    ) -> impl Iterator<Item = Result<Inode<'a>>> {
+        self.load(fs, inodes);
+        let this = &*self;
+        (0..this.inodes.len()).map(move |index| this.decode(fs, index, Cow::Borrowed))
+    }
+
+    /// The same, for inodes that outlive the batch.
+    pub fn read_owned<'fs>(
+        &mut self,
+        fs: &'fs Filesystem,
+        inodes: impl Iterator<Item = Ino>,
+    ) -> Vec<Result<Inode<'fs>>> {
+        self.load(fs, inodes);
+        (0..self.inodes.len()).map(|index| self.decode(fs, index, |bytes| bytes.to_vec().into())).collect()
+    }
+
+    fn load(&mut self, fs: &Filesystem, inodes: impl Iterator<Item = Ino>) {
+        self.inodes.clear();
+        self.inodes.extend(inodes);
+        self.batch.read(&*fs.volume.device, self.inodes.iter().map(|&ino| fs.bytes_of_inode(ino)));
+    }
+
+    #[inline]
+    fn decode<'a, 'fs>(
+        &'a self,
+        fs: &'fs Filesystem,
+        index: usize,
+        hold: impl FnOnce(&'a [u8]) -> Cow<'fs, [u8]>,
+    ) -> Result<Inode<'fs>> {
+        let ino = self.inodes[index];
+        // Read alone, an inode that was not rescued fails as such, not for its magic number.
+        if !fs.geometry().could_be_ino(ino) || fs.has_unreadable(fs.bytes_of_inode(ino)) {
+            return fs.linked_inode(ino);
+        }
+        let bytes = self.batch.get(index).map_err(|error| error.at(place_of(ino, fs.geometry())))?;
+        Inode::decode(fs, ino, hold(bytes))
+    }
+}
+
+impl Filesystem {
+    /// Tells the device that `inodes` will be read soon.
+    pub(crate) fn announce_inodes(&self, inodes: impl Iterator<Item = Ino>) {
+        Batch::announce(&*self.volume.device, inodes.map(|ino| self.bytes_of_inode(ino)));
+    }
+
+    #[inline]
+    fn bytes_of_inode(&self, ino: Ino) -> Range<u64> {
+        let geometry = self.geometry();
+        let start = geometry.split_ino(ino).map_or(0, |(ag, inode)| geometry.byte_of_inode(ag, inode));
+        start..start + u64::from(geometry.inode_size)
+    }
+}
