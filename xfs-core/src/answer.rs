@@ -44,6 +44,8 @@ pub enum WarningKind {
     Ignored,
     /// The evidence about a file disagreed, so a rebuild may have changed it.
     Conflict,
+    /// The destination of some files cannot keep one of their properties, such as their owners.
+    NotPreserved,
 }
 
 /// A reason for care with an answer that is otherwise whole. Displays as one line for people.

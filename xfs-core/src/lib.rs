@@ -19,6 +19,7 @@
 //! | Find owners and their paths | [`Filesystem::owners`], [`Filesystem::names`], [`Filesystem::hits`] |
 //! | Query a B+tree | [`Filesystem::ag`], [`Inode::extents`], [`Tree`] |
 //! | Read files and directories | [`Filesystem::resolve`], [`Inode`] |
+//! | Copy files out | [`Filesystem::extract`] |
 //! | Measure shared space | [`Filesystem::usage`], [`Inode::sharers`], [`Inode::diff`] |
 //! | Check and recover | [`Filesystem::check`], [`Filesystem::recover`] |
 //! | See what a crash cut off | [`Filesystem::replayed`], [`Filesystem::log_transactions`] |
@@ -55,6 +56,8 @@ mod analysis;
 
 mod sharing;
 
+mod extract;
+
 mod check;
 
 mod edit;
@@ -78,6 +81,7 @@ pub use device::{
 };
 pub use edit::{Edit, Rebuilt, Savings};
 pub use error::{Error, ErrorKind, Place, Result, Structure};
+pub use extract::{Archive, Extracted, Extraction, Incomplete, Member, Selection};
 pub use format::features::{Feature, Features};
 pub use format::file_type::FileType;
 pub use format::geometry::Geometry;

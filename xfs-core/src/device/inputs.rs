@@ -53,7 +53,7 @@ impl<'a> Inputs<'a> {
     }
 
     /// Whether `file`, or one of its partitions, has the contents of an input that leads to no file.
-    pub(super) fn has_contents_of(&self, file: &File) -> bool {
+    pub fn has_contents_of(&self, file: &File) -> bool {
         let mut unknown =
             self.opaque.iter().copied().chain(self.served.iter().map(|&file| file as _)).peekable();
         if unknown.peek().is_none() {

@@ -60,8 +60,10 @@ impl Filesystem {
         Ino(self.geometry().superblock.rootino.get())
     }
 
-    /// An inode that other metadata names, so that finding it free is damage.
-    pub(crate) fn linked_inode(&self, ino: Ino) -> Result<Inode<'_>> {
+    /// An inode that a directory entry or other metadata names, so that finding it free is damage.
+    ///
+    /// Unlike [`inode`](Self::inode) it does not ask the inode tree, which may be wrong or unreadable.
+    pub fn linked_inode(&self, ino: Ino) -> Result<Inode<'_>> {
         Inode::decode(self, ino, Cow::Owned(self.inode_bytes(ino)?))
     }
 

@@ -1,0 +1,186 @@
+//! Making the plan's directories, reaching them safely, and giving them their attributes last.
+
+use std::collections::HashMap;
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::path::Path;
+use std::rc::Rc;
+
+use rustix::fs::{
+    AtFlags, CWD, Dir, FileType as HostType, FlockOperation, Mode, OFlags, Stat, chmodat, fchmod, flock,
+    fremovexattr, fstat, mkdirat, openat, statat, unlinkat,
+};
+use rustix::io::Errno;
+
+use super::Folder;
+use super::attributes::{Target, modified};
+use crate::device::IfExists;
+use crate::error::{Error, ErrorKind, Result};
+use crate::extract::plan::{DirId, Plan, TOP};
+use crate::format::acl;
+
+/// The mode of a directory until it is finished. It keeps others out, and tells a later run whose it is.
+const UNFINISHED: Mode = Mode::RWXU.union(Mode::SVTX);
+const MAX_OPEN: usize = 128;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum State {
+    /// Made by this run, so it held nothing.
+    New,
+    /// It was there, and gets the attributes of the image's all the same.
+    Adopted,
+    /// It was there, and keeps its attributes.
+    Foreign,
+    /// It could not be made, which has been reported.
+    Missing,
+}
+
+pub(super) struct Directories<'a> {
+    plan: &'a Plan<'a>,
+    pub top_path: &'a Path,
+    top: Rc<OwnedFd>,
+    open: HashMap<DirId, Rc<OwnedFd>>,
+    /// Of those that have been dealt with.
+    states: Vec<State>,
+}
+
+impl<'a> Directories<'a> {
+    pub fn open_top(plan: &'a Plan<'a>, path: &'a Path) -> Result<Self> {
+        let cannot_create =
+            |cause: io::Error| Error::io(format_args!("cannot create {}", path.display()), cause);
+        path.parent().map_or(Ok(()), std::fs::create_dir_all).map_err(cannot_create)?;
+        let open = || {
+            mkdirat(CWD, path, UNFINISHED)
+                .or_else(|cause| if cause == Errno::EXIST { Ok(()) } else { Err(cause) })?;
+            let top = openat(CWD, path, OFlags::RDONLY | OFlags::DIRECTORY | OFlags::CLOEXEC, Mode::empty())?;
+            Ok((fstat(&top)?, Dir::read_from(&top)?.nth(2).is_none(), top))
+        };
+        let (found, is_empty, top) = open().map_err(|cause: Errno| cannot_create(cause.into()))?;
+        // Two runs would take each other's hidden files for leftovers. Some hosts have no locks.
+        if flock(&top, FlockOperation::NonBlockingLockExclusive) == Err(Errno::WOULDBLOCK) {
+            let message = format_args!("another extraction is writing to {}", path.display());
+            return Err(Error::new(ErrorKind::InvalidInput, message));
+        }
+        // One that all may write to, such as /tmp, is not ours for being empty.
+        let is_shared = Mode::from_raw_mode(found.st_mode).contains(Mode::WOTH | Mode::SVTX);
+        let state = match is_empty && !is_shared && fchmod(&top, UNFINISHED).is_ok() {
+            true => State::New,
+            false if is_earlier_copy(plan, TOP, &found) => State::Adopted,
+            false => State::Foreign,
+        };
+        Ok(Self { plan, top_path: path, top: Rc::new(top), open: HashMap::new(), states: vec![state] })
+    }
+
+    pub fn state(&self, dir: DirId) -> State {
+        self.states[dir as usize]
+    }
+
+    /// Goes down from the nearest ancestor that is still open.
+    pub fn open(&mut self, dir: DirId) -> Result<Rc<OwnedFd>, Errno> {
+        let (mut way, mut above) = (Vec::new(), dir);
+        while above != TOP && !self.open.contains_key(&above) {
+            way.push(above);
+            above = self.plan.directory(above).parent;
+        }
+        let mut reached = self.open.get(&above).unwrap_or(&self.top).clone();
+        for dir in way.into_iter().rev() {
+            let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+            reached = Rc::new(openat(&reached, &*self.plan.directory(dir).name, flags, Mode::empty())?);
+            if self.open.len() == MAX_OPEN {
+                self.open.clear();
+            }
+            self.open.insert(dir, reached.clone());
+        }
+        Ok(reached)
+    }
+}
+
+/// Whether an earlier run made the directory, and left it finished or not.
+fn is_earlier_copy(plan: &Plan<'_>, dir: DirId, found: &Stat) -> bool {
+    Mode::from_raw_mode(found.st_mode).difference(Mode::SGID) == UNFINISHED
+        || plan.directory(dir).node.as_ref().is_some_and(|node| node.metadata.mtime == modified(found))
+}
+
+impl Folder<'_, '_> {
+    pub(super) fn make_directories(&mut self) -> Result<()> {
+        let plan = self.plan;
+        for dir in 0..plan.directories.len() as DirId {
+            let parent = self.directories.state(plan.directory(dir).parent);
+            if dir != TOP {
+                let state = match parent {
+                    State::Missing => Ok(Ok(State::Missing)),
+                    _ => self.make_directory(dir),
+                };
+                let state =
+                    state.or_else(|cause| self.tolerable(cause, || plan.path_of_directory(dir)).map(Err))?;
+                self.directories.states.push(state.unwrap_or_else(|cause| {
+                    self.tally.lose(plan.loss_in(dir, false, cause));
+                    State::Missing
+                }));
+            }
+            // An ACL that it inherited from the host would pass on to everything in it.
+            if self.directories.state(dir) == State::New
+                && (dir == TOP || parent != State::New)
+                && let Ok(opened) = self.directories.open(dir)
+            {
+                acl::NAMES.iter().for_each(|(_, name)| _ = fremovexattr(&opened, *name));
+            }
+            self.meter.names_done(1)?;
+        }
+        Ok(())
+    }
+
+    /// The inner error is a refusal of ours, the outer one the host's.
+    fn make_directory(&mut self, dir: DirId) -> Result<Result<State>, Errno> {
+        let directory = self.plan.directory(dir);
+        let (parent, name) = (self.directories.open(directory.parent)?, &*directory.name);
+        if let Err(refusal) = self.expect_unreserved(name) {
+            return Ok(Err(refusal));
+        }
+        match mkdirat(&parent, name, UNFINISHED) {
+            Err(Errno::EXIST) => {}
+            made => return made.map(|()| Ok(State::New)),
+        }
+        let found = statat(&parent, name, AtFlags::SYMLINK_NOFOLLOW)?;
+        if HostType::from_raw_mode(found.st_mode) != HostType::Directory {
+            if let Err(refusal) = self.expect_replaceable(&parent, name) {
+                return Ok(Err(refusal));
+            }
+            unlinkat(&parent, name, AtFlags::empty())?;
+            return mkdirat(&parent, name, UNFINISHED).map(|()| Ok(State::New));
+        }
+        let is_replaced = self.if_exists == IfExists::Replace && !directory.implied;
+        if !is_replaced && !is_earlier_copy(self.plan, dir, &found) {
+            return Ok(Ok(State::Foreign));
+        }
+        // Without root, a finished directory may be closed to its own owner.
+        if !Mode::from_raw_mode(found.st_mode).contains(Mode::RWXU) {
+            let _ = chmodat(&parent, name, UNFINISHED, AtFlags::empty());
+        }
+        Ok(Ok(State::Adopted))
+    }
+
+    /// Children first, since finishing a parent may close the way to them.
+    pub(super) fn finish_directories(&mut self) -> Result<()> {
+        let plan = self.plan;
+        for dir in (0..plan.directories.len() as DirId).rev() {
+            let state = self.directories.state(dir);
+            self.tally.extracted.directories += u64::from(state != State::Missing);
+            if matches!(state, State::Foreign | State::Missing) {
+                continue;
+            }
+            let path = || if dir == TOP { b"/".to_vec() } else { plan.path_of_directory(dir) };
+            match (self.directories.open(dir), &plan.directory(dir).node) {
+                (Ok(opened), Some(node)) => {
+                    self.set_attributes(Target::Open(opened.as_fd()), node, true, path)
+                }
+                (Ok(opened), None) => _ = fchmod(&opened, Mode::RWXU),
+                (Err(cause), _) => {
+                    let error = self.tolerable(cause, path)?;
+                    self.tally.lose(plan.loss_in(dir, true, error));
+                }
+            }
+        }
+        Ok(())
+    }
+}
