@@ -3,6 +3,8 @@
 mod derived;
 mod edits;
 mod faulty;
+mod guard;
+mod lost_names;
 mod operations;
 mod read_errors;
 mod recover;

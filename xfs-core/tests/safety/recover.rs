@@ -130,20 +130,37 @@ fn mappings_that_are_lost_contested_or_beyond_any_file_are_gaps() {
 }
 
 #[test]
-fn a_bad_sector_costs_one_block() {
-    let (demo, out) = (image("demo"), Out::new());
-    let (ino, extent) =
-        (demo.truth().file("/backups/monday.img").ino, demo.truth().extents("/backups/monday.img")[0]);
-    out.recover_data(demo.path(), ino).unwrap();
-    let mut expected = out.bytes();
-    expected[300 * 4096..][..4096].fill(0);
+fn a_bad_sector_costs_512_bytes_with_or_without_rmap() {
+    for (source, path) in [(image("demo"), "/backups/monday.img"), (image("normap"), "/files/odd-size")] {
+        let (truth, out) = (source.truth(), Out::new());
+        let (file, extent) = (truth.file(path), truth.extents(path)[0]);
+        out.recover_data(source.path(), file.ino).unwrap();
+        let mut expected = out.bytes();
+        assert_eq!(Some(sha256(&expected)), file.sha256);
+        expected[1024..1536].fill(0);
 
-    let bad = demo.truth().info.block_offset(extent.ag.unwrap(), extent.start as u32 + 300) + 1024;
-    let fs = OpenOptions::new().open_device(Faulty::new(demo.path(), Fault::Bytes(bad..bad + 512))).unwrap();
-    let (recovered, caveats) = out.recover(&fs, ino, Fork::Data).unwrap();
-    assert_eq!((recovered.unreadable, recovered.copied, caveats.gap_count()), (4096, (8 << 20) - 4096, 1));
-    assert!(caveats.gaps()[0].to_string().contains("its bytes 1228800-1232895"), "{caveats:?}");
-    assert!(out.bytes() == expected);
+        let bad = truth.info.block_offset(extent.ag.unwrap(), extent.start as u32) + 1024;
+        let fs =
+            OpenOptions::new().open_device(Faulty::new(source.path(), Fault::Bytes(bad..bad + 512))).unwrap();
+        let (recovered, caveats) = out.recover(&fs, file.ino, Fork::Data).unwrap();
+        assert_eq!((recovered.unreadable, recovered.copied, caveats.gap_count()), (512, file.size - 512, 1));
+        assert!(caveats.gaps()[0].to_string().contains("its bytes 1024-1535"), "{caveats:?}");
+        assert!(out.bytes() == expected);
+
+        let mut bytes = vec![1; file.size as usize];
+        let salvaged = fs.resolve(path).unwrap().salvage_at(&mut bytes, 100).unwrap();
+        assert!(bytes[..salvaged.len] == expected[100..]);
+        assert!(salvaged.lost.iter().map(|loss| loss.bytes.clone()).eq(std::iter::once(1024..1536)));
+    }
+}
+
+#[test]
+fn a_sound_inode_stands_in_for_an_rmap_tree_that_is_lost() {
+    let (demo, out) = (image("demo"), Out::new());
+    let (damaged, file) = (demo.scratch(), demo.truth().file("/backups/wednesday.img"));
+    (0..demo.truth().info.ag_count).for_each(|ag| damaged.flip(demo.truth().info.header_offset(ag, 1)));
+    assert_eq!(out.recover_data(&damaged, file.ino).unwrap().1.gap_count(), 0);
+    assert_eq!(Some(sha256(out.bytes())), file.sha256);
 }
 
 #[test]
