@@ -6,7 +6,7 @@ use crate::console::Console;
 use crate::failure::Result;
 use crate::verbs::{
     cat, check, clone, dedupe, demo, diff, du, dump, extents, generate, info, log, ls, map, owners, punch,
-    rebuild, recover, shared, stat, used, write,
+    rebuild, recover, shared, stat, used, volumes, write,
 };
 
 const EXAMPLES: &str = "\
@@ -16,7 +16,7 @@ Examples:
   xfslens du disk.img /backups --all        what would deleting each backup free?
   xfslens check disk.img                    does the metadata agree with itself?
 
-IMAGE is a file, a block device, a whole disk or a metadump. It is never written to.
+IMAGE is a file, a block device, a whole disk, a virtual disk or a metadump. It is never written to.
 
 Exit status:
   0  answered; for check, nothing is damaged
@@ -42,6 +42,7 @@ pub struct Command {
 enum Verb {
     Demo(demo::Args),
     Info(info::Args),
+    Volumes(volumes::Args),
     Owners(owners::Args),
     Du(du::Args),
     Shared(shared::Args),
@@ -72,6 +73,7 @@ impl Command {
                 demo::run(args, console, |words, console| Self::parse_from(words).run(console))
             }
             Verb::Info(args) => info::run(args, console),
+            Verb::Volumes(args) => volumes::run(args, console),
             Verb::Owners(args) => owners::run(args, console),
             Verb::Du(args) => du::run(args, console),
             Verb::Shared(args) => shared::run(args, console),

@@ -62,11 +62,17 @@ impl Console {
         &mut self,
         work: impl FnOnce(&mut Monitor<'_>) -> xfs_core::Result<Answer<T>>,
     ) -> Result<T> {
-        let (value, caveats) = self.watch(work)?.into_parts();
+        let answer = self.watch(work)?;
+        Ok(self.take(answer))
+    }
+
+    /// Reports an answer's warnings and gaps.
+    pub fn take<T>(&mut self, answer: Answer<T>) -> T {
+        let (value, caveats) = answer.into_parts();
         caveats.warnings().iter().for_each(|warning| self.warn(warning));
         caveats.gaps().iter().for_each(|gap| self.gap(gap));
         self.gaps += caveats.gap_count() - caveats.gaps().len() as u64;
-        Ok(value)
+        value
     }
 
     /// Like [`ask`](Self::ask), and also tells whether the answer has gaps.

@@ -1,18 +1,19 @@
 //! IMAGE, and the options that say how to open it.
 
+use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use xfs_core::{Filesystem, OpenOptions, open_image};
+use xfs_core::{ByteRanges, Filesystem, OpenOptions};
 
+use super::disks::DiskArgs;
 use super::range;
-use super::rescue::unrescued;
 use crate::console::Console;
 use crate::failure::{Failure, Result};
 
 #[derive(clap::Args)]
 pub struct ImageArgs {
-    /// A filesystem image, a block device, a whole disk or a metadump
+    /// A filesystem image, a block device, a whole disk, a virtual disk or a metadump
     #[arg(value_name = "IMAGE")]
     pub path: PathBuf,
 
@@ -25,10 +26,19 @@ impl ImageArgs {
         self.options.open(&self.path, console)
     }
 
+    /// Opens for a verb that writes a changed copy of the image to `output`.
+    pub fn open_to_edit(&self, output: Option<&PathBuf>, console: &Console) -> Result<Filesystem> {
+        let fs = self.open_for(output, console)?;
+        if let Some((output, volume)) = output.zip(fs.volume()) {
+            console.warn(format_args!("{} will be the bare filesystem, taken out of {volume}", output.display()));
+        }
+        Ok(fs)
+    }
+
     /// Opens for a verb that writes `output`. The library guards the devices, but has never seen the map files.
     pub fn open_for(&self, output: Option<&PathBuf>, console: &Console) -> Result<Filesystem> {
         let identity = |path: &PathBuf| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-        let is_map = |output| self.options.ddrescue.iter().any(|map| identity(map) == Some(output));
+        let is_map = |output| self.options.disks.ddrescue.iter().any(|map| identity(map) == Some(output));
         match output {
             Some(path) if path.as_os_str() == "-" => {
                 Err(Failure::new("-o takes a file: write ./- for one of that name"))
@@ -50,19 +60,22 @@ pub struct OpenArgs {
     #[arg(long, value_name = "N", help_heading = HEADING, conflicts_with = "offset")]
     partition: Option<u32>,
 
-    /// The byte of IMAGE at which the filesystem starts
+    /// The byte of IMAGE, or of --volume, at which the filesystem starts
     #[arg(long, value_name = "BYTES", help_heading = HEADING, value_parser = range::bytes)]
     offset: Option<u64>,
 
-    /// The map of the rescue that made IMAGE, or `-`: what was not rescued is not taken for data
-    #[arg(long, value_name = "MAPFILE", help_heading = HEADING)]
-    pub ddrescue: Vec<PathBuf>,
+    /// The volume that holds the filesystem, if several hold XFS: p2, GROUP/VOLUME or md/NAME
+    #[arg(long, value_name = "NAME", help_heading = HEADING, conflicts_with = "partition")]
+    volume: Option<String>,
 
-    /// The realtime device
+    #[command(flatten)]
+    pub disks: DiskArgs,
+
+    /// The realtime device: a file, or the name of a volume
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
     rtdev: Option<PathBuf>,
 
-    /// The external log
+    /// The external log: a file, or the name of a volume
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
     logdev: Option<PathBuf>,
 
@@ -83,11 +96,13 @@ pub struct OpenArgs {
     cache: u64,
 }
 
-const HEADING: &str = "Opening the image";
+pub(super) const HEADING: &str = "Opening the image";
 
 impl OpenArgs {
-    fn to_options(&self) -> Result<OpenOptions> {
-        let mut options = OpenOptions::new()
+    /// The options, and the bytes of `image` that were not rescued.
+    pub fn to_options(&self, image: &Path, console: &Console) -> Result<(OpenOptions, ByteRanges)> {
+        let (options, unrescued) = self.disks.to_options(image, console)?;
+        let mut options = options
             .no_replay(self.no_replay)
             .no_rmap(self.no_rmap)
             .threads(self.threads.unwrap_or(0).into())
@@ -95,30 +110,37 @@ impl OpenArgs {
         if let Some(number) = self.partition {
             options = options.partition(number);
         }
+        if let Some(name) = &self.volume {
+            options = options.volume(name);
+        }
         if let Some(byte) = self.offset {
             options = options.offset(byte);
         }
         if let Some(path) = &self.rtdev {
-            options = options.rtdev(open_image(path)?);
+            options = options.rtdev_named(path);
         }
         if let Some(path) = &self.logdev {
-            options = options.logdev(open_image(path)?);
+            options = options.logdev_named(path);
         }
-        Ok(options)
+        Ok((options, unrescued))
     }
 
     pub fn open(&self, path: &Path, console: &Console) -> Result<Filesystem> {
-        let unrescued = unrescued(&self.ddrescue, path, console)?;
-        open_with(&self.to_options()?.unreadable(unrescued), path, console)
+        let fs = self.to_options(path, console)?.0.open(path).map_err(|error| cannot_open(path, error))?;
+        fs.warnings().iter().for_each(|warning| console.warn(warning));
+        Ok(fs)
     }
 }
 
-/// Opens the filesystem, and prints what casts doubt on its answers.
-fn open_with(options: &OpenOptions, path: &Path, console: &Console) -> Result<Filesystem> {
-    let fs = options.open(path).map_err(|error| match error.to_string() {
-        named if named.contains(&*path.to_string_lossy()) => Failure::new(named),
-        message => Failure::new(format_args!("{}: {message}", path.display())),
-    })?;
-    fs.warnings().iter().for_each(|warning| console.warn(warning));
-    Ok(fs)
+/// Names the image, unless the error does.
+pub fn cannot_open(path: &Path, error: xfs_core::Error) -> Failure {
+    let message = error.to_string();
+    let refuses_link = error.io_error().is_some_and(|cause| {
+        cause.raw_os_error().is_none() && matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::NotFound)
+    });
+    let hint = if refuses_link { " (give that file with --with, or allow any with --follow-anywhere)" } else { "" };
+    match message.contains(&*path.to_string_lossy()) {
+        true => Failure::new(format_args!("{message}{hint}")),
+        false => Failure::new(format_args!("{}: {message}{hint}", path.display())),
+    }
 }

@@ -11,6 +11,7 @@ use crate::failure::Result;
 /// A row for each hit. `directories` is in order of inode numbers.
 pub fn summary_rows<'a>(
     out: &mut Output,
+    volume: Option<&str>,
     hits: &[Hit],
     directories: &[LostNames],
     names_of: impl Fn(Ino) -> Option<&'a Names>,
@@ -19,6 +20,7 @@ pub fn summary_rows<'a>(
         let ino = hit.owner.and_then(Owner::ino);
         let (names, entries) = (ino.and_then(&names_of), lost_with(hit, directories));
         out.row(&[
+            ("volume", Value::or_absent(volume)),
             ("kind", hit.kind.name().into()),
             ("owner", Value::or_absent(hit.owner)),
             ("ino", Value::or_absent(ino)),
@@ -80,6 +82,10 @@ pub fn summarize<'a>(
         (HitKind::Unused, "Held by files but unwritten or past their ends", false, false),
         (HitKind::Unknown, "Owner unknown", false, true),
         (HitKind::Outside, "Outside the filesystem", false, true),
+        (HitKind::Parity, "Parity of the array", false, true),
+        (HitKind::VolumeMetadata, "Metadata of the array or the volume group", false, true),
+        (HitKind::OtherVolume, "In other volumes", false, true),
+        (HitKind::Spare, "Unallocated, spare or stale", false, true),
     ] {
         let total = total(kind);
         if always || total > 0 {

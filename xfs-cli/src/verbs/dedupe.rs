@@ -33,7 +33,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
-    let fs = args.image.open_for(args.out.as_ref().map(|out| &out.output), console)?;
+    let fs = args.image.open_to_edit(args.out.as_ref().map(|out| &out.output), console)?;
     let files: Vec<Ino> = args.files.iter().map(|file| Ok(file.open(&fs)?.ino())).collect::<Result<_>>()?;
     let savings = match &args.out {
         Some(out) => {

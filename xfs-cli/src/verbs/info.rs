@@ -31,6 +31,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         ("features", Value::List(geometry.features.iter().map(|feature| feature.name().into()).collect())),
         ("log", fs.log_state().name().into()),
         ("replayed", fs.replayed().into()),
+        ("volume", Value::or_absent(fs.volume())),
         ("partition", Value::or_absent(origin.partition)),
         ("offset", Value::or_absent(Some(origin.offset).filter(|&byte| byte > 0))),
         ("metadump", Value::or_absent(origin.metadump.then_some(true))),

@@ -21,4 +21,5 @@ pub mod recover;
 pub mod shared;
 pub mod stat;
 pub mod used;
+pub mod volumes;
 pub mod write;

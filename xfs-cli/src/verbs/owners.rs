@@ -9,7 +9,7 @@ use xfs_core::{
 
 use crate::args::range::{self, Span};
 use crate::args::sector::{self, Notation, Reported, Sectors};
-use crate::args::{ImageArgs, read_lists};
+use crate::args::{ImageArgs, cannot_open, read_lists};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
 use crate::output::{Value, summarize, summary_rows};
@@ -20,6 +20,7 @@ use crate::output::{Value, summarize, summary_rows};
     after_help = "A RANGE is START, START+LENGTH or FIRST-LAST, in decimal or 0x hex; bytes take K, M, G and T.
 Places may be repeated and mixed. Without any, the whole data device is listed.
 Bytes, sectors, --badblocks and all that a --ddrescue map has not rescued count from the start of IMAGE.
+They lead through partitions, arrays and volumes to whichever XFS holds them.
 For them, the text ends with a summary of the files that their loss damages.
 
 Examples:
@@ -88,7 +89,7 @@ fn unit_size(text: &str) -> std::result::Result<u64, String> {
 impl Args {
     /// Whether any place counts from the start of the image. A list may well be empty.
     fn asks_for_bytes(&self) -> bool {
-        self.byte.len() + self.sector.len() + self.badblocks.len() + self.image.options.ddrescue.len() > 0
+        self.byte.len() + self.sector.len() + self.badblocks.len() + self.image.options.disks.ddrescue.len() > 0
     }
 
     fn sectors(&self) -> impl Iterator<Item = &Reported> {
@@ -126,11 +127,10 @@ impl Args {
         }
     }
 
-    fn bytes(&self, fs: &Filesystem) -> Result<ByteRanges> {
+    fn bytes(&self) -> Result<ByteRanges> {
         let block_size = self.badblocks_size.unwrap_or(1024);
         let listed = read_lists(&self.badblocks, |list| parse_badblocks(list, block_size))?;
         let mut ranges: Vec<Range<u64>> = listed.as_slice().to_vec();
-        ranges.extend(unrescued(fs));
         ranges.extend(self.byte.iter().map(|span| span.start..span.end()));
         for Reported { span, notation } in self.sectors() {
             let size = match notation {
@@ -160,29 +160,63 @@ impl Args {
 }
 
 /// What the maps have not rescued. For a copy of one partition they go on to list the rest of the disk, which is left out.
-fn unrescued(fs: &Filesystem) -> impl Iterator<Item = Range<u64>> {
+fn unrescued(fs: &Filesystem) -> ByteRanges {
     let (geometry, origin) = (fs.geometry(), fs.origin());
     let size = origin.image_size;
     let is_whole_and_bare = origin.offset == 0
+        && fs.volume().is_none()
         && geometry.realtime_blocks == 0
         && size >= geometry.blocks * u64::from(geometry.block_size);
     fs.unreadable().as_slice().iter().map(move |lost| match is_whole_and_bare && lost.contains(&size) {
         true => lost.start..size,
         false => lost.clone(),
-    })
+    }).collect()
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
-    let fs = args.image.open(console)?;
+    let path = &args.image.path;
+    let ((options, lost), given) = (args.image.options.to_options(path, console)?, args.bytes()?);
+    let asked = union(&given, &lost);
+    // Bytes of the image tell which filesystems are meant. Blocks do not.
+    let opened = if args.asks_for_bytes() && args.block.is_empty() && args.fsblock.is_empty() {
+        options.open_holding(path, &asked).map(|opened| console.take(opened))
+    } else {
+        options.open(path).map(|fs| vec![(fs, asked.clone())])
+    };
+    let opened = opened.map_err(|error| cannot_open(path, error))?;
     args.warn_of_doubts(console);
-    let mut bytes = args.bytes(&fs)?;
+    for (index, (fs, held)) in opened.iter().enumerate() {
+        let volume = fs.volume().map(String::from).or(fs.origin().partition.map(|number| format!("p{number}")));
+        if let Some(volume) = volume.as_ref().filter(|_| opened.len() > 1) {
+            if index > 0 {
+ console.out.line("")?; }
+            console.out.line(format_args!("In {volume}:"))?;
+        }
+        fs.warnings().iter().for_each(|warning| console.warn(warning));
+        let bytes = if opened.len() == 1 { union(&given, &unrescued(fs)) } else { held.clone() };
+        answer(&args, (fs, volume.as_deref().filter(|_| args.asks_for_bytes())), bytes, console)?;
+    }
+    Ok(())
+}
+
+fn union(a: &ByteRanges, b: &ByteRanges) -> ByteRanges {
+    [a.as_slice(), b.as_slice()].concat().into_iter().collect()
+}
+
+/// Prints the owners in one filesystem. `volume` is what its rows call it, if they do.
+fn answer(
+    args: &Args,
+    (fs, volume): (&Filesystem, Option<&str>),
+    mut bytes: ByteRanges,
+    console: &mut Console,
+) -> Result {
     let mut blocks = console.ask(|_| fs.blocks_holding(&bytes))?;
     args.add_blocks(&mut blocks)?;
     if args.summary {
         let mut whole_blocks = fs.block_set();
         args.add_blocks(&mut whole_blocks)?;
         let more = console.ask(|_| fs.bytes_holding(&whole_blocks))?;
-        bytes = [bytes.as_slice(), more.as_slice()].concat().into_iter().collect();
+        bytes = union(&bytes, &more);
     }
     let mappings = console.ask(|monitor| fs.owners(&blocks, monitor))?;
     // Even where they are not printed, so that the exit status does not depend on --json.
@@ -200,7 +234,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     if !args.summary {
         mappings
             .iter()
-            .try_for_each(|mapping| row(console, mapping, mapping.owner.ino().and_then(names_of)))?;
+            .try_for_each(|mapping| row(console, volume, mapping, mapping.owner.ino().and_then(names_of)))?;
         if !with_hits || console.out.is_json() {
             return Ok(());
         }
@@ -212,7 +246,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     let lost_inodes = lost_inodes.filter_map(|hit| hit.owner?.ino());
     let directories = console.watch(|monitor| fs.lost_names(lost_inodes, monitor))?;
     if console.out.is_json() {
-        return summary_rows(&mut console.out, &hits, &directories, names_of);
+        return summary_rows(&mut console.out, volume, &hits, &directories, names_of);
     }
     let heading = if args.summary { "asked about" } else { "asked about by byte, sector or list" };
     summarize(&mut console.out, heading, &bytes, &hits, &directories, names_of)?;
@@ -224,8 +258,9 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     Ok(())
 }
 
-fn row(console: &mut Console, mapping: &Mapping, names: Option<&Names>) -> Result {
+fn row(console: &mut Console, volume: Option<&str>, mapping: &Mapping, names: Option<&Names>) -> Result {
     console.out.row(&[
+        ("volume", Value::or_absent(volume)),
         ("ag", mapping.start.ag().into()),
         ("start", mapping.start.block().into()),
         ("len", mapping.len.into()),

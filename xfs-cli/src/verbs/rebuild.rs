@@ -23,7 +23,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
-    let fs = args.image.open_for(Some(&args.out.output), console)?;
+    let fs = args.image.open_to_edit(Some(&args.out.output), console)?;
     let rebuilt = console.watch(|monitor| fs.rebuild(&args.out.output, args.out.if_exists(), monitor))?;
     if fs.geometry().features.has(Feature::Rmap) {
         warn_of_overruled_records(&fs, &rebuilt, console)?;

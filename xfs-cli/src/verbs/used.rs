@@ -3,7 +3,7 @@ use std::io::Write as _;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use xfs_core::{ByteRanges, Filesystem, IfExists};
+use xfs_core::{ByteRanges, IfExists};
 
 use crate::args::ImageArgs;
 use crate::console::Console;
@@ -42,7 +42,8 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Fail };
     let output =
         args.output.map(|path| fs.create_output(&path, if_exists).map(|file| (file, path))).transpose()?;
-    let (used, end) = bytes_to_copy(&fs, args.ignore_log, console);
+    let used = console.ask(|_| fs.used_bytes(args.ignore_log))?;
+    let end = used.as_slice().last().map_or(0, |last| last.end);
     if fs.geometry().realtime_blocks > 0 {
         console.warn("the map is of IMAGE alone: copy a separate realtime device whole");
     }
@@ -66,24 +67,6 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         }
     }
     Ok(())
-}
-
-/// The bytes of the image that are not free space of this filesystem, and where the image should end.
-fn bytes_to_copy(fs: &Filesystem, ignore_log: bool, console: &Console) -> (ByteRanges, u64) {
-    let (geometry, origin) = (fs.geometry(), fs.origin());
-    let in_image = |byte: u64| origin.offset.saturating_add(byte);
-    let fs_end = in_image(geometry.blocks * u64::from(geometry.block_size));
-    let mut blocks = fs.used_blocks(ignore_log);
-    let inside = blocks.by_ref().map(|used| {
-        in_image(geometry.byte_of(used.ag, used.start))
-            ..in_image(geometry.byte_of(used.ag, used.start + used.len))
-    });
-    // ddrescue's copy ends with the last byte that it was asked for, and a short filesystem does not mount.
-    let end = fs_end.max(origin.image_size);
-    let last_block = end - u64::from(geometry.block_size)..end;
-    let used = inside.chain([0..origin.offset, fs_end..origin.image_size, last_block]).collect();
-    blocks.caveats().warnings().iter().for_each(|warning| console.warn(warning));
-    (used, end)
 }
 
 /// ddrescue's domain is what a map marks as finished, with `+`. Its lines leave no gaps.

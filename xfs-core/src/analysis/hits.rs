@@ -6,7 +6,7 @@ use super::mapping::Mapping;
 use crate::addr::{AgInode, Ino};
 use crate::answer::{Answer, Caveats};
 use crate::btree::Seek;
-use crate::device::ByteRanges;
+use crate::device::{ByteRanges, Elsewhere};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_type::FileType;
 use crate::fs::Filesystem;
@@ -40,6 +40,14 @@ pub enum HitKind {
     Unknown,
     /// Bytes of the image that are not part of the filesystem.
     Outside,
+    /// Parity of the array that holds the filesystem.
+    Parity,
+    /// The superblock of that array, or the labels and tables of its volume group.
+    VolumeMetadata,
+    /// Another logical volume.
+    OtherVolume,
+    /// Space of the array or the group that holds nothing: unallocated, a spare, or a stale member.
+    Spare,
 }
 
 impl HitKind {
@@ -57,6 +65,10 @@ impl HitKind {
             Self::Free => "free",
             Self::Unknown => "unknown",
             Self::Outside => "outside",
+            Self::Parity => "parity",
+            Self::VolumeMetadata => "volume metadata",
+            Self::OtherVolume => "other volume",
+            Self::Spare => "spare",
         }
     }
 }
@@ -65,7 +77,7 @@ impl HitKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub struct Hit {
-    /// `None` for [`HitKind::Unknown`] and [`HitKind::Outside`].
+    /// `None` for [`HitKind::Unknown`], and for bytes that are not the filesystem's.
     pub owner: Option<Owner>,
     /// What the bytes are.
     pub kind: HitKind,
@@ -87,13 +99,15 @@ impl Filesystem {
         mappings: &[Mapping],
         monitor: &mut Monitor<'_>,
     ) -> Result<Answer<Vec<Hit>>> {
+        // The work counts in bytes of the filesystem, and only its result in those of the image.
+        let placed = self.place(bytes)?;
         // With an owner's mappings together, its inode is read once.
         let mut mappings: Vec<&Mapping> = mappings.iter().collect();
         mappings.sort_unstable_by_key(|mapping| mapping.owner);
         let owners: Vec<_> = mappings.chunk_by(|a, b| a.owner == b.owner).collect();
         let units: Vec<_> = owners.chunks(256).collect();
         let work = |(hits, caveats): &mut (Vec<Hit>, Caveats), unit: usize| {
-            let mut tally = Tally { fs: self, bytes, hits, caveats };
+            let mut tally = Tally { fs: self, bytes: &placed.inside, hits, caveats };
             units[unit].iter().for_each(|mappings| tally.owner(mappings));
         };
         let parts = self.crew(monitor).fold("reading damaged inodes", units.len(), Default::default, work)?;
@@ -103,17 +117,26 @@ impl Filesystem {
         // On a damaged filesystem a file can map a free block, which is then not "only free space".
         let held_by = |wanted: fn(Owner) -> bool| -> ByteRanges {
             let held = mappings.iter().filter(|mapping| wanted(mapping.owner));
-            held.filter_map(|mapping| self.image_bytes(mapping)).collect()
+            held.filter_map(|mapping| self.bytes_of(mapping)).collect()
         };
-        let outside = self.outside(bytes);
-        let ownerless = bytes.without(&outside).without(&held_by(|owner| owner != Owner::Free));
+        let ownerless = placed.inside.without(&held_by(|owner| owner != Owner::Free));
         let unknown = ownerless.without(&held_by(|owner| owner == Owner::Free));
         for (owner, kind, ranges) in [
             (Some(Owner::Free), HitKind::Free, &ownerless.without(&unknown)),
             (None, HitKind::Unknown, &unknown),
-            (None, HitKind::Outside, &outside),
         ] {
             hits.extend(ranges.as_slice().iter().map(|range| Hit::new(owner, kind, range.clone())));
+        }
+        let mut hits = self.in_image(hits, bytes)?;
+        for (what, ranges) in &placed.outside {
+            let kind = match what {
+                Some(Elsewhere::Parity(_)) => HitKind::Parity,
+                Some(Elsewhere::Metadata(_)) => HitKind::VolumeMetadata,
+                Some(Elsewhere::Volume(_)) => HitKind::OtherVolume,
+                Some(Elsewhere::Unused(_)) => HitKind::Spare,
+                None => HitKind::Outside,
+            };
+            hits.extend(ranges.as_slice().iter().map(|range| Hit::new(None, kind, range.clone())));
         }
         hits.sort_unstable();
         hits.dedup_by(|next, kept| kept.absorb(next));
@@ -122,6 +145,17 @@ impl Filesystem {
             caveats.add_gap(Error::new(ErrorKind::NoData, message));
         }
         Ok(Answer::new(hits, caveats))
+    }
+
+    /// Moves `hits` from the filesystem's bytes to those among `asked` that hold them. Those in files stay.
+    fn in_image(&self, hits: Vec<Hit>, asked: &ByteRanges) -> Result<Vec<Hit>> {
+        let (mut moved, others): (Vec<_>, Vec<_>) = hits.into_iter().partition(|hit| hit.kind == HitKind::Data);
+        for Hit { owner, kind, offset, len } in others {
+            self.attachments.stack.down(offset..offset + len, |disk, bytes, _| {
+                moved.extend(asked.within(bytes).filter(|_| disk == 0).map(|bytes| Hit::new(owner, kind, bytes)));
+            })?;
+        }
+        Ok(moved)
     }
 }
 
@@ -154,7 +188,7 @@ impl Tally<'_> {
     fn owner(&mut self, mappings: &[&Mapping]) {
         let (owner, mut data_fork) = (mappings[0].owner, None);
         for mapping in mappings.iter().filter(|_| owner != Owner::Free) {
-            let Some(span) = self.fs.image_bytes(mapping) else { continue };
+            let Some(span) = self.fs.bytes_of(mapping) else { continue };
             for range in self.bytes.within(span.clone()) {
                 let (kind, size) = match owner.ino() {
                     None => (HitKind::Metadata, 0),
@@ -196,10 +230,10 @@ impl Tally<'_> {
 
     /// Adds the inodes in use that `range`, a part of some chunks, meets. The inode tree tells which they are.
     fn inodes_in(&mut self, range: Range<u64>) -> Result<()> {
-        let (geometry, origin) = (self.fs.geometry(), self.fs.origin().offset);
-        let Some((ag, _)) = geometry.block_at(range.start - origin) else { return Ok(()) };
+        let geometry = self.fs.geometry();
+        let Some((ag, _)) = geometry.block_at(range.start) else { return Ok(()) };
         let (tree, size) = (self.fs.ag(ag)?.ino()?, u64::from(geometry.inode_size));
-        let base = origin + geometry.byte_of_inode(ag, AgInode(0));
+        let base = geometry.byte_of_inode(ag, AgInode(0));
         for index in (range.start - base) / size..(range.end - base).div_ceil(size) {
             let inode = AgInode(index as u32);
             let Some(chunk) = tree.lookup(inode, Seek::LessOrEqual)? else { continue };

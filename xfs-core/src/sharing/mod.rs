@@ -22,6 +22,7 @@ mod subject;
 mod sweep;
 mod usage;
 mod used;
+mod used_bytes;
 mod who_shares;
 
 pub use inventory::Inventory;

@@ -83,15 +83,10 @@ fn without_group(pv: &PhysicalVolume) -> LogicalVolume {
             "physical volume {uuid} keeps no copy of its group's metadata: give the other disks of the group too"
         )),
     };
-    LogicalVolume {
-        name: format!("lvm/{}", uuid.split('-').next().unwrap_or_default()),
-        kind: "lvm".to_owned(),
-        uuid,
-        size: 0,
-        warnings: Vec::new(),
-        incomplete: None,
-        device: Err(error),
-    }
+    let name = format!("lvm/{}", uuid.split('-').next().unwrap_or_default());
+    let mut unknown = LogicalVolume::new(name, "lvm".to_owned(), 0, Err(error));
+    unknown.uuid = uuid;
+    unknown
 }
 
 /// A UUID as LVM prints it.

@@ -28,6 +28,8 @@ struct Opener<'a> {
     group: &'a Arc<Group>,
     /// The volumes that hold old-style snapshots.
     stores: HashSet<usize>,
+    /// The volumes that those are snapshots of, and read unchanged chunks from.
+    origins: HashSet<usize>,
     /// The origins that such a snapshot is being copied back into.
     merging: HashSet<usize>,
     /// For each pool, its thin volumes by device number.
@@ -38,12 +40,13 @@ struct Opener<'a> {
 
 impl<'a> Opener<'a> {
     fn new(group: &'a Arc<Group>) -> Self {
-        let (stores, merging, thin_volumes, pools) = Default::default();
-        let mut opener = Self { group, stores, merging, thin_volumes, pools };
+        let (stores, origins, merging, thin_volumes, pools) = Default::default();
+        let mut opener = Self { group, stores, origins, merging, thin_volumes, pools };
         for (lv, volume) in group.metadata.lvs.iter().enumerate() {
             match volume.sole_target() {
                 Some(&Target::Snapshot { origin, store, merging }) => {
                     opener.stores.insert(store);
+                    opener.origins.insert(origin);
                     opener.merging.extend(merging.then_some(origin));
                 }
                 Some(&Target::Thin { pool, device_id, .. }) => {
@@ -73,15 +76,13 @@ impl<'a> Opener<'a> {
             }
             Err(cause) => (Err(at(format_args!("{name} cannot be read"), &cause)), None),
         };
-        LogicalVolume {
-            name: name.to_string(),
-            kind: if self.stores.contains(&lv) { "snapshot" } else { kind_of_volume(volume) }.to_owned(),
-            uuid: volume.id.clone(),
-            size: volume.size(),
-            warnings,
-            incomplete: lacks.map(|lacks| format!("{name} lacks {lacks}")),
-            device,
-        }
+        let kind = if self.stores.contains(&lv) { "snapshot" } else { kind_of_volume(volume) };
+        let mut assembled = LogicalVolume::new(name.to_string(), kind.to_owned(), volume.size(), device);
+        assembled.uuid = volume.id.clone();
+        assembled.warnings = warnings;
+        assembled.incomplete = lacks.map(|lacks| format!("{name} lacks {lacks}"));
+        assembled.exclusive = matches!(kind, "linear" | "striped") && !self.origins.contains(&lv);
+        assembled
     }
 
     /// The device, and the physical volumes that it lacks.

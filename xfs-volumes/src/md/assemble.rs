@@ -49,15 +49,13 @@ fn assemble_one(members: &[Member]) -> Array {
         incomplete = judge(&device, members, newest, &mut notes).map(|missing| format!("{name} {missing}"));
         Arc::new(device) as Arc<dyn Device>
     });
-    Array {
-        kind: level_name(newest.shape.level),
-        uuid: newest.uuid.clone(),
-        size,
-        warnings: notes.iter().map(|note| format!("{name}: {note}")).collect(),
-        incomplete,
-        device: device.map_err(|cause| at(format_args!("{name} cannot be read"), &cause)),
-        name,
-    }
+    let device = device.map_err(|cause| at(format_args!("{name} cannot be read"), &cause));
+    let mut array = Array::new(name, level_name(newest.shape.level), size, device);
+    array.uuid = newest.uuid.clone();
+    array.warnings = notes.iter().map(|note| format!("{}: {note}", array.name)).collect();
+    array.incomplete = incomplete;
+    array.exclusive = !matches!(newest.shape.level, 4..=6);
+    array
 }
 
 /// The index of the member for each slot. `order` starts with the newest member.

@@ -1,22 +1,17 @@
-//! Choosing the volume that holds the filesystem, and explaining when none does or several do.
+//! Choosing the volume that holds the filesystem.
 
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::explain::MAX_LISTED;
 use super::survey::{Node, Survey};
 use crate::answer::{Warning, WarningKind};
 use crate::device::{
-    ByteRanges, Content, Device, Membership, Part, Stack, Window, identify, identify_by_end, lies_on, read_at,
+    ByteRanges, Content, Device, Membership, Part, Stack, lies_on, read_at,
 };
 use crate::error::{Error, ErrorKind, Result};
 use crate::fs::secondary::find_secondary;
-use crate::fs::superblocks::{distance_from_start, is_whole_filesystem, read_superblock};
-
-/// Where the first partition of most disks starts, now and before 2010.
-const USUAL_STARTS: [u64; 2] = [1 << 20, 63 * 512];
-/// A message lists this many volumes.
-const MAX_LISTED: usize = 32;
-const SCAN: &str = "`xfslens volumes --scan IMAGE` searches the whole disk";
+use crate::fs::superblocks::{distance_from_start, read_superblock};
 
 /// Where the caller says that the filesystem is.
 #[derive(Clone, Debug, Default)]
@@ -129,11 +124,9 @@ impl Survey<'_> {
         let Some(device) = node.device.clone() else { return Err(self.not_xfs(index)) };
         let below = self.below(index);
         let mut warnings: Vec<_> = below.iter().flat_map(|&at| self.nodes[at].warnings.clone()).collect();
-        for Node { name, problem, .. } in below.iter().map(|&at| &self.nodes[at]) {
-            let missing = problem.as_ref().filter(|problem| problem.kind() == ErrorKind::NoData);
-            let message = missing.map(|missing| format!("{name} cannot be read in full: {missing}"));
-            warnings.extend(message.map(|message| Warning::new(WarningKind::Volume, message)));
-        }
+        let problems = below.iter().filter_map(|&at| self.nodes[at].problem.as_ref());
+        let missing = problems.filter(|problem| problem.kind() == ErrorKind::NoData);
+        warnings.extend(missing.map(|missing| Warning::new(WarningKind::Volume, missing)));
         let image = &self.disks[0].device;
         let (top, container, volume) = match node.place {
             Some((0, start)) if self.image_is_plain() => {
@@ -211,7 +204,7 @@ impl Survey<'_> {
     }
 
     /// What lies on node `scope`. For the image, that includes every volume of the sets that it has a member of.
-    fn inside(&self, scope: usize) -> impl Iterator<Item = usize> {
+    pub(super) fn inside(&self, scope: usize) -> impl Iterator<Item = usize> {
         let has_member =
             self.nodes.iter().any(|node| node.membership.is_some() && node.place.is_some_and(|at| at.0 == 0));
         (scope + 1..self.nodes.len()).filter(move |&index| {
@@ -293,7 +286,7 @@ impl Survey<'_> {
     }
 
     /// Whether a superblock other than the first survives, which is slow to tell.
-    fn has_secondary(&self, index: usize) -> bool {
+    pub(super) fn has_secondary(&self, index: usize) -> bool {
         self.reader(index)
             .is_some_and(|reader| find_secondary(&*reader, reader.size().unwrap_or(0)).is_some())
     }
@@ -313,103 +306,5 @@ impl Survey<'_> {
         (start == [0; 8192] && self.has_secondary(index)).then(|| {
             format!("partition {number} holds XFS too, with its start wiped: try --partition {number}")
         })
-    }
-
-    /// The error for a chosen volume in which no superblock was found.
-    pub fn refuse(&self, chosen: &Chosen) -> Error {
-        self.not_xfs(chosen.index)
-    }
-
-    fn not_xfs(&self, index: usize) -> Error {
-        let node = &self.nodes[index];
-        let (subject, description) = (self.subject(index), self.description(index));
-        match &node.problem {
-            Some(problem) if node.device.is_none() => {
-                Error::new(problem.kind(), format_args!("{subject} is {description}"))
-            }
-            _ => Error::new(
-                ErrorKind::NotXfs,
-                format_args!("not XFS: {subject} is {description}{}", self.advice(index)),
-            ),
-        }
-    }
-
-    /// The way on where node `index` seems to hold no XFS, unless its description gives one.
-    fn advice(&self, index: usize) -> String {
-        let (node, Some(reader)) = (&self.nodes[index], self.reader(index)) else { return String::new() };
-        let (volume, base) = match node.place {
-            Some((0, start)) => (String::new(), start),
-            _ => (format!("--volume {} ", node.name), 0),
-        };
-        let has_xfs = |&start: &u64| identify(&Window::new(&*reader, start..u64::MAX)) == Some(Content::Xfs);
-        let is_marked = node.has_table || node.content.is_some();
-        let leads_on = |node: &Node| match node.content {
-            Some(Content::Foreign(foreign)) => foreign.is_container() && node.membership.is_none(),
-            _ => node.problem.is_some(),
-        };
-        if let Some(start) = USUAL_STARTS.into_iter().filter(|_| base == 0 && !is_marked).find(has_xfs) {
-            format!(", but an XFS starts at byte {start}: try {volume}--offset {start}")
-        } else if leads_on(node) || self.inside(index).any(|at| leads_on(&self.nodes[at])) {
-            String::new()
-        } else if is_marked && self.has_secondary(index) {
-            format!("; that was written over an XFS: {volume}--offset {base} reads what is left of it")
-        } else {
-            format!("; {SCAN}")
-        }
-    }
-
-    fn subject(&self, index: usize) -> String {
-        match &self.nodes[index] {
-            Node { partition: Some(number), parents, .. } if *parents == [0] => format!("partition {number}"),
-            Node { place: Some((0, 0)), .. } => "the image".into(),
-            node => node.name.clone(),
-        }
-    }
-
-    /// Completes "it is".
-    fn description(&self, index: usize) -> String {
-        let (node, reader) = (&self.nodes[index], self.reader(index));
-        let by_end = reader.as_ref().and_then(|reader| identify_by_end(&**reader));
-        let is_whole_xfs = || reader.as_ref().is_some_and(|reader| is_whole_filesystem(&**reader));
-        let what = match (node.membership, by_end.filter(|_| !is_whole_xfs()).or(node.content)) {
-            _ if node.device.is_none() => "not readable".into(),
-            (Some(membership), _) => membership.description().into(),
-            _ if node.has_table => "partitioned".into(),
-            (_, Some(Content::Xfs)) => "XFS".into(),
-            (_, Some(Content::XfsRemains)) => "XFS without its first superblock".into(),
-            (_, Some(Content::Metadump)) => "a metadump".into(),
-            (_, Some(Content::Foreign(foreign))) => foreign.to_string(),
-            _ if reader.is_some_and(|reader| reader.size().is_ok_and(|size| size == 0)) => {
-                "beyond the end of the image".into()
-            }
-            _ => String::from("of no known kind (no magic number XFSB)"),
-        };
-        node.problem.as_ref().map_or_else(|| what.clone(), |problem| format!("{what} ({problem})"))
-    }
-
-    /// `reason`, followed by all that lies on node `scope`.
-    fn refusal(&self, kind: ErrorKind, reason: &str, scope: usize) -> Error {
-        let entry = |index: usize| {
-            let node = &self.nodes[index];
-            let place = node
-                .place
-                .map_or_else(|| format!(", {}", node.kind), |(_, start)| format!(" at byte {start}"));
-            format!(
-                "{} ({} MiB{place}) is {}",
-                self.subject(index),
-                node.size.div_ceil(1 << 20),
-                self.description(index)
-            )
-        };
-        let mut parts = vec![reason.to_owned()];
-        parts.extend(self.inside(scope).take(MAX_LISTED).map(entry));
-        match self.inside(scope).count() {
-            0 if self.nodes[scope].has_table => parts.push("the partition table is empty".into()),
-            0 => parts.push("the image has no partitions or volumes".into()),
-            1..=MAX_LISTED => {}
-            count => parts.push(format!("and {} more", count - MAX_LISTED)),
-        }
-        parts.extend(self.nodes[scope].warnings.iter().map(ToString::to_string));
-        Error::new(kind, parts.join("; "))
     }
 }

@@ -60,7 +60,7 @@ impl Input {
         let kind = match cause.kind() {
             std::io::ErrorKind::Unsupported => ErrorKind::Unsupported,
             std::io::ErrorKind::InvalidData => ErrorKind::Damaged,
-            std::io::ErrorKind::PermissionDenied if cause.raw_os_error().is_none() => ErrorKind::InvalidInput,
+            std::io::ErrorKind::InvalidInput => ErrorKind::InvalidInput,
             _ => return Error::io(&self.name, cause),
         };
         Error::new(kind, format_args!("{}: {cause}", self.name))
