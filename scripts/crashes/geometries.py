@@ -13,6 +13,7 @@ class Geometry:
     mount: str = ""
     external_log: bool = False
     realtime: bool = False
+    scattered: bool = False
 
 
 QUOTAS = "uquota,gquota,pquota"
@@ -21,6 +22,7 @@ GEOMETRIES = {
     "rmap": Geometry("running", "-m rmapbt=1"),
     "normap": Geometry("running", "-m rmapbt=0,bigtime=0 -i sparse=0"),
     "block-1k": Geometry("running", "-m rmapbt=1 -b size=1k -n size=8k"),
+    "scattered": Geometry("running", "-m rmapbt=0 -b size=1k -n size=8k", scattered=True),
     "block-16k": Geometry("running", "-m rmapbt=1 -b size=16k -n size=64k -i size=2048"),
     "sector-4k": Geometry("running", "-m rmapbt=0 -s size=4k -i nrext64=1,size=1024"),
     "striped": Geometry("running", "-m rmapbt=1 -l su=64k", "logbsize=256k"),

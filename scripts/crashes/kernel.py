@@ -10,6 +10,7 @@ import re
 import stat
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from make_testdata import build
 from make_testdata.build import TEST_SUITE, run
 
 from .geometries import Devices, Geometry
-from .load import run_load
+from .load import run_load, scatter_free_space
 
 # No buffer is larger, so few are torn.
 PIECE = 64 << 10
@@ -124,16 +125,34 @@ def make_filesystem(devices: Devices, geometry: Geometry) -> None:
 
 def write_some_home(root: Path, live: Devices, crash: Devices, log: range, chance: random.Random) -> None:
     """Makes `crash` a moment at which some of the logged metadata has reached its place, and the log does not know."""
+    # Files that were deleted are freed in the background.
+    time.sleep(0.2)
     run("sync", "--file-system", root)
     copy(live, crash)
     run("fsfreeze", "--freeze", root)
     run("fsfreeze", "--unfreeze", root)
     with live.data.open("rb") as later, crash.data.open("r+b") as file:
         kept = os.pread(file.fileno(), len(log), log.start)
-        for start in range(0, live.data.stat().st_size, PIECE):
+        # The first piece has the superblock, which freezing logs.
+        for start in range(PIECE, live.data.stat().st_size, PIECE):
             if chance.random() < 0.5 and (piece := os.pread(later.fileno(), PIECE, start)) != bytes(PIECE):
                 os.pwrite(file.fileno(), piece, start)
         os.pwrite(file.fileno(), kept, log.start)
+
+
+def crash_scattered(geometry: Geometry, live: Devices, target: Devices, seed: int, operations: int) -> None:
+    """Linux refuses a v5 log that holds a directory block in several pieces, so this records the files beforehand."""
+    live.remove()
+    make_filesystem(live, geometry)
+    with mounted(live, geometry) as root:
+        scatter_free_space(root)
+    with mounted(live, geometry) as root:
+        run_load(root, seed, operations, crash=False, forcing=False)
+        run("sync", "--file-system", root)
+        files = listing(root)
+        run("xfs_io", "-x", "-c", "shutdown -f", root)
+    copy(live, target)
+    target.record.write_text(json.dumps({"files": files, "notes": ["recorded before the crash"]}))
 
 
 def make_crashes(geometry: Geometry, targets: list[Devices], seed: int, operations: int, scratch: Path) -> None:
@@ -143,6 +162,10 @@ def make_crashes(geometry: Geometry, targets: list[Devices], seed: int, operatio
     """
     chance = random.Random(seed)
     live, altered, trial = (Devices(scratch / f"{name}.img") for name in ("live", "altered", "trial"))
+    if geometry.scattered:
+        for target in targets:
+            crash_scattered(geometry, live, target, chance.getrandbits(32), operations)
+        return
     make_filesystem(live, geometry)
     log = range(0) if geometry.external_log else log_bytes(live.data)
 

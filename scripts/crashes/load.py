@@ -20,11 +20,37 @@ XFS_IOC_GOINGDOWN = 0x8004587D
 WITHOUT_LOG_FLUSH = 2
 # Allocate, allocate past the end, punch, collapse, zero, insert, unshare.
 FALLOCATE_MODES = (0x0, 0x1, 0x3, 0x8, 0x10, 0x20, 0x40)
+KEEP_SIZE, PUNCH = 0x1, 0x3
 WORKERS = 4
 MAX_FILES = 120
 FILE_BLOCKS = 48
 
 libc = ctypes.CDLL(None)
+
+
+def allocate(fd: int, mode: int, offset: int, length: int) -> None:
+    libc.fallocate(fd, mode, ctypes.c_int64(offset), ctypes.c_int64(length))
+
+
+def scatter(fd: int, length: int, piece: int) -> None:
+    """Leaves a file with every other piece of its first `length` bytes."""
+    allocate(fd, KEEP_SIZE, 0, length)
+    for offset in range(0, length, 2 * piece):
+        allocate(fd, PUNCH, offset, piece)
+
+
+def scatter_free_space(root: Path) -> None:
+    """Leaves no room for a directory block of 8 KiB in one piece, and spare inodes to work with."""
+    (root / "spare").mkdir()
+    for index in range(512):
+        os.mknod(root / f"spare/{index}")
+    for index in (index for index in range(512) if index % 32):
+        os.unlink(root / f"spare/{index}")
+    with (root / "spare/sieve").open("wb") as sieve, (root / "spare/rest").open("wb") as rest:
+        space = os.statvfs(root)
+        scatter(sieve.fileno(), space.f_bavail * space.f_bsize - (1 << 20), 7 << 10)
+        # The reserves are free too, and in large pieces.
+        allocate(rest.fileno(), KEEP_SIZE, 0, 30 << 20)
 
 
 class Worker:
@@ -68,18 +94,12 @@ class Worker:
         if self.random.random() < 0.5:
             os.fsync(fd)
 
-    def fragment(self) -> None:
+    def fragment(self, path: Path | None = None) -> None:
         """Enough extents for a tree, and scattered free space once the file goes."""
-        fd = self.open()
-        os.posix_fallocate(fd, 0, 2 * FILE_BLOCKS * self.block)
-        for block in range(0, 2 * FILE_BLOCKS, 2):
-            self.allocate(fd, 0x3, block * self.block, self.block)
-
-    def allocate(self, fd: int, mode: int, offset: int, length: int) -> None:
-        libc.fallocate(fd, mode, ctypes.c_int64(offset), ctypes.c_int64(length))
+        scatter(self.open(path, os.O_CREAT), 2 * FILE_BLOCKS * self.block, self.block)
 
     def fallocate(self) -> None:
-        self.allocate(self.open(), self.random.choice(FALLOCATE_MODES), self.blocks(16), self.blocks(8))
+        allocate(self.open(), self.random.choice(FALLOCATE_MODES), self.blocks(16), self.blocks(8))
 
     def truncate(self) -> None:
         os.ftruncate(self.open(), self.random.randrange(self.blocks()))
@@ -95,8 +115,10 @@ class Worker:
 
     def swap_forks(self) -> None:
         """As xfs_fsr does."""
-        paths = self.random.sample(self.files, 2)
+        paths = [self.new_path("f"), self.new_path("f")]
+        self.files += paths
         for path in paths:
+            self.fragment(path)
             os.truncate(path, 2 * FILE_BLOCKS * self.block)
         subprocess.run(["xfs_io", "-c", f"swapext {paths[0]}", paths[1]], capture_output=True)
 
