@@ -38,9 +38,22 @@ static SPECIAL: [Image; 3] = [
     Image::new("rtgroups-empty").needing_new_tools(),
 ];
 
+/// Realtime groups and zones. Only xfsprogs 6.15 and later can read them.
+static RT_GROUPS: [Image; 4] = [
+    Image::new("rt-reflink").needing_new_tools(),
+    Image::new("rt-1k").needing_new_tools(),
+    Image::new("rt-crashed").needing_new_tools(),
+    Image::new("zoned-internal").needing_new_tools(),
+];
+
+/// The images that have files in realtime groups. They are not among [`images`].
+pub fn rt_group_images() -> impl Iterator<Item = &'static Image> + Clone {
+    RT_GROUPS.iter()
+}
+
 /// The image or metadump called `name`.
 pub fn image(name: &str) -> &'static Image {
-    let mut all = images().chain(metadumps()).chain(&SPECIAL);
+    let mut all = images().chain(metadumps()).chain(&SPECIAL).chain(&RT_GROUPS);
     all.find(|image| image.name == name).unwrap_or_else(|| panic!("no test image is called {name}"))
 }
 

@@ -16,7 +16,7 @@ pub mod truth;
 
 pub use cache::temp_dir;
 pub use fastrand::Rng;
-pub use image::{Image, image, images, metadumps};
+pub use image::{Image, image, images, metadumps, rt_group_images};
 pub use mount::{LoopDevice, Mount};
 pub use scratch::{Scratch, crc_offset};
 pub use tempfile::TempDir;

@@ -21,6 +21,28 @@ pub struct Truth {
     pub files: Vec<File>,
     /// By inode number, for each inode that has a path.
     pub forks: BTreeMap<u64, Forks>,
+    /// Recorded for the images that have files in realtime groups.
+    pub rt: Option<Realtime>,
+}
+
+/// The realtime groups. The geometry has the superblock's names, and in a record `ag` is the group.
+#[derive(Debug, Deserialize)]
+pub struct Realtime {
+    pub rblocks: u64,
+    pub rextsize: u32,
+    pub rgcount: u32,
+    pub rgextents: u32,
+    pub rtstart: u64,
+    /// For `rmap` and `refcount`, the levels of each group's tree.
+    pub heights: BTreeMap<String, Vec<u32>>,
+    pub rmap: Vec<Rmap>,
+    pub refcount: Option<Vec<Refcount>>,
+}
+
+impl Realtime {
+    pub fn group_blocks(&self) -> u32 {
+        self.rgextents * self.rextsize
+    }
 }
 
 impl Truth {

@@ -25,9 +25,9 @@ impl Blueprint {
         Self::narrowing::<K>(K::SHAPE.pointers, records, 1, 1, geometry)
     }
 
-    /// The largest that the same tree can get.
-    pub fn half_full<K: TreeKind>(records: usize, geometry: &Geometry) -> Self {
-        Self::narrowing::<K>(K::SHAPE.pointers, records, 1, 2, geometry)
+    /// The largest that such a tree can get, with these `pointers`.
+    pub fn half_full<K: TreeKind>(pointers: Pointers, records: usize, geometry: &Geometry) -> Self {
+        Self::narrowing::<K>(pointers, records, 1, 2, geometry)
     }
 
     /// The smallest tree for `records` below a root in a fork of `fork_size` bytes, if that has room for a link.
@@ -138,6 +138,21 @@ pub(crate) fn load<'r, K: TreeKind>(
         below = children;
     }
     Ok(Top { children: below, height: blueprint.height() as u16 })
+}
+
+/// Makes `fork` a root that holds `records` itself, if they fit. Only a realtime group's trees have such roots.
+pub(crate) fn write_leaf_root<K: TreeKind>(
+    records: &[K::Record],
+    fork: &mut [u8],
+    geometry: &Geometry,
+) -> bool {
+    let fits = size_of::<ForkRootHeader>() + records.len() * size_of::<K::DiskRecord>() <= fork.len();
+    if fits {
+        fork.fill(0);
+        put(fork, 0, &ForkRootHeader { level: 0.into(), numrecs: (records.len() as u16).into() });
+        write_records::<K>(records, &mut fork[size_of::<ForkRootHeader>()..], geometry);
+    }
+    fits
 }
 
 /// Lays records out one after another, as a leaf and an inode's list do.

@@ -34,7 +34,7 @@ pub use kind::TreeKind;
 #[cfg(test)]
 pub(crate) use kind::capacity;
 pub(crate) use kind::{Coordinate, Home, Scope, Shape};
-pub(crate) use load::{Blueprint, load, write_records};
+pub(crate) use load::{Blueprint, load, write_leaf_root, write_records};
 pub use overlap::Overlapping;
 pub(crate) use rekey::rekey;
 pub use scan::Scan;

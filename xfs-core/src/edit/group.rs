@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::free_space::FreeSpace;
+use super::refcounts::Refcounts;
 use super::reserves::{Reserves, free_list_len};
 use super::runs::Runs;
 use crate::addr::{AgBlock, AgNumber};
@@ -21,10 +22,7 @@ use crate::trees::refcount::RefcountRecord;
 pub(super) struct Group {
     pub ag: AgNumber,
     pub free: FreeSpace,
-    /// The counts above 1.
-    shared: Runs<u32>,
-    /// The staging extents of copies on write.
-    pub staged: Runs<()>,
+    pub refcounts: Refcounts,
     /// Where the trees and the free list lay in the input.
     vacated: Vec<Range<u64>>,
     /// Blocks that were in use and have not been taken again.
@@ -43,19 +41,13 @@ impl Group {
         refcounts: Vec<RefcountRecord>,
         (rmap_blocks, rmap_height): (u64, u32),
     ) -> Result<Self> {
-        let (mut shared, mut staged) = (Runs::default(), Runs::default());
-        for record in refcounts {
-            let blocks = blocks_of(fs.geometry(), ag, record.start, record.len);
-            if record.cow { staged.set(blocks, Some(())) } else { shared.set(blocks, Some(record.refcount)) }
-        }
         // No refcount tree outgrows its reserve, but an rmap tree can.
         let set_aside =
             rmap_blocks + Reserves::of(fs, ag)?.outstanding(rmap_blocks, 0) + free_list_len(rmap_height);
         Ok(Self {
             ag,
             free: FreeSpace::default(),
-            shared,
-            staged,
+            refcounts: Refcounts::new(fs.geometry().linear(ag, AgBlock(0)), refcounts),
             vacated: Vec::new(),
             freed: Runs::default(),
             set_aside,
@@ -109,11 +101,6 @@ impl Group {
         self.free.blocks().saturating_sub(self.set_aside + own)
     }
 
-    /// `blocks`, which are in use, cut where their number of mappings changes.
-    pub fn counts(&self, blocks: Range<u64>) -> impl Iterator<Item = (Range<u64>, u32)> {
-        self.shared.pieces(blocks).map(|(piece, count)| (piece, count.unwrap_or(1)))
-    }
-
     /// Takes up to `most` blocks from the start of a free `extent`, each with one mapping.
     pub fn take(&mut self, extent: Range<u64>, most: u64) -> Range<u64> {
         let taken = self.free.take(extent, most);
@@ -131,37 +118,19 @@ impl Group {
 
     /// Gives each of `blocks` one more mapping.
     pub fn share(&mut self, blocks: Range<u64>) {
-        for (piece, count) in self.counts(blocks).collect::<Vec<_>>() {
-            self.shared.set(piece, Some(count.saturating_add(1)));
-        }
+        self.refcounts.increase(blocks);
         self.changed = true;
     }
 
     /// Takes a mapping from each of `blocks`, and frees those that had no other.
     pub fn release(&mut self, blocks: Range<u64>) {
-        for (piece, count) in self.counts(blocks).collect::<Vec<_>>() {
-            match count {
-                1 => self.set_free(piece),
-                // A count that has reached the top is no longer exact, and stays there.
-                u32::MAX => {}
-                _ => self.shared.set(piece, Some(count - 1).filter(|&left| left > 1)),
-            }
-        }
+        self.refcounts.decrease(blocks).into_iter().for_each(|piece| self.set_free(piece));
         self.changed = true;
     }
 
     fn set_free(&mut self, blocks: Range<u64>) {
         self.free.give(blocks.clone());
         self.freed.set(blocks, Some(()));
-    }
-
-    /// What the refcount tree must hold.
-    pub fn refcounts(&self, geometry: &Geometry) -> Vec<RefcountRecord> {
-        let record = |(blocks, refcount)| {
-            let (start, len) = extent_of(geometry, &blocks);
-            RefcountRecord { start, len, refcount, cow: refcount == 1 }
-        };
-        self.shared.iter().chain(self.staged.iter().map(|(blocks, ())| (blocks, 1))).map(record).collect()
     }
 }
 

@@ -17,6 +17,7 @@ mod free_space;
 mod group;
 mod punch;
 mod rebuild;
+mod refcounts;
 mod refusals;
 mod replay;
 mod reserves;
@@ -27,6 +28,7 @@ mod write;
 mod write_ag;
 mod write_attrs;
 mod write_fork;
+mod write_rt_tree;
 mod writer;
 
 pub use dedupe::Savings;

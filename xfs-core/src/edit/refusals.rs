@@ -20,8 +20,6 @@ pub(super) fn expect_editable(fs: &Filesystem) -> Result<()> {
     let geometry = fs.geometry();
     let why = if !geometry.is_v5() {
         "this is a v4 filesystem, and only v5 is written"
-    } else if geometry.has(Feature::Metadir) && geometry.realtime_blocks > 0 {
-        "the space that realtime groups reserve on the data device is not known to us"
     } else if fs.replayed() && geometry.internal_log().is_none() {
         "the external log is dirty: write a replayed copy of the image and the log first"
     } else {
@@ -132,7 +130,11 @@ pub(super) fn expect_sound_with_log(
 pub(super) fn expect_plain_file(inode: &Inode<'_>) -> Result<()> {
     inode.expect_type(FileType::File)?;
     if inode.is_realtime() {
-        Err(refuse_file(ErrorKind::Unsupported, inode.ino(), "it is a realtime file"))
+        Err(refuse_file(
+            ErrorKind::Unsupported,
+            inode.ino(),
+            "it is a realtime file, and only files on the data device are edited",
+        ))
     } else if inode.is_internal() {
         Err(refuse_file(ErrorKind::InvalidInput, inode.ino(), "the filesystem keeps it for itself"))
     } else {

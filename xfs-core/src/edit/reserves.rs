@@ -7,9 +7,11 @@ use crate::addr::AgNumber;
 use crate::btree::{Blueprint, TreeKind};
 use crate::error::Result;
 use crate::format::ag::Agf;
+use crate::format::btree::Pointers;
 use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
 use crate::fs::Filesystem;
+use crate::trees::RealtimeTree;
 use crate::trees::inodes::{Finobt, INODES_PER_CHUNK};
 use crate::trees::refcount::Refcount;
 use crate::trees::rmap::Rmap;
@@ -55,7 +57,7 @@ impl Reserves {
 }
 
 fn worst_case<K: TreeKind>(records: u64, geometry: &Geometry) -> u64 {
-    Blueprint::half_full::<K>(records as usize, geometry).blocks() as u64
+    Blueprint::half_full::<K>(K::SHAPE.pointers, records as usize, geometry).blocks() as u64
 }
 
 /// The length of the free list beside free-space and rmap trees whose heights add up to `heights`.
@@ -63,6 +65,25 @@ fn worst_case<K: TreeKind>(records: u64, geometry: &Geometry) -> u64 {
 /// One allocation can split each tree from leaf to root twice.
 pub(super) fn free_list_len(heights: u32) -> u64 {
     2 * u64::from(heights)
+}
+
+/// The free blocks that must remain for the realtime groups' trees, which grow on the data device.
+///
+/// They share one reserve: enough for a record for each realtime block, and at most a quarter of the device.
+fn outstanding_for_rt_groups(fs: &Filesystem) -> Result<u64> {
+    fn promised_and_used<K: RealtimeTree>(fs: &Filesystem, records: u32, at_least: u32) -> Result<[u64; 2]> {
+        let geometry = fs.geometry();
+        let largest = Blueprint::half_full::<K>(Pointers::Long, records as usize, geometry).blocks() as u64;
+        let mut groups = geometry.rt_group_numbers().filter(|_| geometry.has(K::FEATURE));
+        groups.try_fold([0, 0], |[promised, used]: [u64; 2], group| {
+            let blocks = fs.rt_group(group)?.file(K::FILE)?.core().nblocks.get();
+            Ok([promised + largest.max(at_least.into()), used.saturating_add(blocks)])
+        })
+    }
+    let (geometry, blocks) = (fs.geometry(), fs.geometry().rt_group_blocks);
+    let rmap = promised_and_used::<Rmap>(fs, blocks, blocks / 100)?;
+    let refcount = promised_and_used::<Refcount>(fs, blocks / geometry.rt_extent_blocks.max(1), 0)?;
+    Ok((rmap[0] + refcount[0]).min(geometry.blocks / 4).saturating_sub(rmap[1].saturating_add(refcount[1])))
 }
 
 /// The blocks that file data may take in the whole filesystem. It can be negative.
@@ -74,5 +95,5 @@ pub(super) fn available(fs: &Filesystem) -> Result<i64> {
         let heights = agf.bno_level.get() + agf.cnt_level.get() + u32::from(fs.geometry().has(Feature::Rmap));
         available += Reserves::of(fs, ag.number())?.surplus(agf) - free_list_len(heights) as i64;
     }
-    Ok(available)
+    Ok(available - outstanding_for_rt_groups(fs)? as i64)
 }

@@ -113,7 +113,7 @@ impl Edit<'_> {
         if let Some(placement) = placement {
             let blocks = placement.blocks(&offsets);
             let group = draft.space.group_at(blocks.start)?;
-            let (blocks, mappings) = group.counts(blocks).next().expect("a piece is not empty");
+            let (blocks, mappings) = group.refcounts.counts(blocks).next().expect("a piece is not empty");
             len = count(&blocks);
             if mappings == 1 {
                 if placement.unwritten {

@@ -25,7 +25,7 @@ impl<S: Sink> Writer<'_, S> {
         let (ag, geometry) = (group.ag, self.fs.geometry());
         mappings.extend(self.mappings.remove(&ag).unwrap_or_default());
         sort_and_join(&mut mappings);
-        let refcounts = group.refcounts(geometry);
+        let refcounts = group.refcounts.records();
         let layout = Layout::settle(&mut group, mappings.len(), refcounts.len(), geometry)?;
         group.freed.iter().for_each(|(blocks, ())| self.canvas.discard(blocks));
 

@@ -3,7 +3,7 @@
 use super::file::{block_of_inode, core_mut};
 use super::runs::count;
 use super::writer::{Sink, Writer};
-use crate::addr::Ino;
+use crate::addr::{AgBlock, AgNumber, Ino};
 use crate::analysis::Mapping;
 use crate::btree::{Blueprint, Home, load, write_records};
 use crate::error::{Error, ErrorKind, Place, Result, Structure, expect_within};
@@ -37,42 +37,62 @@ impl<S: Sink> Writer<'_, S> {
         } else {
             let blueprint = Blueprint::rooted_in_fork::<Extents>(extents.len(), bytes.len(), geometry)
                 .ok_or_else(too_many)?;
-            let mut places = Vec::with_capacity(blueprint.blocks());
-            while places.len() < blueprint.blocks() {
-                let missing = (blueprint.blocks() - places.len()) as u64;
-                let blocks = self.space.allocate_tree(missing, block_of_inode(ino, geometry))?;
-                mappings.push(Mapping::of_tree(
-                    ino,
-                    fork,
-                    geometry.at_position(blocks.start),
-                    count(&blocks),
-                ));
-                places.extend(blocks.map(|block| geometry.split_linear(block)));
-            }
+            let places = self.allocate_fork_tree(ino, fork, &blueprint, &mut mappings)?;
             let scope = self.fs.volume.scope(Home::Inode { ino, fork, realtime: false });
             let write = |offset, block: &[u8]| self.canvas.write(offset, block);
             load::<Extents>(extents, &blueprint, &places, scope, write)?.write_fork_root(bytes);
             ForkFormat::ExtentTree
         };
 
-        let core = core_mut(inode);
-        if !core.set_fork(fork, format, extents.len() as u64) {
+        if !core_mut(inode).set_fork(fork, format, extents.len() as u64) {
             return Err(too_many());
         }
+        self.usage_changed |= mappings.iter().map(|mapping| mapping.len).sum::<u64>() != blocks_before;
+        self.account(ino, inode, mappings, blocks_before)
+    }
+
+    /// Takes the blocks for a tree that is rooted in a fork, and adds their `mappings`.
+    pub(super) fn allocate_fork_tree(
+        &mut self,
+        ino: Ino,
+        fork: Fork,
+        blueprint: &Blueprint,
+        mappings: &mut Vec<Mapping>,
+    ) -> Result<Vec<(AgNumber, AgBlock)>> {
+        let (geometry, mut places) = (self.fs.geometry(), Vec::with_capacity(blueprint.blocks()));
+        while places.len() < blueprint.blocks() {
+            let missing = (blueprint.blocks() - places.len()) as u64;
+            let blocks = self.space.allocate_tree(missing, block_of_inode(ino, geometry))?;
+            mappings.push(Mapping::of_tree(ino, fork, geometry.at_position(blocks.start), count(&blocks)));
+            places.extend(blocks.map(|block| geometry.split_linear(block)));
+        }
+        Ok(places)
+    }
+
+    /// Notes that a fork holds `mappings` in place of `blocks_before`, in its inode and for the rmap trees.
+    pub(super) fn account(
+        &mut self,
+        ino: Ino,
+        inode: &mut [u8],
+        mut mappings: Vec<Mapping>,
+        blocks_before: u64,
+    ) -> Result<()> {
+        let (geometry, core) = (self.fs.geometry(), core_mut(inode));
         let blocks: u64 = mappings.iter().map(|mapping| mapping.len).sum();
         expect_within("number of blocks", blocks_before, i64::MAX as u64, core.nblocks.get())
             .map_err(|error| error.at(place_of(ino, geometry)))?;
         core.nblocks.set(core.nblocks.get() - blocks_before + blocks);
-        self.usage_changed |= blocks != blocks_before;
         mappings.dedup_by(|next, kept| kept.absorb(next, geometry));
         mappings.into_iter().for_each(|mapping| self.add_mapping(mapping));
         Ok(())
     }
 
-    /// Keeps a reverse mapping until its AG is written.
+    /// Keeps a reverse mapping until its group is written.
     pub(super) fn add_mapping(&mut self, mapping: Mapping) {
         if let Some((ag, record)) = mapping.to_record() {
             self.mappings.entry(ag).or_default().push(record);
+        } else if let Some((group, _)) = self.fs.geometry().group_of(mapping.start) {
+            self.rt_mappings.entry(group).or_default().push(mapping);
         }
     }
 }

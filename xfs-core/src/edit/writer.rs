@@ -8,7 +8,8 @@ use zerocopy::FromBytes;
 use super::canvas::Canvas;
 use super::file::{byte_of_inode, core_mut};
 use super::space::Space;
-use crate::addr::{AgNumber, Ino};
+use crate::addr::{AgNumber, GroupNumber, Ino};
+use crate::analysis::Mapping;
 use crate::error::Result;
 use crate::format::ag::Agf;
 use crate::format::superblock::{self, Superblock};
@@ -45,6 +46,8 @@ pub(super) struct Writer<'fs, S = Canvas<'fs>> {
     pub canvas: S,
     /// The reverse mappings of the forks that have been written.
     pub mappings: BTreeMap<AgNumber, Vec<RmapRecord>>,
+    /// Those of them that lie in realtime groups.
+    pub rt_mappings: BTreeMap<GroupNumber, Vec<Mapping>>,
     /// The headers of the AGs that have been written.
     pub headers: BTreeMap<AgNumber, Agf>,
     /// Whether any inode's count of blocks has changed.
@@ -53,7 +56,15 @@ pub(super) struct Writer<'fs, S = Canvas<'fs>> {
 
 impl<'fs, S: Sink> Writer<'fs, S> {
     pub fn new(fs: &'fs Filesystem, space: Space<'fs>, canvas: S) -> Self {
-        Self { fs, space, canvas, mappings: BTreeMap::new(), headers: BTreeMap::new(), usage_changed: false }
+        Self {
+            fs,
+            space,
+            canvas,
+            mappings: BTreeMap::new(),
+            rt_mappings: BTreeMap::new(),
+            headers: BTreeMap::new(),
+            usage_changed: false,
+        }
     }
 
     /// Its log sequence number stays: that is below the head of the log, so any later replay applies to it.

@@ -6,7 +6,7 @@ use super::filesystem::Filesystem;
 use super::inode::Inode;
 use crate::addr::{BlockAddr, FileBlock};
 use crate::btree::Tree;
-use crate::device::read_at;
+use crate::device::{Device, read_at};
 use crate::error::{Error, ErrorKind, Result, Structure};
 use crate::format::file_type::FileType;
 use crate::format::inode::{Fork, ForkFormat};
@@ -29,23 +29,26 @@ impl Filesystem {
 
     fn read_stored(&self, block: BlockAddr, skip: u64, buffer: &mut [u8]) -> Result<()> {
         let geometry = self.geometry();
-        let (device, start) =
-            match (block, geometry.realtime.internal_start, &self.attachments.realtime_device) {
-                (BlockAddr::Data(ag, block), ..) => {
-                    (&self.attachments.contents_device, geometry.linear(ag, block))
-                }
-                (BlockAddr::Realtime(block), Some(start), _) => {
-                    (&self.attachments.contents_device, start + block.0)
-                }
-                (BlockAddr::Realtime(block), None, Some(device)) => (device, block.0),
-                (BlockAddr::Realtime(_), None, None) => {
-                    return Err(Error::new(
-                        ErrorKind::NoData,
-                        "it lies on the realtime device, which was not given (rtdev)",
-                    ));
-                }
-            };
-        read_at(&**device, buffer, (start << geometry.block_log) + skip)
+        let (device, byte) = match block {
+            BlockAddr::Data(ag, block) => (&*self.attachments.contents_device, geometry.byte_of(ag, block)),
+            BlockAddr::Realtime(block) => {
+                let (device, start) = self.realtime_section()?;
+                (device, start + (block.0 << geometry.block_log))
+            }
+        };
+        read_at(device, buffer, byte + skip)
+    }
+
+    /// The device that holds the realtime section, and the byte at which the section starts.
+    pub(crate) fn realtime_section(&self) -> Result<(&dyn Device, u64)> {
+        match (self.geometry().rt_start, &self.attachments.realtime_device) {
+            (Some(start), _) => Ok((&*self.attachments.contents_device, start << self.geometry().block_log)),
+            (None, Some(device)) => Ok((&**device, 0)),
+            (None, None) => Err(Error::new(
+                ErrorKind::NoData,
+                "it lies on the realtime device, which was not given (rtdev)",
+            )),
+        }
     }
 }
 

@@ -19,6 +19,7 @@ use crate::parallel;
 pub(super) struct Candidate {
     pub ino: Ino,
     pub size: u64,
+    pub realtime: bool,
     /// The offset and the blocks of each written extent, up to the end of the file.
     pub extents: Vec<(u64, Range<u64>)>,
 }
@@ -28,31 +29,34 @@ pub(super) struct Candidate {
 /// Of equal blocks the first stays, so the files with the longest extents come first.
 ///
 /// A file that cannot be edited is refused if it is named, and passed over if it is only found. A swap
-/// file is always passed over.
+/// file is always passed over. Realtime files cannot be edited, and take part only `with_realtime`.
 pub(super) fn gather(
     draft: &mut Draft<'_>,
     roots: &[Ino],
+    with_realtime: bool,
     monitor: &mut Monitor<'_>,
 ) -> Result<Vec<Candidate>> {
     let (fs, mut found) = (draft.fs, Vec::new());
     if roots.is_empty() {
         let parts = scan_inodes(fs, monitor, Vec::new, |found, inode, caveats| {
-            found.extend(caveats.tolerate(candidate(draft, inode)).flatten());
+            found.extend(caveats.tolerate(candidate(draft, inode, with_realtime)).flatten());
         })?;
         found = parallel::concat(parts.complete()?);
     }
     for (done, &root) in (0..).zip(roots) {
         let inode = fs.inode(root)?;
         if inode.file_type() != FileType::Dir {
-            expect_writable(draft.file(root)?, false)?;
-            found.extend(candidate(draft, &inode)?);
+            if !(with_realtime && inode.is_realtime()) {
+                expect_writable(draft.file(root)?, false)?;
+            }
+            found.extend(candidate(draft, &inode, with_realtime)?);
             continue;
         }
         for (seen, entry) in inode.walk(usize::MAX)?.enumerate() {
             if seen % 1024 == 0 {
                 monitor.report("listing files", done, roots.len() as u64)?;
             }
-            found.extend(candidate(draft, &entry?.inode)?);
+            found.extend(candidate(draft, &entry?.inode, with_realtime)?);
         }
     }
     found.sort_unstable_by_key(|file| file.ino);
@@ -64,8 +68,9 @@ pub(super) fn gather(
     Ok(found)
 }
 
-fn candidate(draft: &Draft<'_>, inode: &Inode<'_>) -> Result<Option<Candidate>> {
-    if inode.file_type() != FileType::File || expect_plain_file(inode).is_err() || is_swap_file(inode)? {
+fn candidate(draft: &Draft<'_>, inode: &Inode<'_>, with_realtime: bool) -> Result<Option<Candidate>> {
+    let takes_part = || with_realtime && inode.is_realtime() || expect_plain_file(inode).is_ok();
+    if inode.file_type() != FileType::File || !takes_part() || is_swap_file(inode)? {
         return Ok(None);
     }
     let file = match draft.files.get(&inode.ino()) {
@@ -78,6 +83,7 @@ fn candidate(draft: &Draft<'_>, inode: &Inode<'_>) -> Result<Option<Candidate>> 
     Ok(expect_writable(file, false).is_ok().then_some(Candidate {
         ino: file.ino,
         size: file.size(),
+        realtime: inode.is_realtime(),
         extents,
     }))
 }

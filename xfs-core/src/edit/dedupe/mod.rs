@@ -8,6 +8,7 @@ mod contents;
 mod guess;
 mod matching;
 mod pool;
+mod realtime;
 mod sharing;
 mod swap;
 

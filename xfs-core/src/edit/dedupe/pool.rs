@@ -5,7 +5,6 @@ use std::ops::Range;
 use super::candidates::Candidate;
 use crate::analysis::Positions;
 use crate::edit::runs::count;
-use crate::edit::space::Space;
 use crate::error::Result;
 
 /// Blocks are known by their index here, so what is learnt about them fits in plain arrays.
@@ -17,7 +16,11 @@ pub(super) struct Pool {
 }
 
 impl Pool {
-    pub fn new(files: &[Candidate], space: &mut Space<'_>) -> Result<Self> {
+    /// `counts` cuts some blocks into runs, each with its length and its number of mappings.
+    pub fn new(
+        files: &[Candidate],
+        mut counts: impl FnMut(Range<u64>) -> Result<Vec<(u64, u32)>>,
+    ) -> Result<Self> {
         let extents = || files.iter().flat_map(|file| &file.extents).map(|(_, blocks)| blocks);
         let distinct = Positions::new(extents().cloned().collect());
         let mut pool =
@@ -31,8 +34,8 @@ impl Pool {
         }
         let mut ours = 0;
         for range in distinct.ranges() {
-            for (piece, mappings) in space.group_at(range.start)?.counts(range.clone()) {
-                for step in &steps[pool.pinned.len()..][..count(&piece) as usize] {
+            for (len, mappings) in counts(range.clone())? {
+                for step in &steps[pool.pinned.len()..][..len as usize] {
                     ours += step;
                     pool.pinned.push(ours != i64::from(mappings));
                 }

@@ -5,13 +5,14 @@ use super::contents::Contents;
 use super::guess::{Guess, guess};
 use super::matching;
 use super::pool::Pool;
+use super::realtime::{self, RealtimeBlocks};
 use crate::addr::Ino;
 use crate::device::Device;
 use crate::edit::canvas::Canvas;
 use crate::edit::draft::Draft;
 use crate::edit::fork_map::Placement;
 use crate::edit::refusals::{expect_editable, expect_reflink};
-use crate::edit::runs::Runs;
+use crate::edit::runs::{Runs, count};
 use crate::edit::transaction::Edit;
 use crate::error::Result;
 use crate::fs::Filesystem;
@@ -31,10 +32,14 @@ pub struct Savings {
     pub changed_files: u64,
     /// The bytes of the data blocks that are freed. The trees that record the sharing take a little back.
     pub saved_bytes: u64,
+    /// The part of those that realtime files would save. Only [`Filesystem::duplicates`] counts them.
+    pub realtime_saved_bytes: u64,
 }
 
 impl Filesystem {
     /// What [`Edit::dedupe`] would save. It refuses what that would refuse, and writes nothing.
+    ///
+    /// It also counts the realtime files that could share blocks with each other, which no edit changes.
     pub fn duplicates(
         &self,
         files: &[Ino],
@@ -43,7 +48,19 @@ impl Filesystem {
     ) -> Result<Savings> {
         expect_editable(self)?;
         let mut draft = self.checked_draft(monitor)?;
-        Ok(Duplicates::find(&mut draft, None, files, min_run, monitor)?.savings)
+        expect_reflink(self)?;
+        let files = candidates::gather(&mut draft, files, self.geometry().rt_group_count > 0, monitor)?;
+        let (realtime, others): (Vec<_>, _) = files.into_iter().partition(|file| file.realtime);
+        let pool = Pool::new(&realtime, |blocks| realtime::counts(self, blocks))?;
+        let realtime = Duplicates::among(self, None, (realtime, pool), min_run, monitor)?.savings;
+        let others = Duplicates::find(&mut draft, None, others, min_run, monitor)?.savings;
+        Ok(Savings {
+            files: others.files + realtime.files,
+            scanned_bytes: others.scanned_bytes + realtime.scanned_bytes,
+            changed_files: others.changed_files + realtime.changed_files,
+            saved_bytes: others.saved_bytes + realtime.saved_bytes,
+            realtime_saved_bytes: realtime.saved_bytes,
+        })
     }
 }
 
@@ -60,6 +77,8 @@ impl Edit<'_> {
         monitor: &mut Monitor<'_>,
     ) -> Result<Savings> {
         self.expect_intact()?;
+        expect_reflink(self.draft.fs)?;
+        let files = candidates::gather(&mut self.draft, files, false, monitor)?;
         let duplicates = Duplicates::find(&mut self.draft, Some(&mut self.canvas), files, min_run, monitor)?;
         self.apply(|edit| duplicates.share(&mut edit.draft))?;
         Ok(duplicates.savings)
@@ -75,17 +94,30 @@ struct Duplicates {
 }
 
 impl Duplicates {
+    /// `files` lie on the data device.
     fn find(
         draft: &mut Draft<'_>,
         canvas: Option<&mut Canvas<'_>>,
-        roots: &[Ino],
+        files: Vec<Candidate>,
         min_run: Option<u64>,
         monitor: &mut Monitor<'_>,
     ) -> Result<Self> {
-        let (fs, geometry) = (draft.fs, draft.fs.geometry());
-        expect_reflink(fs)?;
-        let files = candidates::gather(draft, roots, monitor)?;
-        let pool = Pool::new(&files, &mut draft.space)?;
+        let pool = Pool::new(&files, |blocks| {
+            let counts = draft.space.group_at(blocks.start)?.refcounts.counts(blocks);
+            Ok(counts.map(|(piece, mappings)| (count(&piece), mappings)).collect())
+        })?;
+        Self::among(draft.fs, canvas, (files, pool), min_run, monitor)
+    }
+
+    /// `files` all lie in one section, since no block is shared between the two.
+    fn among(
+        fs: &Filesystem,
+        canvas: Option<&mut Canvas<'_>>,
+        (files, pool): (Vec<Candidate>, Pool),
+        min_run: Option<u64>,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Self> {
+        let geometry = fs.geometry();
         let min_run = min_run.unwrap_or(DEFAULT_MIN_RUN).div_ceil(geometry.block_size.into());
         let min_run = usize::try_from(min_run).unwrap_or(usize::MAX);
         let pairs = equal_pairs(fs, canvas, (&files, &pool), min_run, monitor)?;
@@ -101,6 +133,7 @@ impl Duplicates {
             scanned_bytes: (pool.blocks.len() as u64) << geometry.block_log,
             changed_files: files.iter().filter(|file| maps_any(file, &moves)).count() as u64,
             saved_bytes: (pairs.len() as u64) << geometry.block_log,
+            realtime_saved_bytes: 0,
         };
         Ok(Self { files, moves, keepers, savings })
     }
@@ -130,6 +163,9 @@ fn equal_pairs(
 ) -> Result<Vec<[u64; 2]>> {
     let (guesses, mut crew) = (guess(files, pool), fs.crew(monitor));
     let device = canvas.as_deref().map_or(&*fs.volume.device, |canvas| canvas as &dyn Device);
+    let realtime =
+        files.first().is_some_and(|file| file.realtime).then(|| RealtimeBlocks::of(fs)).transpose()?;
+    let device = realtime.as_ref().map_or(device, |blocks| blocks as &dyn Device);
     let contents = Contents { device, block_log: fs.geometry().block_log, blocks: &pool.blocks };
     let pass_on =
         |offset, bytes: &[u8]| canvas.as_deref().map_or(Ok(()), |canvas| canvas.copy_early(offset, bytes));

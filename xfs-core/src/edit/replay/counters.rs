@@ -27,6 +27,10 @@ impl Finisher<'_> {
             Err(error) if must_count => return Err(error),
             Err(_) => {}
         }
+        // A bitmap that cannot be read is for a check to report.
+        if let Ok(free_extents) = self.count_free_rt_extents() {
+            sb.frextents.set(free_extents);
+        }
         if self.writer.usage_changed {
             // The next mount with quotas counts again.
             sb.qflags &= !QUOTAS_CHECKED;

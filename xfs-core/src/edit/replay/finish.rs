@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::inodes::ChangedInode;
-use crate::addr::{AgNumber, Ino};
+use super::rt_space::RtSpace;
+use crate::addr::{AgNumber, Ino, RtGroupNumber};
 use crate::edit::runs::Runs;
 use crate::edit::space::Space;
 use crate::edit::writer::{Sink, Writer};
@@ -26,6 +27,10 @@ pub(super) struct Finisher<'fs> {
     pub disowned: Runs<()>,
     /// The inode headers that have been written.
     pub agis: BTreeMap<AgNumber, Agi>,
+    /// The realtime groups that change, until they are written.
+    pub rt_spaces: BTreeMap<RtGroupNumber, RtSpace>,
+    /// The free extents of those that have been written.
+    pub rt_free_extents: BTreeMap<RtGroupNumber, u64>,
 }
 
 impl Sink for Overlay {
@@ -63,6 +68,8 @@ impl<'fs> Finisher<'fs> {
             lagging: HashSet::new(),
             disowned: Runs::default(),
             agis: BTreeMap::new(),
+            rt_spaces: BTreeMap::new(),
+            rt_free_extents: BTreeMap::new(),
         }
     }
 
@@ -77,8 +84,11 @@ impl<'fs> Finisher<'fs> {
                 self.free_unlinked(ag)?;
                 self.free_staged(ag)?;
             }
+            self.free_rt_staged()?;
         }
         self.write_inodes()?;
+        self.list_lagging_forks()?;
+        self.write_rt_groups()?;
         self.write_groups()?;
         self.write_superblock(clean_up)
     }

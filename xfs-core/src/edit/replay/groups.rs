@@ -26,12 +26,11 @@ impl Finisher<'_> {
         if on_disk.is_none() && !self.writer.space.groups.contains_key(&ag.number()) {
             return Ok(());
         }
-        let staged = std::mem::take(&mut self.writer.space.group(ag.number())?.staged);
+        let staged = std::mem::take(&mut self.writer.space.group(ag.number())?.refcounts.staged);
         staged.iter().try_for_each(|(blocks, ())| self.free(blocks))
     }
 
     pub(super) fn write_groups(&mut self) -> Result<()> {
-        self.list_lagging_forks()?;
         for group in std::mem::take(&mut self.writer.space.groups).into_values().filter(|group| group.changed)
         {
             expect_agreement(self.fs.ag(group.ag)?)?;
@@ -43,7 +42,7 @@ impl Finisher<'_> {
     }
 
     /// Gives the writer the reverse mappings of the forks that stay as they are.
-    fn list_lagging_forks(&mut self) -> Result<()> {
+    pub(super) fn list_lagging_forks(&mut self) -> Result<()> {
         for (ino, fork) in std::mem::take(&mut self.lagging) {
             if !self.rewritten.insert((ino, fork)) {
                 continue;
@@ -64,7 +63,7 @@ impl Finisher<'_> {
         let (geometry, ag) = (self.fs.geometry(), group.ag);
         let mut records = self.writer.mappings.remove(&ag).unwrap_or_default();
         let mut add = |mapping: Mapping| records.extend(mapping.to_record().map(|(_, record)| record));
-        for (blocks, ()) in group.staged.iter() {
+        for (blocks, ()) in group.refcounts.staged.iter() {
             add(Mapping::special(geometry.at_position(blocks.start), count(&blocks), Owner::Cow));
         }
         for record in self.fs.ag(ag)?.rmap()?.scan() {
@@ -77,7 +76,7 @@ impl Finisher<'_> {
     }
 
     /// The parts of an old reverse mapping that stay.
-    fn remains_of(&self, mapping: Mapping) -> impl Iterator<Item = Mapping> {
+    pub(super) fn remains_of(&self, mapping: Mapping) -> impl Iterator<Item = Mapping> {
         let is_outdated = match mapping.owner {
             Owner::Inode(ino) => self.rewritten.contains(&(ino, fork_of(&mapping))),
             owner => owner == Owner::Cow || is_written_anew(owner),

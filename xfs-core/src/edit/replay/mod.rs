@@ -3,7 +3,7 @@
 //!
 //! Forks, free space and reference counts change as the intents say. Reverse mappings are not
 //! followed step by step: those of every fork that an intent names are taken from the fork as it
-//! ends up. Only the AGs whose blocks change owners are read, and their trees are bulk-loaded.
+//! ends up. Only the groups whose blocks change owners are read, and their trees are bulk-loaded.
 
 mod attributes;
 mod counters;
@@ -13,6 +13,8 @@ mod groups;
 mod inode_trees;
 mod inodes;
 mod output;
+mod rt_groups;
+mod rt_space;
 mod steps;
 mod unlinked;
 

@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::finish::Finisher;
 use crate::addr::{BlockAddr, FsBlock, Ino};
 use crate::edit::fork_map::Placement;
-use crate::edit::group::Group;
+use crate::edit::refcounts::Refcounts;
 use crate::edit::runs::count;
-use crate::error::{Error, ErrorKind, Result, expect_eq, expect_within};
+use crate::error::{Error, Result, expect_eq, expect_within};
 use crate::format::features::Feature;
 use crate::format::inode::Fork;
 use crate::log::step::{Blocks, BmapChange, RefcountChange, Step};
@@ -40,30 +40,35 @@ impl Finisher<'_> {
         Ok(first..first + u64::from(len))
     }
 
-    /// The group of `blocks`, which must be in use. Its trees will be written anew.
-    pub(super) fn group_of(&mut self, blocks: &Range<u64>) -> Result<&mut Group> {
-        let geometry = self.fs.geometry();
-        if blocks.start >= geometry.blocks {
-            return Err(Error::new(ErrorKind::Unsupported, "changes to realtime space cannot be finished"));
+    /// The counts in the group of `blocks`, which must be in use. Its trees will be written anew.
+    fn refcounts_of(&mut self, blocks: &Range<u64>) -> Result<&mut Refcounts> {
+        let fs = self.fs;
+        if blocks.start >= fs.geometry().blocks {
+            let space = self.rt_space_at(blocks.start)?;
+            return space.expect_in_use(blocks.clone(), fs).map(|()| &mut space.refcounts);
         }
         let group = self.writer.space.group_at(blocks.start)?;
-        group.expect_in_use(blocks.clone(), geometry)?;
+        group.expect_in_use(blocks.clone(), fs.geometry())?;
         group.changed = true;
-        Ok(group)
+        Ok(&mut group.refcounts)
     }
 
     /// Takes a mapping from each of `blocks`, and frees those that had no other.
     pub(super) fn release(&mut self, blocks: Range<u64>) -> Result<()> {
-        self.group_of(&blocks).map(|group| group.release(blocks))
+        self.refcounts_of(&blocks)?;
+        if blocks.start >= self.fs.geometry().blocks {
+            self.rt_space_at(blocks.start).map(|space| space.release(blocks))
+        } else {
+            self.writer.space.group_at(blocks.start).map(|group| group.release(blocks))
+        }
     }
 
     /// Frees blocks that are not shared.
     pub(super) fn free(&mut self, blocks: Range<u64>) -> Result<()> {
-        let group = self.group_of(&blocks)?;
-        group
+        self.refcounts_of(&blocks)?
             .counts(blocks.clone())
             .try_for_each(|(_, count)| expect_eq("mappings of a freed block", 1, count))?;
-        group.release(blocks.clone());
+        self.release(blocks.clone())?;
         self.disowned.set(blocks, Some(()));
         Ok(())
     }
@@ -75,7 +80,7 @@ impl Finisher<'_> {
             return Ok(());
         }
         if blocks.start >= geometry.blocks {
-            return Err(Error::new(ErrorKind::Unsupported, "changes to realtime space cannot be finished"));
+            return self.rt_space_at(blocks.start).map(drop);
         }
         self.writer.space.group_at(blocks.start)?.changed = true;
         Ok(())
@@ -96,15 +101,15 @@ impl Finisher<'_> {
 
     fn update_refcount(&mut self, change: RefcountChange, blocks: Range<u64>) -> Result<()> {
         self.expect_feature(Feature::Reflink)?;
-        let group = self.group_of(&blocks)?;
-        let staged: u64 = group.staged.within(blocks.clone()).map(|(piece, ())| count(&piece)).sum();
+        let refcounts = self.refcounts_of(&blocks)?;
+        let staged: u64 = refcounts.staged.within(blocks.clone()).map(|(piece, ())| count(&piece)).sum();
         let expected = if matches!(change, RefcountChange::Unstage) { count(&blocks) } else { 0 };
         expect_eq("blocks staged for a copy on write", expected, staged)?;
         match change {
-            RefcountChange::Increase => group.share(blocks),
-            RefcountChange::Decrease => group.release(blocks),
-            RefcountChange::Stage => group.staged.set(blocks, Some(())),
-            RefcountChange::Unstage => group.staged.set(blocks, None),
+            RefcountChange::Increase => refcounts.increase(blocks),
+            RefcountChange::Decrease => self.release(blocks)?,
+            RefcountChange::Stage => refcounts.staged.set(blocks, Some(())),
+            RefcountChange::Unstage => refcounts.staged.set(blocks, None),
         }
         Ok(())
     }
