@@ -32,6 +32,6 @@ mod write_rt_tree;
 mod writer;
 
 pub use dedupe::Savings;
-pub use rebuild::Rebuilt;
+pub use rebuild::{Conflict, ConflictKind, Rebuilt};
 pub use replay::ReplayOptions;
 pub use transaction::Edit;
