@@ -89,8 +89,20 @@ static void nothing_is_left(void)
 	xfslens_edit_free(edit);
 	OK(run(format("test \"$(ls -A)\" = input && cmp input '%s'", fixture("demo", "img"))));
 
-	fs = open_path(fixture("crashed", "img"));
+	fs = open_on_disk(fixture("crashed", "img"));
 	EXPECT(xfslens_edit_new(fs, "refused", 0, NULL, &edit) < 0 && strstr(xfslens_last_error()->message, "log"));
+	xfslens_close(fs);
+}
+
+static void replay(void)
+{
+	struct xfslens_fs *fs = open_path(fixture("crashed", "img"));
+
+	EXPECT(xfslens_replay(fs, "clean", "log", 0, NULL) == -EINVAL && strstr(xfslens_last_error()->message, "internal"));
+	OK(xfslens_replay(fs, "clean", NULL, 0, NULL));
+	EXPECT_EQ(xfslens_replay(fs, "clean", NULL, 0, NULL), -EEXIST);
+	OK(xfslens_replay(fs, "clean", NULL, XFSLENS_OUTPUT_REPLACE | XFSLENS_REPLAY_ALLOW_DAMAGE, NULL));
+	OK(run("xfs_repair -nf clean >/dev/null 2>&1"));
 	xfslens_close(fs);
 }
 
@@ -104,4 +116,5 @@ void test_edits(void)
 	operations(fs);
 	dedupe(fs);
 	xfslens_close(fs);
+	replay();
 }

@@ -6,4 +6,6 @@ mod dedupe;
 
 mod rebuild;
 
-pub use {dedupe::*, rebuild::*, transaction::*};
+mod replay;
+
+pub use {dedupe::*, rebuild::*, replay::*, transaction::*};

@@ -21,7 +21,8 @@ fn demo_with_bits(offset: usize, bits: u8) -> Scratch {
 
 #[test]
 fn filesystems_that_cannot_be_kept_consistent() {
-    assert_refused(start(&open(image("crashed").path())), Unsupported, "log is dirty");
+    let on_disk = OpenOptions::new().no_replay(true).open(image("crashed").path()).unwrap();
+    assert_refused(start(&on_disk), Unsupported, "log is dirty");
     assert_refused(start(&open(image("v4-512").path())), Unsupported, "v4");
     assert_refused(start(&open(image("external-log").path())), NoData, "external log");
     assert_refused(start(&open(image("rtgroups-empty").path())), Unsupported, "realtime groups");

@@ -47,7 +47,7 @@ impl Default for Style {
 pub struct Crashed {
     image: Arc<File>,
     /// The log's bytes in the image.
-    log: Range<u64>,
+    pub log: Range<u64>,
     uuid: [u8; 16],
     /// Later than any in the image, so that every forged item applies.
     cycle: u64,
