@@ -87,7 +87,7 @@ pub use format::file_type::FileType;
 pub use format::geometry::Geometry;
 pub use format::inode::{Fork, Timestamp};
 pub use format::uuid::Uuid;
-pub use fs::VolumeInfo;
+pub use fs::{DiskPiece, VolumeInfo};
 pub use fs::{
     Ag, DirEntries, DirEntry, Filesystem, Group, Inode, LogState, Loss, Metadata, OpenOptions, Origin,
     Reader, Salvaged, WalkEntry, WalkTree, Xattr, Xattrs,
