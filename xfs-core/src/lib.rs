@@ -79,7 +79,7 @@ pub use device::{
     ByteRanges, Device, IfExists, Layer, OutputFile, RescueMap, Role, Segment, open_image, parse_badblocks,
     parse_ddrescue,
 };
-pub use edit::{Edit, Rebuilt, ReplayOptions, Savings};
+pub use edit::{Conflict, ConflictKind, Edit, Rebuilt, ReplayOptions, Savings};
 pub use error::{Error, ErrorKind, Place, Result, Structure};
 pub use extract::{Archive, Extracted, Extraction, Incomplete, Member, Selection};
 pub use format::features::{Feature, Features};
