@@ -183,6 +183,38 @@ static void lost_inode(void)
 	xfslens_close(fs);
 }
 
+static void conflicting_evidence(void)
+{
+	const char *path = copy_of(fixture("demo", "img"), "bad-flag");
+	struct xfslens_iter *iter;
+	struct xfslens_fs *fs;
+
+	OK(run(format("xfs_db -x -c 'path /copies/photo.raw' -c 'write -d u3.bmx[0].extentflag 1' %s >/dev/null", path)));
+	fs = open_path(path);
+	OK(xfslens_rebuild(fs, "rebuilt", XFSLENS_OUTPUT_REPLACE, NULL, &iter));
+	EXPECT(answer_has_warning(iter, XFSLENS_WARNING_CONFLICT));
+	xfslens_iter_free(iter);
+	xfslens_close(fs);
+}
+
+static void lost_directory(void)
+{
+	const char *path = copy_of(fixture("demo", "img"), "bad-directory");
+	uint64_t ino = file_of("demo", "/backups")->ino;
+	struct xfslens_lost_directory lost[2];
+	struct xfslens_iter *iter;
+	struct xfslens_fs *fs;
+
+	OK(run(format("xfs_db -x -c 'path /backups' -c 'write -d core.magic 0' %s >/dev/null 2>&1", path)));
+	fs = open_path(path);
+	OK(xfslens_lost_names(fs, &ino, 1, NULL, &iter));
+	EXPECT_EQ(xfslens_next_lost_directories(iter, lost, COUNT(lost)), 1);
+	/* Monday, Tuesday and Wednesday. */
+	EXPECT(lost->ino == ino && lost->names == 3 && lost->flags == XFSLENS_LOST_EXACT);
+	xfslens_iter_free(iter);
+	xfslens_close(fs);
+}
+
 static void dirty_log(void)
 {
 	struct xfslens_fs *fs = open_on_disk(fixture("crashed", "img"));
@@ -209,5 +241,7 @@ void test_damage(void)
 	bad_checksum(root);
 	lost_extent_map();
 	lost_inode();
+	conflicting_evidence();
+	lost_directory();
 	dirty_log();
 }

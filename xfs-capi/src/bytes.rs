@@ -31,6 +31,7 @@ pub(crate) fn list_bytes(bytes: ByteRanges) -> Box<xfslens_iter> {
 
 /// Lists all that the text of a ddrescue map file has not rescued, for `xfslens_next_byte_ranges()`.
 ///
+/// They count from the start of the copy: the -i and -o in the map's header are honoured.
 /// The ranges are sorted and joined. A line that makes no sense is -EINVAL, named by its number.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_parse_ddrescue(

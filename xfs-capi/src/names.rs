@@ -3,7 +3,7 @@
 use std::ffi::{c_char, c_int};
 use std::mem::MaybeUninit;
 
-use xfs_core::{Ino, Label, Names};
+use xfs_core::{Ino, Label, LostNames, Names};
 
 use crate::boundary::{Constants, Loans, array, give, required};
 use crate::error::guard;
@@ -97,6 +97,59 @@ pub unsafe extern "C" fn xfslens_names(
 pub unsafe extern "C" fn xfslens_next_inode_names(
     iter: Option<&mut xfslens_iter>,
     records: *mut xfslens_inode_names,
+    capacity: usize,
+) -> c_int {
+    // SAFETY: the header's contract.
+    unsafe { next(iter, records, capacity) }
+}
+
+/// The count is certain. Otherwise it is an estimate, since more than this directory is unreadable.
+pub const XFSLENS_LOST_EXACT: u32 = 1 << 0;
+
+/// The entries that are lost with a directory's inode.
+#[repr(C)]
+pub struct xfslens_lost_directory {
+    /// The directory.
+    pub ino: u64,
+    /// Its entries, other than `.` and `..`.
+    pub names: u64,
+    /// `XFSLENS_LOST_` flags.
+    pub flags: u32,
+    /// Zero.
+    pub reserved: [u32; 3],
+}
+
+impl xfslens_lost_directory {
+    fn new(LostNames { ino, count, exact, .. }: LostNames, _: &mut Loans) -> Self {
+        Self { ino: ino.0, names: count, flags: if exact { XFSLENS_LOST_EXACT } else { 0 }, reserved: [0; 3] }
+    }
+}
+
+/// Counts the names that go with each directory among `count` inodes, for `xfslens_next_lost_directories()`.
+///
+/// If any of the inodes is unreadable already, the call makes one pass over all the others.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_lost_names(
+    fs: Option<&xfslens_fs>,
+    inos: *const u64,
+    count: usize,
+    monitor: *const xfslens_monitor,
+    iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    let ask = || {
+        // SAFETY: the header's contract.
+        let (inos, mut monitor) = unsafe { (array(inos, count, "inos")?, monitor_of(monitor)?) };
+        let lost = required(fs, "fs")?.0.lost_names(inos.iter().copied().map(Ino), &mut monitor)?;
+        Ok(xfslens_iter::over(lost, xfslens_lost_directory::new))
+    };
+    guard(|| give(iter, "iter", ask))
+}
+
+/// Reads directories and their counts of names.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_next_lost_directories(
+    iter: Option<&mut xfslens_iter>,
+    records: *mut xfslens_lost_directory,
     capacity: usize,
 ) -> c_int {
     // SAFETY: the header's contract.

@@ -85,6 +85,7 @@ pub unsafe extern "C" fn xfslens_derive_extents(
 ///
 /// `flags` are `XFSLENS_OUTPUT_` flags. After a failure there is no new file. `iter` has one record,
 /// for `xfslens_next_recovered()`; if it then ends with an error, the file has zeros for what is lost.
+/// Without rmap, a readable inode gives its own extents. A bad sector costs 512 bytes.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_recover(
     fs: Option<&xfslens_fs>,

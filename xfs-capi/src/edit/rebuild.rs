@@ -35,7 +35,7 @@ impl xfslens_rebuilt_fork {
 ///
 /// Damaged extent maps are made anew from the rmap trees, and listed for `xfslens_next_rebuilt_forks()`.
 /// `flags` are `XFSLENS_OUTPUT_` flags. Where what survives is not enough to be sure, the call fails
-/// and there is no new image.
+/// and there is no new image. Each file that may have changed is an `XFSLENS_WARNING_CONFLICT` of `iter`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_rebuild(
     fs: Option<&xfslens_fs>,
@@ -48,7 +48,8 @@ pub unsafe extern "C" fn xfslens_rebuild(
         // SAFETY: the header's contract.
         let ((output, if_exists), mut monitor) = unsafe { (output_of(output, flags)?, monitor_of(monitor)?) };
         let rebuilt = required(fs, "fs")?.0.rebuild(output, if_exists, &mut monitor)?;
-        Ok(xfslens_iter::over(rebuilt.forks, xfslens_rebuilt_fork::new))
+        let caveats = rebuilt.caveats();
+        Ok(xfslens_iter::over(rebuilt.forks, xfslens_rebuilt_fork::new).with(&caveats))
     };
     guard(|| give(iter, "iter", rebuild))
 }

@@ -39,6 +39,10 @@ pub const XFSLENS_WARNING_PRESUMED_USED: u32 = 13;
 pub const XFSLENS_WARNING_UNKNOWN_SIZE: u32 = 14;
 /// The log was replayed as a mount would, past something that may be damage.
 pub const XFSLENS_WARNING_REPLAY: u32 = 15;
+/// A device was given that the filesystem has no use for.
+pub const XFSLENS_WARNING_IGNORED: u32 = 16;
+/// The evidence about a file disagreed, so a rebuild may have changed it. The message names its inode.
+pub const XFSLENS_WARNING_CONFLICT: u32 = 17;
 
 static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_DIRTY_LOG, WarningKind::DirtyLog),
@@ -56,6 +60,8 @@ static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_PRESUMED_USED, WarningKind::PresumedUsed),
     (XFSLENS_WARNING_UNKNOWN_SIZE, WarningKind::UnknownSize),
     (XFSLENS_WARNING_REPLAY, WarningKind::Replay),
+    (XFSLENS_WARNING_IGNORED, WarningKind::Ignored),
+    (XFSLENS_WARNING_CONFLICT, WarningKind::Conflict),
 ]);
 
 /// A reason for care with an answer that is otherwise whole.

@@ -1,15 +1,18 @@
-use xfs_core::{Code, Feature, Filesystem, Fork, Rebuilt};
+use xfs_core::{Conflict, ConflictKind, Filesystem, Fork};
 
 use crate::args::{ImageArgs, OutArgs};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::output::Value;
 
+const MAX_CONFLICTS_SHOWN: usize = 100;
+
 /// Write damaged free-space, rmap, refcount and extent trees anew, in a new image
 #[derive(clap::Args)]
 #[command(
     after_help = "The AGs' trees are made from the inodes, and a file's extent tree from the rmap trees. Where what
-survives is not enough to be sure, or other damage would remain, nothing is written.
+survives is not enough to be sure, or other damage would remain, nothing is written. A file about which the
+evidence disagrees is named in a warning.
 
 Example:
   xfslens rebuild damaged.img -o repaired.img"
@@ -25,29 +28,34 @@ pub struct Args {
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open_to_edit(Some(&args.out.output), console)?;
     let rebuilt = console.watch(|monitor| fs.rebuild(&args.out.output, args.out.if_exists(), monitor))?;
-    if fs.geometry().features.has(Feature::Rmap) {
-        warn_of_overruled_records(&fs, &rebuilt, console)?;
-    }
+    warn_of(&rebuilt.conflicts, &fs, console)?;
     let inodes_with = |wanted: Fork| {
         let forks = rebuilt.forks.iter().filter(|&&(_, fork)| fork == wanted);
         Value::List(forks.map(|(ino, _)| ino.0.into()).collect())
     };
+    let mut in_conflict: Vec<u64> = rebuilt.conflicts.iter().map(|conflict| conflict.ino.0).collect();
+    in_conflict.dedup();
     console.out.record(&[
         ("ags", rebuilt.ags.into()),
         ("data_forks", inodes_with(Fork::Data)),
         ("attr_forks", inodes_with(Fork::Attr)),
+        ("conflicts", Value::List(in_conflict.into_iter().map(Into::into).collect())),
     ])
 }
 
-/// Names the rmap records that were dropped because a readable inode said otherwise.
-fn warn_of_overruled_records(fs: &Filesystem, rebuilt: &Rebuilt, console: &Console) -> Result {
-    for finding in console.watch(|monitor| fs.check(monitor))?.findings() {
-        let is_overruled = |ino| !rebuilt.forks.iter().any(|(rebuilt, _)| rebuilt == ino);
-        if finding.code == Code::RmapExtra && finding.inodes.iter().any(is_overruled) {
-            console.warn(format_args!(
-                "the inode was believed; `recover` on IMAGE believes this instead: {finding}"
-            ));
-        }
+fn warn_of(conflicts: &[Conflict], fs: &Filesystem, console: &Console) -> Result {
+    let (shown, others) = conflicts.split_at(conflicts.len().min(MAX_CONFLICTS_SHOWN));
+    // The number will do for a file whose path the damage hides.
+    let (names, _) = console.watch(|monitor| fs.names(shown.iter().map(|it| it.ino), monitor))?.into_parts();
+    for conflict in shown {
+        let path = names.iter().find(|names| names.ino == conflict.ino).and_then(|names| names.paths.first());
+        let path = path.map_or(String::new(), |path| format!("{}: ", String::from_utf8_lossy(path)));
+        let is_overruled = conflict.kind == ConflictKind::InodeBelieved;
+        let hint = if is_overruled { "; `recover` on IMAGE believes the trees instead" } else { "" };
+        console.warn(format_args!("{path}{conflict}{hint}"));
+    }
+    if !others.is_empty() {
+        console.warn(format_args!("{} more are listed under `conflicts`", others.len()));
     }
     Ok(())
 }
