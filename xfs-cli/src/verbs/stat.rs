@@ -75,7 +75,7 @@ fn xattr_value(xattr: &Xattr) -> Value<'_> {
 }
 
 /// RFC 3339, in UTC.
-fn date(time: Timestamp) -> String {
+pub fn date(time: Timestamp) -> String {
     let nanoseconds = time.as_nanoseconds();
     jiff::Timestamp::from_nanosecond(nanoseconds)
         .map_or_else(|_| format!("{nanoseconds} ns"), |time| time.to_string())
