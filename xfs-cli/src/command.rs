@@ -5,8 +5,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::verbs::{
-    cat, check, clone, dedupe, demo, diff, du, dump, extents, generate, info, log, ls, map, owners, punch,
-    rebuild, recover, shared, stat, used, volumes, write,
+    cat, check, clone, dedupe, demo, diff, du, dump, extents, extract, generate, info, log, ls, map, mount,
+    owners, punch, rebuild, recover, shared, stat, used, volumes, write,
 };
 
 const EXAMPLES: &str = "\
@@ -14,6 +14,7 @@ Examples:
   xfslens demo                              see it work on a built-in image
   xfslens owners /dev/sdb --sector 123456   which file is on this sector?
   xfslens du disk.img /backups --all        what would deleting each backup free?
+  xfslens extract /dev/sdb -o saved         it will not mount: save its files
   xfslens check disk.img                    does the metadata agree with itself?
 
 IMAGE is a file, a block device, a whole disk, a virtual disk or a metadump. It is never written to.
@@ -53,6 +54,8 @@ enum Verb {
     Ls(ls::Args),
     Stat(stat::Args),
     Cat(cat::Args),
+    Extract(extract::Args),
+    Mount(mount::Args),
     Extents(extents::Args),
     Dump(dump::Args),
     Log(log::Args),
@@ -84,6 +87,8 @@ impl Command {
             Verb::Ls(args) => ls::run(args, console),
             Verb::Stat(args) => stat::run(args, console),
             Verb::Cat(args) => cat::run(args, console),
+            Verb::Extract(args) => extract::run(args, console),
+            Verb::Mount(args) => mount::run(args, console),
             Verb::Extents(args) => extents::run(args, console),
             Verb::Dump(args) => dump::run(args, console),
             Verb::Log(args) => log::run(args, console),

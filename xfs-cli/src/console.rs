@@ -42,6 +42,12 @@ impl Console {
         }
     }
 
+    /// Like [`gap`](Self::gap), for what the user must be told however many there are.
+    pub fn loss(&mut self, message: impl Display) {
+        self.gaps = self.gaps.max(1);
+        tell(message);
+    }
+
     pub fn is_partial(&self) -> bool {
         self.gaps > 0
     }
@@ -103,7 +109,7 @@ impl Console {
     }
 }
 
-fn tell(message: impl Display) {
+pub fn tell(message: impl Display) {
     let mut line = b"xfslens: ".to_vec();
     escape::message(&mut line, &message.to_string());
     line.push(b'\n');

@@ -6,10 +6,12 @@ mod args;
 mod command;
 mod console;
 mod failure;
+mod fuse;
 mod live;
 mod map;
 mod measured;
 mod output;
+mod pax;
 mod verbs;
 
 use std::process::ExitCode;
