@@ -20,6 +20,7 @@ pub mod owners;
 pub mod punch;
 pub mod rebuild;
 pub mod recover;
+pub mod replay;
 pub mod shared;
 pub mod stat;
 pub mod used;
