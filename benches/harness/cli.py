@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
-from . import dedupe, jobs, lookups, replay, report, volumes
+from . import dedupe, extract, jobs, lookups, replay, report, volumes
 from .host import Failure, build_release, progress
 from .report import Comparison, R
 from .table import Table
@@ -46,7 +46,10 @@ def parse() -> argparse.Namespace:
     crash.add_argument("--mebibytes", type=positive, default=256, help="of dirty log (default: %(default)s)")
     for verb in (copies, layers):
         verb.add_argument("--tree", type=Path, default=Path("/usr"), help="where the files come from (default: /usr)")
-    for verb in (whole, copies, layers, crash):
+    saving = comparison("extract", "extract and the FUSE mount beside the kernel's mount", 3, extract.CASES)
+    saving.add_argument("--files", type=positive, default=10**6, help="small files (default: %(default)s)")
+    saving.add_argument("--megabytes", type=positive, default=1000, help="of large files (default: %(default)s)")
+    for verb in (whole, copies, layers, crash, saving):
         verb.add_argument("--xfslens", type=Path, help="the program to measure (default: a fresh release build)")
     verbs.add_parser("docs", help="write the latest results into docs/performance.md and its chart")
     return parser.parse_args()
@@ -79,6 +82,9 @@ def dispatch(args: argparse.Namespace) -> int:
     if args.verb == "dedupe":
         copies = partial(dedupe.measure, args.tree, args.megabytes, xfslens, args.runs)
         return compare(report.DEDUPE, [copies], args.markdown)
+    if args.verb == "extract":
+        ways = [partial(extract.measure, name, args.files, args.megabytes, xfslens, args.runs) for name in args.only]
+        return compare(report.EXTRACT, ways, args.markdown)
     if args.verb == "replay":
         return compare(report.REPLAY, [partial(replay.measure, args.mebibytes, xfslens, args.runs)], args.markdown)
     if args.verb == "volumes":

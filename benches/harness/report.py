@@ -7,11 +7,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from . import chart, dedupe, host, jobs, lookups, replay, volumes
+from . import chart, dedupe, extract, host, jobs, lookups, replay, volumes
 from .table import Table
 from .tasks import JOBS
 
-R = TypeVar("R", lookups.Result, jobs.Result, dedupe.Result, replay.Result, volumes.Result)
+R = TypeVar("R", lookups.Result, jobs.Result, dedupe.Result, extract.Result, replay.Result, volumes.Result)
 
 FOLDER = host.TARGET / "compare"
 PAGE = host.ROOT / "docs/performance.md"
@@ -59,7 +59,7 @@ class Comparison(Generic[R]):
         return section.sub(lambda marks: f"{marks[1]}\n{body}\n{marks[2]}", page)
 
     def bars(self) -> list[chart.Bar]:
-        headline, bars = {*lookups.CASES, *JOBS, "dedupe", "replay"}, []
+        headline, bars = {*lookups.CASES, *JOBS, "dedupe", "extract-tar", "replay"}, []
         for result in self.load():
             if isinstance(result, lookups.Result) and result.batched_ns:
                 bars.append(chart.Bar(f"{result.name}, batched", result.peer, result.ratio, result.target))
@@ -72,15 +72,16 @@ class Comparison(Generic[R]):
 LOOKUPS = Comparison("lookups", lookups.Result, lookups.tables)
 WHOLE_JOBS = Comparison("jobs", jobs.Result, jobs.tables)
 DEDUPE = Comparison("dedupe", dedupe.Result, dedupe.tables)
+EXTRACT = Comparison("extract", extract.Result, extract.tables)
 REPLAY = Comparison("replay", replay.Result, replay.tables)
 VOLUMES = Comparison("volumes", volumes.Result, volumes.tables)
 
 
 def write_docs() -> None:
-    bars = LOOKUPS.bars() + WHOLE_JOBS.bars() + DEDUPE.bars() + REPLAY.bars()
+    bars = LOOKUPS.bars() + WHOLE_JOBS.bars() + DEDUPE.bars() + EXTRACT.bars() + REPLAY.bars()
     if not bars:
         raise host.Failure(f"{FOLDER} holds no results: run lookups, jobs or dedupe first")
     PAGE.write_text(DEDUPE.fill_in(WHOLE_JOBS.fill_in(LOOKUPS.fill_in(PAGE.read_text()))))
-    PAGE.write_text(REPLAY.fill_in(VOLUMES.fill_in(PAGE.read_text())))
+    PAGE.write_text(EXTRACT.fill_in(REPLAY.fill_in(VOLUMES.fill_in(PAGE.read_text()))))
     PAGE.with_suffix(".svg").write_text(chart.draw(bars))
     host.progress(f"wrote {PAGE} and its chart")
