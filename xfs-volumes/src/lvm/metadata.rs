@@ -198,12 +198,12 @@ impl Context {
     fn striped(&self, segment: &Section<'_>, len: u64) -> io::Result<Target> {
         let (pairs, odd) = segment.list("stripes").as_chunks::<2>();
         let columns = segment.number("stripe_count")?;
-        if columns == 0 || columns != pairs.len() as u64 || !odd.is_empty() || len % columns != 0 {
+        if columns == 0 || columns != pairs.len() as u64 || !odd.is_empty() || !len.is_multiple_of(columns) {
             return Err(segment.invalid("stripe_count"));
         }
         let depth = len / columns;
         let chunk = if columns == 1 { depth } else { positive_bytes(segment, "stripe_size", 512)? };
-        if depth % chunk != 0 {
+        if !depth.is_multiple_of(chunk) {
             return Err(segment.invalid("stripe_size"));
         }
 

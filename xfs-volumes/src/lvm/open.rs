@@ -16,6 +16,9 @@ use crate::problem::{at, damaged, unsupported};
 /// Each volume repeats the warnings about its group, and a forged group can have very many of both.
 const MAX_WARNINGS: usize = 4;
 
+/// A pool or a volume, and the physical volumes that it lacks.
+type Opened<T> = io::Result<(Arc<T>, Option<String>)>;
+
 pub(super) fn open_volumes(group: Group, warnings: &[String]) -> Vec<LogicalVolume> {
     let group = Arc::new(group);
     let mut opener = Opener::new(&group);
@@ -34,8 +37,7 @@ struct Opener<'a> {
     merging: HashSet<usize>,
     /// For each pool, its thin volumes by device number.
     thin_volumes: HashMap<usize, HashMap<u64, usize>>,
-    /// Each pool that has been opened, and what it lacks.
-    pools: HashMap<usize, io::Result<(Arc<Pool>, Option<String>)>>,
+    pools: HashMap<usize, Opened<Pool>>,
 }
 
 impl<'a> Opener<'a> {
@@ -85,12 +87,7 @@ impl<'a> Opener<'a> {
         assembled
     }
 
-    /// The device, and the physical volumes that it lacks.
-    fn device(
-        &mut self,
-        lv: usize,
-        warnings: &mut Vec<String>,
-    ) -> io::Result<(Arc<dyn Device>, Option<String>)> {
+    fn device(&mut self, lv: usize, warnings: &mut Vec<String>) -> Opened<dyn Device> {
         let group = self.group;
         if self.stores.contains(&lv) {
             return Err(unsupported("it is an old-style snapshot"));
@@ -124,11 +121,7 @@ impl<'a> Opener<'a> {
     }
 }
 
-fn open_pool(
-    group: &Arc<Group>,
-    lv: usize,
-    volumes: HashMap<u64, usize>,
-) -> io::Result<(Arc<Pool>, Option<String>)> {
+fn open_pool(group: &Arc<Group>, lv: usize, volumes: HashMap<u64, usize>) -> Opened<Pool> {
     let Some(&Target::ThinPool { metadata, data, block_size }) = group.metadata.lvs[lv].sole_target() else {
         return Err(damaged("it is no thin pool"));
     };

@@ -174,7 +174,7 @@ fn judge(
 
     let plural = if missing.len() == 1 { "" } else { "s" };
     let lacks =
-        format!("lacks member{plural} {} (it has {}, counted from 0)", missing.join(", "), whole.len());
+        format!("lacks member{plural} {} of its {} (counted from 0)", missing.join(", "), whole.len());
     match (array.layout.survives(&whole), missing.is_empty()) {
         (true, true) => None,
         (true, false) => {

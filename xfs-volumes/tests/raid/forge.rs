@@ -5,7 +5,7 @@
 use xfs_core::{Role, Segment};
 use xfs_volumes::Assembled;
 
-use super::stack::Disk;
+use super::stack::{Disk, volumes};
 
 /// Where the stacks have their first metadata area.
 pub const LVM_AREA: u64 = 4096;
@@ -78,12 +78,22 @@ fn thin_checksum(block: &[u8]) -> [u8; 4] {
     (!crc32c::crc32c(&block[4..]) ^ salt).to_le_bytes()
 }
 
-/// The disk and the offset of the superblock and of each B-tree node of a thin pool, by their checksums.
+/// The disk and the offset of the superblock and of each node of a thin pool that its volumes depend on.
 pub fn thin_blocks(disks: &[Disk]) -> Vec<(usize, u64)> {
     let places =
         (0..disks.len()).flat_map(|disk| (0..disks[disk].len).step_by(4096).map(move |at| (disk, at)));
     let is_sealed = |block: Vec<u8>| block[..4] == thin_checksum(&block);
-    places.filter(|&(disk, at)| is_sealed(disks[disk].read(at, 4096))).collect()
+    let maps = |volume: &Assembled| {
+        let layer = volume.device.as_ref().ok().and_then(|device| device.as_layer());
+        layer.is_some_and(|layer| layer.map_down(0..u64::MAX, &mut |_| {}).is_ok())
+    };
+    // Most blocks with a right checksum are earlier versions.
+    let is_needed = |disk: usize, at: u64| {
+        let mut disks = disks.to_vec();
+        disks[disk].bad.push(at..at + 4096);
+        !volumes(&disks).iter().all(maps)
+    };
+    places.filter(|&(disk, at)| is_sealed(disks[disk].read(at, 4096)) && is_needed(disk, at)).collect()
 }
 
 pub fn edit_thin(disks: &mut [Disk], (disk, at): (usize, u64), edit: impl FnOnce(&mut [u8])) {
