@@ -141,13 +141,16 @@ def write_some_home(root: Path, live: Devices, crash: Devices, log: range, chanc
 
 
 def crash_scattered(geometry: Geometry, live: Devices, target: Devices, seed: int, operations: int) -> None:
-    """Linux refuses a v5 log that holds a directory block in several pieces, so this records the files beforehand."""
+    """Records the files before the crash, since Linux refuses these logs.
+
+    They hold directory blocks in several pieces, and extent trees that were swapped without rmap.
+    """
     live.remove()
     make_filesystem(live, geometry)
     with mounted(live, geometry) as root:
         scatter_free_space(root)
     with mounted(live, geometry) as root:
-        run_load(root, seed, operations, crash=False, forcing=False)
+        run_load(root, seed, operations, crash=False, swapping=True)
         run("sync", "--file-system", root)
         files = listing(root)
         run("xfs_io", "-x", "-c", "shutdown -f", root)
@@ -169,6 +172,8 @@ def make_crashes(geometry: Geometry, targets: list[Devices], seed: int, operatio
     make_filesystem(live, geometry)
     log = range(0) if geometry.external_log else log_bytes(live.data)
 
+    swapping = "rmapbt=0" not in geometry.mkfs
+
     def record(crash: Devices, target: Devices, notes: list[str]) -> None:
         with mounted(copy(crash, trial), geometry) as root:
             files = listing(root)
@@ -186,10 +191,10 @@ def make_crashes(geometry: Geometry, targets: list[Devices], seed: int, operatio
             if index == 4:
                 run("xfs_growfs", "-d", root)
             count = chance.randint(operations // 4, operations)
-            run_load(root, chance.getrandbits(32), count, crash=not is_half_written, forcing=is_cut)
+            run_load(root, chance.getrandbits(32), count, crash=not is_half_written, forcing=is_cut, swapping=swapping)
             if is_half_written:
                 write_some_home(root, live, altered, log, chance)
-                run_load(root, chance.getrandbits(32), 10, crash=True, forcing=False)
+                run_load(root, chance.getrandbits(32), 10, crash=True)
         with contextlib.suppress(subprocess.CalledProcessError, OSError):
             if is_half_written:
                 record(altered, target, ["half-written"])

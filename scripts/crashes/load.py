@@ -56,7 +56,8 @@ def scatter_free_space(root: Path) -> None:
 class Worker:
     """Its operations often fail, as the others change the same files."""
 
-    def __init__(self, root: Path, seed: int) -> None:
+    def __init__(self, root: Path, seed: int, swapping: bool) -> None:
+        self.swapping = swapping
         self.root, self.random = root, random.Random(seed)
         self.block = os.statvfs(root).f_bsize
         self.files = [path for path in root.glob("d*/*") if path.name[0] == "f"]
@@ -171,7 +172,8 @@ class Worker:
             **dict.fromkeys([self.fallocate, self.truncate, self.rename, self.unlink], 5),
             **dict.fromkeys([self.link, self.chown, self.exchange], 3),
             **dict.fromkeys([self.fragment, self.special], 1),
-            **dict.fromkeys([self.swap_forks, self.crowd], 0.4),
+            self.crowd: 0.4,
+            self.swap_forks: 0.4 * self.swapping,
         }
         with contextlib.suppress(OSError, IndexError, ValueError), self.open_files:
             self.random.choices(list(weights), list(weights.values()))[0]()
@@ -196,11 +198,13 @@ def force_log(root: Path) -> None:
         time.sleep(0.0005)
 
 
-def run_load(root: Path, seed: int, operations: int, *, crash: bool, forcing: bool) -> None:
+def run_load(
+    root: Path, seed: int, operations: int, *, crash: bool, forcing: bool = False, swapping: bool = False
+) -> None:
     """With `crash`, the first worker to finish its `operations` cuts the filesystem off from its disk."""
 
     def work(index: int) -> None:
-        worker, top = Worker(root, seed * WORKERS + index), os.open(root, os.O_RDONLY)
+        worker, top = Worker(root, seed * WORKERS + index, swapping), os.open(root, os.O_RDONLY)
         for _ in range(operations):
             worker.step()
         if crash:

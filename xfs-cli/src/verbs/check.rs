@@ -21,7 +21,7 @@ Exit status:
   0  nothing is damaged
   1  something is
   2  some metadata could not be read, and the rest proves no damage
-  3  the log is dirty, so the verdict is provisional")]
+  3  the log is dirty and was not replayed, so the verdict is provisional")]
 pub struct Args {
     #[command(flatten)]
     image: ImageArgs,

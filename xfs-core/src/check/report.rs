@@ -64,7 +64,7 @@ pub enum Verdict {
     Clean,
     /// Something is.
     Damaged,
-    /// The log is dirty. Replaying it may put right any damage that was found, or bring more.
+    /// The log is dirty and was not replayed. Replaying it may put right any damage that was found, or bring more.
     Provisional,
     /// Some metadata could not be read, and the rest proves no damage.
     Incomplete,

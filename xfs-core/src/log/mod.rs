@@ -9,8 +9,6 @@
 //! The active part of the log is streamed twice, once for the survey and once for the replay.
 //! Memory holds the transactions that are open, and each changed block once.
 
-#![allow(dead_code, unused_imports)]
-
 mod buffer;
 mod growth;
 mod head;

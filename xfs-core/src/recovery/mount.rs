@@ -48,6 +48,11 @@ impl Filesystem {
                 "the log was replayed, but unlinked inodes and leftovers of copies on write were not freed";
             replayed.warnings.push(Warning::new(WarningKind::Replay, format_args!("{message}: {obstacle}")));
         }
+        if self.origin().metadump {
+            let message = "the log was replayed, but a metadump lacks the blocks that only its log leads to: \
+                           those read as damaged";
+            replayed.warnings.push(Warning::new(WarningKind::Replay, message));
+        }
         if self.origin().superblock_ag == AgNumber(0) {
             let mut superblock = vec![0; replayed.geometry.sector_size as usize];
             read_at(&replayed.overlay, &mut superblock, 0)?;
