@@ -32,7 +32,6 @@ pub struct Realtime {
     pub rextsize: u32,
     pub rgcount: u32,
     pub rgextents: u32,
-    pub rtstart: u64,
     /// For `rmap` and `refcount`, the levels of each group's tree.
     pub heights: BTreeMap<String, Vec<u32>>,
     pub rmap: Vec<Rmap>,

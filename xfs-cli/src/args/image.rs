@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use xfs_core::{ByteRanges, Filesystem, OpenOptions};
 
 use super::disks::DiskArgs;
-use super::range;
+use super::{range, rescue};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
 
@@ -30,7 +30,10 @@ impl ImageArgs {
     pub fn open_to_edit(&self, output: Option<&PathBuf>, console: &Console) -> Result<Filesystem> {
         let fs = self.open_for(output, console)?;
         if let Some((output, volume)) = output.zip(fs.volume()) {
-            console.warn(format_args!("{} will be the bare filesystem, taken out of {volume}", output.display()));
+            console.warn(format_args!(
+                "{} will be the bare filesystem, taken out of {volume}",
+                output.display()
+            ));
         }
         Ok(fs)
     }
@@ -38,7 +41,8 @@ impl ImageArgs {
     /// Opens for a verb that writes `output`. The library guards the devices, but has never seen the map files.
     pub fn open_for(&self, output: Option<&PathBuf>, console: &Console) -> Result<Filesystem> {
         let identity = |path: &PathBuf| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-        let is_map = |output| self.options.disks.ddrescue.iter().any(|map| identity(map) == Some(output));
+        let maps = || self.options.disks.ddrescue.iter().chain(&self.options.rt_ddrescue);
+        let is_map = |output| maps().any(|map| identity(map) == Some(output));
         match output {
             Some(path) if path.as_os_str() == "-" => {
                 Err(Failure::new("-o takes a file: write ./- for one of that name"))
@@ -74,6 +78,10 @@ pub struct OpenArgs {
     /// The realtime device: a file, or the name of a volume
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
     rtdev: Option<PathBuf>,
+
+    /// The map of the rescue that made the realtime device's copy
+    #[arg(long, value_name = "MAPFILE", help_heading = HEADING)]
+    pub rt_ddrescue: Vec<PathBuf>,
 
     /// The external log: a file, or the name of a volume
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
@@ -119,6 +127,8 @@ impl OpenArgs {
         if let Some(path) = &self.rtdev {
             options = options.rtdev_named(path);
         }
+        let rtdev = self.rtdev.as_deref().unwrap_or(Path::new(""));
+        options = options.rt_unreadable(rescue::unrescued(&self.rt_ddrescue, rtdev, console)?);
         if let Some(path) = &self.logdev {
             options = options.logdev_named(path);
         }
@@ -136,9 +146,11 @@ impl OpenArgs {
 pub fn cannot_open(path: &Path, error: xfs_core::Error) -> Failure {
     let message = error.to_string();
     let refuses_link = error.io_error().is_some_and(|cause| {
-        cause.raw_os_error().is_none() && matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::NotFound)
+        cause.raw_os_error().is_none()
+            && matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::NotFound)
     });
-    let hint = if refuses_link { " (give that file with --with, or allow any with --follow-anywhere)" } else { "" };
+    let hint =
+        if refuses_link { " (give that file with --with, or allow any with --follow-anywhere)" } else { "" };
     match message.contains(&*path.to_string_lossy()) {
         true => Failure::new(format_args!("{message}{hint}")),
         false => Failure::new(format_args!("{}: {message}{hint}", path.display())),

@@ -43,7 +43,7 @@ fn lost_with<'a>(hit: &Hit, directories: &'a [LostNames]) -> Option<&'a LostName
 /// Prints damaged files, then metadata, then the bytes that hurt nobody or whose owner is unknown.
 pub fn summarize<'a>(
     out: &mut Output,
-    heading: &str,
+    (heading, device): (&str, &str),
     lost: &ByteRanges,
     hits: &[Hit],
     directories: &[LostNames],
@@ -62,7 +62,7 @@ pub fn summarize<'a>(
     for file in files {
         out.line(format_args!("  {}", title(file[0].owner)))?;
         for hit in file {
-            let place = if hit.kind == HitKind::Data { "file" } else { "image" };
+            let place = if hit.kind == HitKind::Data { "file" } else { device };
             out.line(format_args!("    {}: {} of the {place}", hit.kind.name(), bytes(hit)))?;
         }
         if let Some(names) = file.iter().find_map(|hit| lost_with(hit, directories)) {
@@ -93,7 +93,7 @@ pub fn summarize<'a>(
         }
         for hit in of_kind(kind).filter(|_| listed) {
             let colon = if hit.owner.is_some() { ": " } else { "" };
-            out.line(format_args!("  {}{colon}{} of the image", title(hit.owner), bytes(hit)))?;
+            out.line(format_args!("  {}{colon}{} of the {device}", title(hit.owner), bytes(hit)))?;
         }
     }
     Ok(())

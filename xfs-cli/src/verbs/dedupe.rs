@@ -41,11 +41,16 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         }
         None => console.watch(|monitor| fs.duplicates(&files, args.min_run, monitor)),
     }?;
+    if args.out.is_some() && fs.geometry().rt_group_count > 0 {
+        console.warn("realtime files were passed over: only files on the data device are edited");
+    }
+    let realtime_bytes = Some(savings.realtime_saved_bytes).filter(|&bytes| bytes > 0).map(Value::Size);
     console.out.record(&[
         ("files", savings.files.into()),
         ("scanned_bytes", Value::Size(savings.scanned_bytes)),
         ("changed_files", savings.changed_files.into()),
         ("saved_bytes", Value::Size(savings.saved_bytes)),
+        ("realtime_saved_bytes", Value::or_absent(realtime_bytes)),
         ("written", args.out.is_some().into()),
     ])
 }

@@ -29,6 +29,7 @@ Examples:
   xfslens owners /dev/sdb --sector \"$(dmesg | grep 'dev sdb')\"
   xfslens owners rescued.img --ddrescue rescued.map --summary --json
   badblocks -b 4096 /dev/sdb | xfslens owners /dev/sdb --badblocks - --badblocks-size 4096
+  xfslens owners disk.img --on-rtdev --sector 123456+8
   xfslens owners disk.img --byte 1G-2G --no-paths --json"
 )]
 pub struct Args {
@@ -63,6 +64,10 @@ pub struct Args {
     #[arg(long, value_name = "BYTES", value_parser = unit_size)]
     badblocks_size: Option<u64>,
 
+    /// Bytes, sectors and --badblocks count from the start of the realtime device, as --rt-ddrescue does
+    #[arg(long, conflicts_with = "fsblock")]
+    on_rtdev: bool,
+
     /// Only what losing the places means: with --json, a row for each thing that is hit
     #[arg(long)]
     summary: bool,
@@ -89,7 +94,21 @@ fn unit_size(text: &str) -> std::result::Result<u64, String> {
 impl Args {
     /// Whether any place counts from the start of the image. A list may well be empty.
     fn asks_for_bytes(&self) -> bool {
-        self.byte.len() + self.sector.len() + self.badblocks.len() + self.image.options.disks.ddrescue.len() > 0
+        self.byte.len() + self.sector.len() + self.badblocks.len() + self.image.options.disks.ddrescue.len()
+            > 0
+    }
+
+    /// Whether the question is about a realtime device of its own. Places that can only lie there need no flag.
+    fn is_about_rtdev(&self, fs: &Filesystem) -> bool {
+        let is_elsewhere = self.asks_for_bytes()
+            || !self.fsblock.is_empty()
+            || self.block.iter().any(|(start, _)| start.ag().is_some());
+        let is_there = self.has_rt_map() || !self.block.is_empty() && fs.geometry().has_realtime_device();
+        self.on_rtdev || is_there && !is_elsewhere
+    }
+
+    fn has_rt_map(&self) -> bool {
+        !self.image.options.rt_ddrescue.is_empty()
     }
 
     fn sectors(&self) -> impl Iterator<Item = &Reported> {
@@ -112,7 +131,7 @@ impl Args {
             );
         }
         let is_disk = |path: &PathBuf| path.metadata().is_ok_and(|file| file.file_type().is_block_device());
-        let disk = self.image.path.canonicalize().ok().filter(is_disk);
+        let disk = self.image.path.canonicalize().ok().filter(|path| is_disk(path) && !self.on_rtdev);
         for Reported { span, notation } in self.sectors() {
             match (notation, &disk) {
                 (Notation::Grouped, _) => console.warn(format_args!(
@@ -152,8 +171,12 @@ impl Args {
         for span in &self.fsblock {
             blocks.add_fsblocks(FsBlock(span.start), FsBlock(span.end() - 1))?;
         }
-        if self.block.is_empty() && self.fsblock.is_empty() && !self.asks_for_bytes() {
-            blocks.add_data_device();
+        if self.block.is_empty() && self.fsblock.is_empty() && !self.asks_for_bytes() && !self.has_rt_map() {
+            if self.on_rtdev {
+                blocks.add_realtime_section()
+            } else {
+                blocks.add_data_device()
+            };
         }
         Ok(())
     }
@@ -167,10 +190,14 @@ fn unrescued(fs: &Filesystem) -> ByteRanges {
         && fs.volume().is_none()
         && geometry.realtime_blocks == 0
         && size >= geometry.blocks * u64::from(geometry.block_size);
-    fs.unreadable().as_slice().iter().map(move |lost| match is_whole_and_bare && lost.contains(&size) {
-        true => lost.start..size,
-        false => lost.clone(),
-    }).collect()
+    fs.unreadable()
+        .as_slice()
+        .iter()
+        .map(move |lost| match is_whole_and_bare && lost.contains(&size) {
+            true => lost.start..size,
+            false => lost.clone(),
+        })
+        .collect()
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
@@ -178,22 +205,32 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     let ((options, lost), given) = (args.image.options.to_options(path, console)?, args.bytes()?);
     let asked = union(&given, &lost);
     // Bytes of the image tell which filesystems are meant. Blocks do not.
-    let opened = if args.asks_for_bytes() && args.block.is_empty() && args.fsblock.is_empty() {
-        options.open_holding(path, &asked).map(|opened| console.take(opened))
-    } else {
-        options.open(path).map(|fs| vec![(fs, asked.clone())])
-    };
+    let opened =
+        if args.asks_for_bytes() && !args.on_rtdev && args.block.is_empty() && args.fsblock.is_empty() {
+            options.open_holding(path, &asked).map(|opened| console.take(opened))
+        } else {
+            options.open(path).map(|fs| vec![(fs, asked.clone())])
+        };
     let opened = opened.map_err(|error| cannot_open(path, error))?;
     args.warn_of_doubts(console);
     for (index, (fs, held)) in opened.iter().enumerate() {
-        let volume = fs.volume().map(String::from).or(fs.origin().partition.map(|number| format!("p{number}")));
+        let volume =
+            fs.volume().map(String::from).or(fs.origin().partition.map(|number| format!("p{number}")));
         if let Some(volume) = volume.as_ref().filter(|_| opened.len() > 1) {
             if index > 0 {
- console.out.line("")?; }
+                console.out.line("")?;
+            }
             console.out.line(format_args!("In {volume}:"))?;
         }
         fs.warnings().iter().for_each(|warning| console.warn(warning));
-        let bytes = if opened.len() == 1 { union(&given, &unrescued(fs)) } else { held.clone() };
+        if args.has_rt_map() && !args.is_about_rtdev(fs) {
+            console.warn("what --rt-ddrescue has not rescued is not listed here: ask again with --on-rtdev");
+        }
+        let bytes = match opened.len() {
+            _ if args.is_about_rtdev(fs) => union(&given, fs.rt_unreadable()),
+            1 => union(&given, &unrescued(fs)),
+            _ => held.clone(),
+        };
         answer(&args, (fs, volume.as_deref().filter(|_| args.asks_for_bytes())), bytes, console)?;
     }
     Ok(())
@@ -210,19 +247,24 @@ fn answer(
     mut bytes: ByteRanges,
     console: &mut Console,
 ) -> Result {
-    let mut blocks = console.ask(|_| fs.blocks_holding(&bytes))?;
+    let on_rtdev = args.is_about_rtdev(fs);
+    let mut blocks =
+        console.ask(|_| if on_rtdev { fs.rt_blocks_holding(&bytes) } else { fs.blocks_holding(&bytes) })?;
     args.add_blocks(&mut blocks)?;
     if args.summary {
         let mut whole_blocks = fs.block_set();
         args.add_blocks(&mut whole_blocks)?;
-        let more = console.ask(|_| fs.bytes_holding(&whole_blocks))?;
+        let more = console.ask(|_| {
+            if on_rtdev { fs.rt_bytes_holding(&whole_blocks) } else { fs.bytes_holding(&whole_blocks) }
+        })?;
         bytes = union(&bytes, &more);
     }
     let mappings = console.ask(|monitor| fs.owners(&blocks, monitor))?;
     // Even where they are not printed, so that the exit status does not depend on --json.
-    let with_hits = args.summary || args.asks_for_bytes();
+    let with_hits = args.summary || args.asks_for_bytes() || on_rtdev && args.has_rt_map();
+    let hits_of = if on_rtdev { Filesystem::rt_hits } else { Filesystem::hits };
     let hits =
-        if with_hits { console.ask(|monitor| fs.hits(&bytes, &mappings, monitor))? } else { Vec::new() };
+        if with_hits { console.ask(|monitor| hits_of(fs, &bytes, &mappings, monitor))? } else { Vec::new() };
 
     // An inode that lies in the lost bytes owns none of them, and needs its name all the same.
     let owners = mappings.iter().map(|mapping| mapping.owner).chain(hits.iter().filter_map(|hit| hit.owner));
@@ -249,7 +291,8 @@ fn answer(
         return summary_rows(&mut console.out, volume, &hits, &directories, names_of);
     }
     let heading = if args.summary { "asked about" } else { "asked about by byte, sector or list" };
-    summarize(&mut console.out, heading, &bytes, &hits, &directories, names_of)?;
+    let device = if on_rtdev { "realtime device" } else { "image" };
+    summarize(&mut console.out, (heading, device), &bytes, &hits, &directories, names_of)?;
     if console.is_partial() {
         console
             .out

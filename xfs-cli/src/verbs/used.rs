@@ -35,6 +35,10 @@ pub struct Args {
     /// Leave out free space even if the log is dirty or missing; the last writes before a crash may be lost
     #[arg(long)]
     ignore_log: bool,
+
+    /// Write the map of the realtime device instead, in its bytes
+    #[arg(long)]
+    on_rtdev: bool,
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
@@ -42,10 +46,12 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Fail };
     let output =
         args.output.map(|path| fs.create_output(&path, if_exists).map(|file| (file, path))).transpose()?;
-    let used = console.ask(|_| fs.used_bytes(args.ignore_log))?;
+    let used = console.ask(|_| {
+        if args.on_rtdev { fs.rt_used_bytes(args.ignore_log) } else { fs.used_bytes(args.ignore_log) }
+    })?;
     let end = used.as_slice().last().map_or(0, |last| last.end);
-    if fs.geometry().realtime_blocks > 0 {
-        console.warn("the map is of IMAGE alone: copy a separate realtime device whole");
+    if fs.geometry().has_realtime_device() && !args.on_rtdev {
+        console.warn("the map is of IMAGE alone: --on-rtdev writes that of the realtime device");
     }
 
     if let Some((file, path)) = output {

@@ -101,32 +101,8 @@ impl Filesystem {
     ) -> Result<Answer<Vec<Hit>>> {
         // The work counts in bytes of the filesystem, and only its result in those of the image.
         let placed = self.place(bytes)?;
-        // With an owner's mappings together, its inode is read once.
-        let mut mappings: Vec<&Mapping> = mappings.iter().collect();
-        mappings.sort_unstable_by_key(|mapping| mapping.owner);
-        let owners: Vec<_> = mappings.chunk_by(|a, b| a.owner == b.owner).collect();
-        let units: Vec<_> = owners.chunks(256).collect();
-        let work = |(hits, caveats): &mut (Vec<Hit>, Caveats), unit: usize| {
-            let mut tally = Tally { fs: self, bytes: &placed.inside, hits, caveats };
-            units[unit].iter().for_each(|mappings| tally.owner(mappings));
-        };
-        let parts = self.crew(monitor).fold("reading damaged inodes", units.len(), Default::default, work)?;
-        let (parts, mut caveats) = Caveats::gather(parts).into_parts();
-        let mut hits = crate::parallel::concat(parts);
-
-        // On a damaged filesystem a file can map a free block, which is then not "only free space".
-        let held_by = |wanted: fn(Owner) -> bool| -> ByteRanges {
-            let held = mappings.iter().filter(|mapping| wanted(mapping.owner));
-            held.filter_map(|mapping| self.bytes_of(mapping)).collect()
-        };
-        let ownerless = placed.inside.without(&held_by(|owner| owner != Owner::Free));
-        let unknown = ownerless.without(&held_by(|owner| owner == Owner::Free));
-        for (owner, kind, ranges) in [
-            (Some(Owner::Free), HitKind::Free, &ownerless.without(&unknown)),
-            (None, HitKind::Unknown, &unknown),
-        ] {
-            hits.extend(ranges.as_slice().iter().map(|range| Hit::new(owner, kind, range.clone())));
-        }
+        let (hits, caveats) =
+            self.hits_within(&placed.inside, mappings, Self::bytes_of, monitor)?.into_parts();
         let mut hits = self.in_image(hits, bytes)?;
         for (what, ranges) in &placed.outside {
             let kind = match what {
@@ -138,21 +114,80 @@ impl Filesystem {
             };
             hits.extend(ranges.as_slice().iter().map(|range| Hit::new(None, kind, range.clone())));
         }
+        Ok(self.sorted_hits(hits, caveats))
+    }
+
+    /// The same for `bytes` of a realtime device of its own, and the owners of the
+    /// [`rt_blocks_holding`](Self::rt_blocks_holding) them. Offsets that are not in a file count on that device.
+    pub fn rt_hits(
+        &self,
+        bytes: &ByteRanges,
+        mappings: &[Mapping],
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Answer<Vec<Hit>>> {
+        let outside = self.outside_rt_section(bytes)?;
+        let (mut hits, caveats) =
+            self.hits_within(&bytes.without(&outside), mappings, Self::rt_bytes_of, monitor)?.into_parts();
+        hits.extend(outside.as_slice().iter().map(|range| Hit::new(None, HitKind::Outside, range.clone())));
+        Ok(self.sorted_hits(hits, caveats))
+    }
+
+    /// The hits on `bytes` of one device, all of which are the filesystem's.
+    fn hits_within(
+        &self,
+        bytes: &ByteRanges,
+        mappings: &[Mapping],
+        bytes_of: BytesOf,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Answer<Vec<Hit>>> {
+        // With an owner's mappings together, its inode is read once.
+        let mut mappings: Vec<&Mapping> = mappings.iter().collect();
+        mappings.sort_unstable_by_key(|mapping| mapping.owner);
+        let owners: Vec<_> = mappings.chunk_by(|a, b| a.owner == b.owner).collect();
+        let units: Vec<_> = owners.chunks(256).collect();
+        let work = |(hits, caveats): &mut (Vec<Hit>, Caveats), unit: usize| {
+            let mut tally = Tally { fs: self, bytes, bytes_of, hits, caveats };
+            units[unit].iter().for_each(|mappings| tally.owner(mappings));
+        };
+        let parts = self.crew(monitor).fold("reading damaged inodes", units.len(), Default::default, work)?;
+        let (parts, caveats) = Caveats::gather(parts).into_parts();
+        let mut hits = crate::parallel::concat(parts);
+
+        // On a damaged filesystem a file can map a free block, which is then not "only free space".
+        let held_by = |wanted: fn(Owner) -> bool| -> ByteRanges {
+            let held = mappings.iter().filter(|mapping| wanted(mapping.owner));
+            held.filter_map(|mapping| bytes_of(self, mapping)).collect()
+        };
+        let ownerless = bytes.without(&held_by(|owner| owner != Owner::Free));
+        let unknown = ownerless.without(&held_by(|owner| owner == Owner::Free));
+        for (owner, kind, ranges) in [
+            (Some(Owner::Free), HitKind::Free, &ownerless.without(&unknown)),
+            (None, HitKind::Unknown, &unknown),
+        ] {
+            hits.extend(ranges.as_slice().iter().map(|range| Hit::new(owner, kind, range.clone())));
+        }
+        Ok(Answer::new(hits, caveats))
+    }
+
+    fn sorted_hits(&self, mut hits: Vec<Hit>, mut caveats: Caveats) -> Answer<Vec<Hit>> {
         hits.sort_unstable();
         hits.dedup_by(|next, kept| kept.absorb(next));
         if self.is_mounted() && hits.iter().any(|hit| hit.kind == HitKind::Unused) {
             let message = "bytes that are unused on disk may have been written by the mount";
             caveats.add_gap(Error::new(ErrorKind::NoData, message));
         }
-        Ok(Answer::new(hits, caveats))
+        Answer::new(hits, caveats)
     }
 
     /// Moves `hits` from the filesystem's bytes to those among `asked` that hold them. Those in files stay.
     fn in_image(&self, hits: Vec<Hit>, asked: &ByteRanges) -> Result<Vec<Hit>> {
-        let (mut moved, others): (Vec<_>, Vec<_>) = hits.into_iter().partition(|hit| hit.kind == HitKind::Data);
+        let (mut moved, others): (Vec<_>, Vec<_>) =
+            hits.into_iter().partition(|hit| hit.kind == HitKind::Data);
         for Hit { owner, kind, offset, len } in others {
             self.attachments.stack.down(offset..offset + len, |disk, bytes, _| {
-                moved.extend(asked.within(bytes).filter(|_| disk == 0).map(|bytes| Hit::new(owner, kind, bytes)));
+                moved.extend(
+                    asked.within(bytes).filter(|_| disk == 0).map(|bytes| Hit::new(owner, kind, bytes)),
+                );
             })?;
         }
         Ok(moved)
@@ -175,10 +210,14 @@ impl Hit {
     }
 }
 
+/// Where a mapping lies on one of the devices, if it does.
+type BytesOf = fn(&Filesystem, &Mapping) -> Option<Range<u64>>;
+
 /// One thread's share of the hits on blocks that are in use.
 struct Tally<'a> {
     fs: &'a Filesystem,
     bytes: &'a ByteRanges,
+    bytes_of: BytesOf,
     hits: &'a mut Vec<Hit>,
     caveats: &'a mut Caveats,
 }
@@ -188,7 +227,7 @@ impl Tally<'_> {
     fn owner(&mut self, mappings: &[&Mapping]) {
         let (owner, mut data_fork) = (mappings[0].owner, None);
         for mapping in mappings.iter().filter(|_| owner != Owner::Free) {
-            let Some(span) = self.fs.bytes_of(mapping) else { continue };
+            let Some(span) = (self.bytes_of)(self.fs, mapping) else { continue };
             for range in self.bytes.within(span.clone()) {
                 let (kind, size) = match owner.ino() {
                     None => (HitKind::Metadata, 0),

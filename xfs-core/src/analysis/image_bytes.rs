@@ -43,11 +43,16 @@ impl Filesystem {
             }
         }
         for (what, bytes) in &placed.outside {
-            caveats.warn(WarningKind::Outside, format_args!("{} {}", some_of(bytes), self.what_is(what.as_ref())));
+            caveats.warn(
+                WarningKind::Outside,
+                format_args!("{} {}", some_of(bytes), self.what_is(what.as_ref())),
+            );
         }
         if placed.redundant.bytes() > 0 {
             let bytes = some_of(&placed.redundant);
-            let message = format_args!("{bytes} are spared by a mirror or by parity, while the other disks can be read");
+            let message = format_args!(
+                "{bytes} are spared by a mirror or by parity, while the other disks can be read"
+            );
             caveats.warn(WarningKind::Volume, message);
         }
         Ok(Answer::new(blocks, caveats))
@@ -73,7 +78,10 @@ impl Filesystem {
         }
         let bytes = self.attachments.stack.in_image(wanted.iter().cloned())?;
         if ByteRanges::from_iter(wanted).without(&self.place(&bytes)?.inside).bytes() > 0 {
-            caveats.add_gap(Error::new(ErrorKind::NoData, "some of the blocks do not lie on the image's own disk"));
+            caveats.add_gap(Error::new(
+                ErrorKind::NoData,
+                "some of the blocks do not lie on the image's own disk",
+            ));
         }
         Ok(Answer::new(bytes, caveats))
     }
@@ -89,14 +97,16 @@ impl Filesystem {
     }
 
     pub(super) fn place(&self, bytes: &ByteRanges) -> Result<Placed> {
-        let (stack, sections) = (&self.attachments.stack, self.sections().map(|section| section.bytes).collect());
+        let (stack, sections) =
+            (&self.attachments.stack, self.sections().map(|section| section.bytes).collect());
         let trace = stack.up(bytes)?;
         let ours = |bytes: &ByteRanges| bytes.without(&bytes.without(&sections));
         let asked = |in_top: &ByteRanges| -> Result<ByteRanges> {
             Ok(bytes.without(&bytes.without(&stack.in_image(in_top.as_slice().iter().cloned())?)))
         };
         let inside = ours(&trace.in_top);
-        let unexplained = trace.elsewhere.values().fold(bytes.without(&asked(&inside)?), |rest, told| rest.without(told));
+        let unexplained =
+            trace.elsewhere.values().fold(bytes.without(&asked(&inside)?), |rest, told| rest.without(told));
         let told = trace.elsewhere.into_iter().map(|(what, bytes)| (Some(what), bytes));
         let outside = told.chain([(None, unexplained)]).filter(|(_, bytes)| bytes.bytes() > 0).collect();
         Ok(Placed { inside, outside, redundant: asked(&ours(&trace.redundant))? })
@@ -108,7 +118,9 @@ impl Filesystem {
             (Some(Elsewhere::Parity(array)), _) => format!("hold parity of {array}"),
             (Some(Elsewhere::Metadata(layer)), _) => format!("hold the metadata that describes {layer}"),
             (Some(Elsewhere::Volume(other)), _) => format!("belong to another volume, {other}"),
-            (Some(Elsewhere::Unused(layer)), _) => format!("hold nothing of {layer}: they are unallocated, spare or stale"),
+            (Some(Elsewhere::Unused(layer)), _) => {
+                format!("hold nothing of {layer}: they are unallocated, spare or stale")
+            }
             (None, Some(volume)) => format!("lie outside the filesystem in {volume}"),
             (None, None) => {
                 let (start, len) = (self.origin().offset, self.geometry().bytes());
@@ -121,7 +133,9 @@ impl Filesystem {
     /// Where the image ends, or where it would if it held all of the filesystem's last blocks.
     pub(crate) fn image_end(&self) -> Result<u64> {
         let stack = &self.attachments.stack;
-        let last_bytes = stack.in_image(self.sections().map(|section| section.bytes.end.saturating_sub(1)..section.bytes.end))?;
+        let last_bytes = stack.in_image(
+            self.sections().map(|section| section.bytes.end.saturating_sub(1)..section.bytes.end),
+        )?;
         let size = if self.origin().metadump { 0 } else { size_of_device(&*stack.disks[0].device)? };
         Ok(last_bytes.as_slice().last().map_or(size, |last| last.end.max(size)))
     }
@@ -151,7 +165,7 @@ impl Filesystem {
 }
 
 /// Names the first range of `bytes`, which has one, and counts the others.
-fn some_of(bytes: &ByteRanges) -> String {
+pub(super) fn some_of(bytes: &ByteRanges) -> String {
     let (first, others) = (&bytes.as_slice()[0], bytes.as_slice().len() - 1);
     let more = if others == 0 { String::new() } else { format!(" and {others} more ranges") };
     format!("bytes {}-{}{more}", first.start, first.end - 1)

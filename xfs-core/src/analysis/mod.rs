@@ -18,6 +18,7 @@ mod names;
 mod owners;
 mod recover;
 mod refcounts;
+mod rt_bytes;
 
 pub use block_set::BlockSet;
 pub use hits::{Hit, HitKind};

@@ -94,7 +94,7 @@ fn flags(inode: &Inode<'_>) -> Result<()> {
     let forbidden = u64::from(FLAG_UNKNOWN)
         | only_if(!is_dir, FLAGS_OF_DIRECTORIES.into())
         | only_if(!is_file, FLAG_EXTENT_HINT.into())
-        | only_if(!is_file || geometry.realtime_blocks == 0, FLAG_REALTIME.into())
+        | only_if(!is_file || geometry.realtime_blocks == 0 || inode.is_internal(), FLAG_REALTIME.into())
         | only_if(!is_bitmap, FLAG_NEW_BITMAP.into());
     expect_bits("flags", forbidden, 0, core.flags.get().into())?;
     if core.version < 3 {

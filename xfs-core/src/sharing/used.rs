@@ -33,7 +33,7 @@ pub struct UsedBlocks<'fs> {
     fs: &'fs Filesystem,
     next_ag: AgNumber,
     ready: std::vec::IntoIter<UsedExtent>,
-    trust_free_space: bool,
+    pub(super) trust_free_space: bool,
     caveats: Caveats,
 }
 

@@ -4,13 +4,13 @@ use xfs_core::{Label, Monitor, OpenOptions, RtGroupNumber, Severity};
 use xfs_testkit::{Scratch, crc_offset, image};
 
 use crate::damage::{Damaged, ENTRIES};
-use crate::support::{number, open_with, set_number};
-use crate::{images, open, recorded};
+use crate::support::{number, set_number};
+use crate::{images, open, recorded, replayed};
 
 #[test]
 fn sound_groups_give_no_finding() {
     for (image, _) in images() {
-        let report = open_with(image, OpenOptions::new()).check(&mut Monitor::none()).unwrap();
+        let report = replayed(image, image.path()).check(&mut Monitor::none()).unwrap();
         assert_eq!(report.findings(), [], "{image}");
     }
 }
@@ -32,7 +32,7 @@ fn each_structure_is_held_against_the_others() {
 
     let used_block = recorded("rt-reflink").rmap.iter().find(|record| record.ag == 1).unwrap().start as usize;
     type Change<'a> = &'a dyn Fn(&Damaged);
-    let cases: [(&str, Change<'_>, &[&str]); 12] = [
+    let cases: [(&str, Change<'_>, &[&str]); 13] = [
         // The file offset of the second record.
         (
             "rt-1k",
@@ -61,6 +61,8 @@ fn each_structure_is_held_against_the_others() {
             &|it| it.patch_inode(it.file(RealtimeRmap, 2), |inode| inode[131] ^= 1),
             &["zone-counter"],
         ),
+        // The flag of a realtime file.
+        ("rt-1k", &|it| it.patch_inode(it.file(RealtimeRmap, 1), |inode| inode[91] |= 1), &["bad-inode"]),
         // The project, which is the group.
         (
             "rt-1k",

@@ -1,11 +1,9 @@
 //! Finding the structures of a realtime group in a copy of an image, and changing them.
 
-use std::fs::File;
-
-use xfs_core::{BlockAddr, Filesystem, Fork, Ino, Label, Monitor, OpenOptions};
+use xfs_core::{BlockAddr, Filesystem, Fork, Ino, Label, Monitor};
 use xfs_testkit::{Image, Scratch, crc_offset, image};
 
-use crate::support::{names_of, number, set_number};
+use crate::support::{number, set_number};
 
 /// Where the data fork starts in an inode, and the records or keys in a block of a tree.
 const FORK: usize = 176;
@@ -23,11 +21,7 @@ impl Damaged {
     }
 
     pub fn open(&self) -> Filesystem {
-        let options = match self.image.rtdev() {
-            Some(path) => OpenOptions::new().rtdev(File::open(path).unwrap()),
-            None => OpenOptions::new(),
-        };
-        options.open(&self.copy).unwrap()
+        crate::replayed(self.image, &self.copy)
     }
 
     pub fn codes(&self) -> Vec<&'static str> {
@@ -37,13 +31,13 @@ impl Damaged {
         codes
     }
 
-    /// A group's metadata file. They all follow the root of the metadata directory closely.
+    /// A group's metadata file.
     pub fn file(&self, label: Label, group: u32) -> u64 {
-        let root = number(&self.copy.read(0, 512), 264, 8);
-        let is_of_group =
-            |ino: &u64| self.sound.inode(Ino(*ino)).is_ok_and(|it| it.metadata().project == group);
-        let names = names_of(&self.sound, (root..root + 64).filter(is_of_group));
-        names.iter().find(|names| names.label == Some(label)).unwrap().ino.0
+        let child = |directory: Ino, name: &str| {
+            self.sound.inode(directory).unwrap().lookup(name.as_bytes()).unwrap().unwrap()
+        };
+        let directory = child(Ino(number(&self.copy.read(0, 512), 264, 8)), "rtgroups");
+        child(directory, &label.name().replace("realtime ", &format!("{group}."))).0
     }
 
     pub fn patch_inode(&self, ino: u64, change: impl FnOnce(&mut [u8])) {

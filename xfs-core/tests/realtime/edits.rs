@@ -3,37 +3,28 @@
 use std::collections::{BTreeSet, HashSet};
 
 use xfs_core::{ErrorKind, Filesystem, IfExists, Ino, Monitor, OpenOptions};
-use xfs_testkit::{Image, Scratch, image, truth};
+use xfs_testkit::{Scratch, image};
 
-use crate::support::{assert_fails, assert_file_as_recorded, open_with, read};
-use crate::{images, recorded};
-
-fn regular_files(image: &'static Image, realtime: bool) -> impl Iterator<Item = &'static truth::File> {
-    let is_wanted = move |file: &&truth::File| {
-        let first = image.truth().forks[&file.ino].data.first();
-        file.kind == "file" && first.is_some_and(|extent| extent.ag.is_none() == realtime)
-    };
-    image.truth().files.iter().filter(is_wanted)
-}
-
-fn open_copy(image: &Image, copy: &Scratch) -> Filesystem {
-    let options = image.rtdev().into_iter().fold(OpenOptions::new(), OpenOptions::rtdev_named);
-    options.open(copy).unwrap()
-}
+use crate::damage::Damaged;
+use crate::support::{assert_fails, assert_file_as_recorded, read};
+use crate::{images, recorded, replayed};
 
 #[test]
 fn a_file_on_the_data_device_is_edited_and_a_realtime_file_is_refused() {
     for (image, _) in images() {
-        let (fs, out) = (open_with(image, OpenOptions::new()), Scratch::blank(0));
-        let plain = regular_files(image, false).find(|file| file.size < 1 << 20).unwrap();
-        let realtime = regular_files(image, true).find(|file| file.size < 1 << 20).unwrap();
+        // All their files are realtime ones, which an empty file can stop being.
+        let (input, mut files) = (Damaged::new(image.name()), image.truth().files.iter());
+        let plain = files.clone().find(|file| file.kind == "file" && file.size == 0).unwrap();
+        let realtime = files.find(|file| file.path == b"/files/dated").unwrap();
+        input.patch_inode(plain.ino, |inode| inode[91] &= !1);
+        let (fs, out) = (input.open(), Scratch::blank(0));
         let mut edit = fs.edit(out.path(), IfExists::Replace, &mut Monitor::none()).unwrap();
         let refused = edit.write(Ino(realtime.ino), 0, b"x");
         assert_fails(refused, ErrorKind::Unsupported, &["realtime file", "only files on the data device"]);
         edit.write(Ino(plain.ino), 1 << 20, &[7; 50_000]).unwrap();
         edit.commit(&mut Monitor::none()).unwrap();
 
-        let new = open_copy(image, &out);
+        let new = replayed(image, &out);
         assert_eq!(read(&new.inode(Ino(plain.ino)).unwrap(), 1 << 20..2 << 20), [7; 50_000], "{image}");
         assert_file_as_recorded(&new, image, realtime);
     }
@@ -44,7 +35,7 @@ fn duplicates_among_realtime_files_are_counted() {
     let (image, width) = (image("rt-reflink"), u64::from(recorded("rt-reflink").group_blocks()));
     let (fs, device) = (crate::open(image), Scratch::copy_of(image.rtdev().unwrap()));
     let files: Vec<_> =
-        regular_files(image, true).filter(|file| file.path.starts_with(b"/backups/")).collect();
+        image.truth().files.iter().filter(|file| file.path.starts_with(b"/backups/")).collect();
 
     // Blocks that other files map too cannot be freed, so each of those stays. Of the rest, one of each kind does.
     let ours: BTreeSet<i64> = files.iter().map(|file| file.ino as i64).collect();

@@ -12,6 +12,9 @@ mod damage;
 #[path = "../read/support.rs"]
 mod support;
 
+use std::path::Path;
+
+use support::open;
 use xfs_core::{Filesystem, OpenOptions};
 use xfs_testkit::{Image, image, truth};
 
@@ -24,11 +27,7 @@ fn recorded(name: &str) -> &'static truth::Realtime {
     image(name).truth().rt.as_ref().unwrap()
 }
 
-/// The records are of the metadata as it is on disk.
-fn on_disk() -> OpenOptions {
-    OpenOptions::new().no_replay(true)
-}
-
-fn open(image: &Image) -> Filesystem {
-    support::open_with(image, on_disk())
+/// With its log replayed. The records are of the metadata on disk, which `support::open` gives.
+fn replayed(image: &Image, path: impl AsRef<Path>) -> Filesystem {
+    image.rtdev().into_iter().fold(OpenOptions::new(), OpenOptions::rtdev_named).open(path).unwrap()
 }

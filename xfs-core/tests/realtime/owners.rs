@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 
 use xfs_core::{
-    Answer, BlockAddr, Filesystem, Fork, IfExists, Ino, Label, Mapping, Monitor, RtBlock, SpaceKind,
-    UsageOptions, WarningKind,
+    Answer, BlockAddr, ByteRanges, ErrorKind, Filesystem, Fork, HitKind, IfExists, Ino, Label, Mapping,
+    Monitor, OpenOptions, RtBlock, SpaceKind, UsageOptions, WarningKind,
 };
 use xfs_testkit::{image, rng, sha256, truth};
 
 use crate::damage::{Damaged, ENTRIES};
-use crate::support::{Recorder, all, assert_same, open_with};
-use crate::{images, on_disk, open, recorded};
+use crate::support::{Recorder, all, assert_fails, assert_same, open_with};
+use crate::{images, open, recorded};
 
 const FREE: i64 = -1;
 
@@ -59,7 +59,7 @@ fn sound<T>(answer: Answer<T>) -> T {
 fn the_tree_and_the_inodes_give_the_recorded_owners() {
     let mut rng = rng("realtime owners");
     for (image, rt) in images() {
-        let (fs, derived) = (open(image), open_with(image, on_disk().no_rmap(true)));
+        let (fs, derived) = (open(image), open_with(image, OpenOptions::new().no_rmap(true)));
         let border = u64::from(rt.group_blocks());
         for (start, end) in [(0, rt.rblocks), (border - 9, border + 9)] {
             assert_same(&rows(&sound(ask(&fs, start, end))), &expected(rt, start, end), image);
@@ -76,7 +76,7 @@ fn the_tree_and_the_inodes_give_the_recorded_owners() {
 
 #[test]
 fn one_block_costs_a_path_through_the_tree_and_not_the_inodes() {
-    let (fs, recorder) = Recorder::open(image("rt-reflink"), on_disk());
+    let (fs, recorder) = Recorder::open(image("rt-reflink"), OpenOptions::new());
     fs.log_state();
     recorder.take();
     assert!(!sound(ask(&fs, 100, 101)).is_empty());
@@ -123,7 +123,7 @@ fn owners_by_block(rt: &truth::Realtime) -> BTreeMap<(u32, u32), Vec<u64>> {
 #[test]
 fn usage_and_sharers_agree_with_a_count_for_each_block() {
     let (image, owners) = (image("rt-reflink"), owners_by_block(recorded("rt-reflink")));
-    for fs in [open(image), open_with(image, on_disk().no_rmap(true))] {
+    for fs in [open(image), open_with(image, OpenOptions::new().no_rmap(true))] {
         let backups = image.truth().files.iter().filter(|file| file.path.starts_with(b"/backups/"));
         for file in backups.step_by(5) {
             let (mut shared, mut distinct, mut exclusive) = (BTreeMap::<u64, u64>::new(), 0, 0);
@@ -187,5 +187,50 @@ fn a_realtime_file_is_recovered_without_its_inode() {
         let mut bytes = std::fs::read(out).unwrap();
         bytes.resize(file.size as usize, 0);
         assert_eq!(Some(sha256(bytes)), file.sha256, "{name}");
+    }
+}
+
+#[test]
+fn bad_sectors_of_the_realtime_device_lead_to_files() {
+    let (image, fs) = (image("rt-1k"), open(image("rt-1k")));
+    let (truth, end) = (image.truth(), recorded("rt-1k").rblocks * 1024);
+    let file =
+        truth.files.iter().find(|file| file.kind == "file" && (8192..1 << 20).contains(&file.size)).unwrap();
+    let extent = truth.forks[&file.ino].data.iter().find(|extent| !extent.unwritten).unwrap();
+    let sector = extent.start * 1024 + 512;
+    let bytes: ByteRanges = [0..512, sector..sector + 512, end - 512..end].into_iter().collect();
+    let mappings =
+        sound(fs.owners(&sound(fs.rt_blocks_holding(&bytes).unwrap()), &mut Monitor::none()).unwrap());
+    let hits = sound(fs.rt_hits(&bytes, &mappings, &mut Monitor::none()).unwrap());
+    let found: Vec<_> =
+        hits.iter().map(|hit| (hit.owner.unwrap().to_raw() as i64, hit.kind, hit.offset)).collect();
+    let in_file = (file.ino as i64, HitKind::Data, extent.offset * 1024 + 512);
+    assert_eq!(found, [in_file, (-3, HitKind::Metadata, 0), (FREE, HitKind::Free, end - 512)]);
+
+    let past_the_end = ByteRanges::from_iter(Some(end..end + 1));
+    assert_fails(fs.rt_blocks_holding(&past_the_end), ErrorKind::OutOfRange, &["realtime device"]);
+    let internal = open(xfs_testkit::image("zoned-internal"));
+    assert_fails(internal.rt_blocks_holding(&bytes), ErrorKind::Unsupported, &["lies in the image"]);
+}
+
+#[test]
+fn a_copy_needs_the_realtime_blocks_that_are_owned() {
+    for (image, rt) in images() {
+        let (fs, size) = (open(image), u64::from(image.truth().info.block_size));
+        let start = if image.rtdev().is_some() { 0 } else { image.truth().info.blocks * size };
+        let ask =
+            |ignore_log| if start == 0 { fs.rt_used_bytes(ignore_log) } else { fs.used_bytes(ignore_log) };
+        let section = start..start + (rt.rblocks - 1) * size;
+        let owned = expected(rt, 0, rt.rblocks - 1).into_iter().filter(|row| row.2 != FREE);
+        let owned: ByteRanges =
+            owned.map(|row| start + row.0 * size..start + (row.0 + row.1) * size).collect();
+        let used = sound(ask(true).unwrap());
+        assert_same(&Vec::from_iter(used.within(section.clone())), owned.as_slice(), image);
+        if image.truth().info.log == "dirty" {
+            assert_eq!(
+                Vec::from_iter(ask(false).unwrap().complete().unwrap().within(section.clone())),
+                [section]
+            );
+        }
     }
 }

@@ -1,14 +1,14 @@
 //! What a mount does to realtime space after a crash.
 
-use xfs_core::{OpenOptions, Owner};
+use xfs_core::Owner;
 use xfs_testkit::image;
 
-use crate::recorded;
-use crate::support::{all, open_with};
+use crate::support::all;
+use crate::{recorded, replayed};
 
 #[test]
 fn staged_blocks_are_freed() {
-    let (fs, rt) = (open_with(image("rt-crashed"), OpenOptions::new()), recorded("rt-crashed"));
+    let (fs, rt) = (replayed(image("rt-crashed"), image("rt-crashed").path()), recorded("rt-crashed"));
     assert_eq!((fs.replayed(), fs.warnings()), (true, vec![]));
     for (number, group) in (0..).zip(fs.rt_groups()) {
         assert!(all(group.rmap().unwrap().scan()).iter().all(|record| record.owner() != Owner::Cow));

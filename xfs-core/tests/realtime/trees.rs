@@ -99,7 +99,7 @@ fn groups_have_the_recorded_shape_and_use() {
         let geometry = fs.geometry();
         let shape = (geometry.rt_group_count, geometry.rt_group_blocks, geometry.rt_extent_blocks);
         assert_eq!(shape, (rt.rgcount, rt.group_blocks(), rt.rextsize), "{image}");
-        assert_eq!(geometry.rt_start.unwrap_or(0), rt.rtstart, "{image}");
+        assert_eq!(geometry.rt_start, image.rtdev().is_none().then_some(geometry.blocks), "{image}");
         assert_eq!(fs.groups().count() as u32, geometry.ag_count + rt.rgcount);
         for (number, group) in (0..).zip(fs.rt_groups()) {
             let start = u64::from(number) * width;
