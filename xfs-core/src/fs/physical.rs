@@ -39,7 +39,12 @@ impl Filesystem {
 
         let found: ByteRanges = pieces.iter().map(|piece| piece.offset..piece.offset + piece.len).collect();
         let nowhere = ByteRanges::from_iter(Some(0..bytes.end - bytes.start)).without(&found);
-        let lost = |gap: &Range<u64>| DiskPiece { offset: gap.start, len: gap.end - gap.start, disk: None, disk_offset: 0 };
+        let lost = |gap: &Range<u64>| DiskPiece {
+            offset: gap.start,
+            len: gap.end - gap.start,
+            disk: None,
+            disk_offset: 0,
+        };
         pieces.extend(nowhere.as_slice().iter().map(lost));
         pieces.sort();
         Ok(pieces)
@@ -50,7 +55,12 @@ fn pieces_of(stack: &Stack, bytes: Range<u64>) -> Result<Vec<DiskPiece>> {
     let mut pieces = Vec::new();
     stack.down(bytes.clone(), |disk, on_disk, in_top| {
         let (offset, len) = (in_top - bytes.start, on_disk.end - on_disk.start);
-        pieces.push(DiskPiece { offset, len, disk: Some(stack.disks[disk].name.clone()), disk_offset: on_disk.start });
+        pieces.push(DiskPiece {
+            offset,
+            len,
+            disk: Some(stack.disks[disk].name.clone()),
+            disk_offset: on_disk.start,
+        });
     })?;
     Ok(pieces)
 }

@@ -8,7 +8,11 @@ use crate::common::{MIB, assert_is, assert_refused, warnings};
 /// The content and offset of each thing that only a scan finds.
 fn finds(disk: &Scratch) -> Vec<(&'static str, u64)> {
     let volumes = OpenOptions::new().scan(disk, &mut Monitor::none()).unwrap().complete().unwrap();
-    volumes.iter().filter(|volume| volume.kind == "found").map(|volume| (volume.content, volume.offset.unwrap())).collect()
+    volumes
+        .iter()
+        .filter(|volume| volume.kind == "found")
+        .map(|volume| (volume.content, volume.offset.unwrap()))
+        .collect()
 }
 
 fn uuid_of(disk: &Scratch) -> String {
@@ -26,7 +30,8 @@ fn a_scan_tells_filesystems_from_copies_of_their_sectors() {
     disk.write(200 * MIB, &disk.read(first, 2048));
     // The second loses its start, and is known by its other AGs.
     disk.write(second, &[0; 4096]);
-    let expected = [("stray-superblock", 3 * MIB), ("xfs", first), ("xfs", second), ("stray-superblock", 200 * MIB)];
+    let expected =
+        [("stray-superblock", 3 * MIB), ("xfs", first), ("xfs", second), ("stray-superblock", 200 * MIB)];
     assert_eq!(finds(&disk), expected);
     assert_refused(Filesystem::open(&disk), ErrorKind::NotXfs, &["--scan"]);
 
@@ -92,6 +97,9 @@ fn ags_that_the_size_does_not_suggest_are_found_by_free_space_or_by_their_round_
         let uuid = uuid_of(&disk);
         disk.write(0, &vec![0; wiped]);
         let fs = Filesystem::open(&disk).unwrap();
-        assert_eq!((fs.geometry().uuid.to_string(), warnings(&fs)), (uuid, vec![WarningKind::SecondarySuperblock]));
+        assert_eq!(
+            (fs.geometry().uuid.to_string(), warnings(&fs)),
+            (uuid, vec![WarningKind::SecondarySuperblock])
+        );
     }
 }

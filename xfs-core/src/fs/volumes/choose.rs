@@ -6,9 +6,7 @@ use std::sync::Arc;
 use super::explain::MAX_LISTED;
 use super::survey::{Node, Survey};
 use crate::answer::{Warning, WarningKind};
-use crate::device::{
-    ByteRanges, Content, Device, Membership, Part, Stack, lies_on, read_at,
-};
+use crate::device::{ByteRanges, Content, Device, Membership, Part, Stack, lies_on, read_at};
 use crate::error::{Error, ErrorKind, Result};
 use crate::fs::secondary::find_secondary;
 use crate::fs::superblocks::{distance_from_start, read_superblock};
