@@ -23,12 +23,15 @@ cargo_build = [
   find_program(tools / 'cargo-build'), find_program('cargo'), target_dir,
   get_option('buildtype') == 'debug' ? 'debug' : 'release', '@OUTPUT@', '@DEPFILE@',
 ]
-manifests = files('Cargo.lock', 'Cargo.toml', 'xfs-capi/Cargo.toml', 'xfs-cli/Cargo.toml', 'xfs-core/Cargo.toml')
+manifests = files(
+  'Cargo.lock', 'Cargo.toml', 'xfs-capi/Cargo.toml', 'xfs-cli/Cargo.toml', 'xfs-core/Cargo.toml', 'xfs-volumes/Cargo.toml',
+)
+features = get_option('volumes') ? [] : ['--no-default-features']
 
 # Asking for the static library alone lets cargo optimise across crates.
 static_lib = custom_target(
   output: 'libxfslens.a',
-  command: [cargo_build, 'rustc', '--package', 'xfs-capi', '--lib', '--crate-type', 'staticlib'],
+  command: [cargo_build, 'rustc', '--package', 'xfs-capi', '--lib', '--crate-type', 'staticlib', features],
   depfile: 'libxfslens.d',
   depend_files: manifests,
   console: true,

@@ -17,6 +17,8 @@ BREAKS = {
     "a wider field": ("uint32_t free_count;", "uint64_t free_count;"),
     "a field of another sign": ("int64_t seconds;", "uint64_t seconds;"),
     "two fields swapped": (r"(?s)uint32_t uid;(.*?)uint32_t gid;", r"uint32_t gid;\1uint32_t uid;"),
+    "an option moved": (r"size_t cache_bytes;", "size_t novel; size_t cache_bytes;"),
+    "a narrower option": (r"size_t unreadable_count;", "uint32_t unreadable_count;"),
     "a longer record": (r"uint64_t reserved\[7\];", "uint64_t reserved[8];"),
     "a callback's parameter": (r"\(\*release\)\(void \*context", "(*release)(void *context, int why"),
     "a wider parameter": (r"xfslens_open_fd\(int fd", "xfslens_open_fd(int64_t fd"),

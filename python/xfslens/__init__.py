@@ -27,6 +27,7 @@ from ._open import open, open_bytes
 from ._places import Blocks, Bytes, Fsblocks, Sectors
 from ._records import (
     DirEntry,
+    DiskPiece,
     Extent,
     Finding,
     FreeExtent,
@@ -43,6 +44,7 @@ from ._records import (
     UsageReport,
     WalkEntry,
 )
+from ._volumes import Volume, volumes
 
 __all__ = [
     "Blocks",
@@ -50,6 +52,7 @@ __all__ = [
     "ChecksumError",
     "DamagedError",
     "DirEntry",
+    "DiskPiece",
     "Error",
     "Extent",
     "Filesystem",
@@ -77,8 +80,10 @@ __all__ = [
     "UnsupportedError",
     "Usage",
     "UsageReport",
+    "Volume",
     "WalkEntry",
     "XfsWarning",
     "open",
     "open_bytes",
+    "volumes",
 ]

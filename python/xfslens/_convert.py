@@ -1,6 +1,7 @@
 """From the header's structs to the package's records."""
 
 import ctypes
+import os
 from uuid import UUID
 
 from . import _header as c
@@ -9,6 +10,7 @@ from ._iterator import Reading
 from ._library import name_of
 from ._records import (
     DirEntry,
+    DiskPiece,
     Extent,
     Finding,
     FreeExtent,
@@ -106,6 +108,10 @@ def names(s: c.xfslens_inode_names) -> Names:
     return Names(ino=s.ino, paths=tuple(s.paths[: s.path_count]), label=name_of("label", s.label))
 
 
+def disk_piece(s: c.xfslens_disk_piece) -> DiskPiece:
+    return DiskPiece(offset=s.offset, len=s.len, disk=s.disk and os.fsdecode(s.disk), disk_offset=s.disk_offset)
+
+
 def logged_inode(s: c.xfslens_logged_inode) -> LoggedInode:
     paths = tuple(s.paths[: s.path_count])
     return LoggedInode(ino=s.ino, type=name_of("type", s.type), size=s.size, nlink=s.nlink, paths=paths)
@@ -144,6 +150,7 @@ EXTENTS = Reading("extents", c.xfslens_extent, extent)
 FREE_EXTENTS = Reading("free_extents", c.xfslens_free_extent, lambda s: FreeExtent(ag=s.ag, start=s.start, len=s.len))
 REFCOUNTS = Reading("refcounts", c.xfslens_refcount, refcount)
 NAMES = Reading("inode_names", c.xfslens_inode_names, names)
+DISK_PIECES = Reading("disk_pieces", c.xfslens_disk_piece, disk_piece)
 LOG_TRANSACTIONS = Reading("log_transactions", c.xfslens_log_transaction, log_transaction)
 XATTRS = Reading("xattrs", c.xfslens_xattr, xattr)
 FINDINGS = Reading("findings", c.xfslens_finding, finding)

@@ -12,8 +12,8 @@ from ._inode import Inode
 from ._iterator import Reading, Records, T, answer
 from ._library import Handle, StrPath, c_path, call, unsigned
 from ._monitor import OnProgress, monitor
-from ._places import Where, ag_number, c_range
-from ._records import FreeExtent, Info, LogTransaction, Mapping, Names, Refcount, Report, Usage, UsageReport
+from ._places import Blocks, Where, ag_number, c_range
+from ._records import DiskPiece, FreeExtent, Info, LogTransaction, Mapping, Names, Refcount, Report, Usage, UsageReport
 from ._resource import Resource
 
 File: TypeAlias = StrPath | int
@@ -55,6 +55,11 @@ class Filesystem(Resource):
         with monitor(progress) as watched:
             found = self._handle.make("names", (ctypes.c_uint64 * len(numbers))(*numbers), len(numbers), watched)
         return answer(found, convert.NAMES)
+
+    def physical(self, blocks: Blocks) -> Records[DiskPiece]:
+        """Where `blocks` lie on the disks, through partitions, volumes and arrays. Each copy of a mirror is a piece."""
+        where = c_range(blocks)
+        return Records(self._handle.make("physical", where.ag, where.start, where.len), convert.DISK_PIECES)
 
     def log_transactions(self, *, progress: OnProgress = None) -> Records[LogTransaction]:
         """The committed transactions between the log's tail and its head, oldest first. A clean log has none."""

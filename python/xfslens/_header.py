@@ -21,6 +21,10 @@ XFSLENS_AG_REALTIME = 0xFFFF_FFFE
 XFSLENS_OPEN_NO_RMAP = 1
 XFSLENS_OPEN_AT_OFFSET = 2
 XFSLENS_OPEN_NO_REPLAY = 4
+XFSLENS_OPEN_FOLLOW_ANYWHERE = 8
+XFSLENS_VOLUMES_SCAN = 1
+XFSLENS_VOLUME_HAS_OFFSET = 1
+XFSLENS_VOLUME_HAS_UUID = 2
 XFSLENS_INFO_METADUMP = 1
 XFSLENS_INFO_REPLAYED = 4
 XFSLENS_RANGE_BLOCKS = 0
@@ -72,7 +76,24 @@ class xfslens_open_options(Structure):
         ("unreadable_count", c_size_t),
         ("offset", c_uint64),
         *fields(c_uint32, "partition reserved"),
+        ("volume", c_char_p),
+        ("other_disks", POINTER(c_char_p)),
+        ("other_disk_count", c_size_t),
     ]
+
+
+class xfslens_volume(Structure):
+    _fields_ = [
+        *fields(c_char_p, "name kind content label problem"),
+        *fields(c_uint64, "size offset"),
+        ("uuid", c_uint8 * 16),
+        ("flags", c_uint32),
+        ("reserved", c_uint32 * 7),
+    ]
+
+
+class xfslens_disk_piece(Structure):
+    _fields_ = [("disk", c_char_p), *fields(c_uint64, "disk_offset offset len"), ("reserved", c_uint64 * 2)]
 
 
 class xfslens_info(Structure):

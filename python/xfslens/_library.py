@@ -17,7 +17,7 @@ StrPath: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 P = c_void_p
 RECORDS = """errors warnings mappings free_extents refcounts extents dir_entries walk_entries xattrs inode_names
-    byte_ranges usage_rows refcount_bytes sharers findings log_transactions"""
+    byte_ranges usage_rows refcount_bytes sharers findings volumes disk_pieces log_transactions"""
 
 # Each function without its prefix: what it returns, then what it takes.
 PROTOTYPES: dict[str, tuple[Any, ...]] = {
@@ -26,6 +26,8 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "open_fd": (c_int, c_int, P, P),
     "open_memory": (c_int, P, c_size_t, P, P),
     "close": (None, P),
+    "volumes": (c_int, P, P, c_uint32, P, P),
+    "physical": (c_int, P, c_uint32, c_uint64, c_uint64, P),
     "get_info": (c_int, P, P),
     "log_state": (c_int, P),
     "log_transactions": (c_int, P, P, P),

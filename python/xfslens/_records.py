@@ -29,6 +29,16 @@ class Info:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class DiskPiece:
+    """`len` bytes, from byte `offset` of some blocks, at `disk_offset` of `disk`, which is None if it was not given."""
+
+    offset: int
+    len: int
+    disk: str | None
+    disk_offset: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class LoggedInode:
     """An inode as a transaction leaves it: `type` is None if freed. `paths` are the final ones, or those on disk."""
 

@@ -116,7 +116,9 @@ pub extern "C" fn xfslens_locate(
             XFSLENS_RANGE_FSBLOCKS => geometry.split_fsblock(FsBlock(range.start)),
             XFSLENS_RANGE_BYTES => geometry.block_at(range.start),
             XFSLENS_RANGE_IMAGE_BYTES => {
-                range.start.checked_sub(fs.origin().offset).and_then(|byte| geometry.block_at(byte))
+                let inside =
+                    fs.bytes_within(&std::iter::once(range.start..range.start.saturating_add(1)).collect())?;
+                inside.as_slice().first().and_then(|byte| geometry.block_at(byte.start))
             }
             _ => None,
         };

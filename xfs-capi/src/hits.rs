@@ -34,6 +34,14 @@ pub const XFSLENS_HIT_FREE: u32 = 9;
 pub const XFSLENS_HIT_UNKNOWN: u32 = 10;
 /// Bytes of the image that are not part of the filesystem.
 pub const XFSLENS_HIT_OUTSIDE: u32 = 11;
+/// Parity of the array that holds the filesystem.
+pub const XFSLENS_HIT_PARITY: u32 = 12;
+/// The superblock of that array, or the labels and tables of its volume group.
+pub const XFSLENS_HIT_VOLUME_METADATA: u32 = 13;
+/// Another logical volume.
+pub const XFSLENS_HIT_OTHER_VOLUME: u32 = 14;
+/// Space of the array or the group that holds nothing: unallocated, a spare, or a stale member.
+pub const XFSLENS_HIT_SPARE: u32 = 15;
 
 static KINDS: Constants<u32, HitKind> = Constants::new(&[
     (XFSLENS_HIT_INODE, HitKind::Inode),
@@ -47,12 +55,16 @@ static KINDS: Constants<u32, HitKind> = Constants::new(&[
     (XFSLENS_HIT_FREE, HitKind::Free),
     (XFSLENS_HIT_UNKNOWN, HitKind::Unknown),
     (XFSLENS_HIT_OUTSIDE, HitKind::Outside),
+    (XFSLENS_HIT_PARITY, HitKind::Parity),
+    (XFSLENS_HIT_VOLUME_METADATA, HitKind::VolumeMetadata),
+    (XFSLENS_HIT_OTHER_VOLUME, HitKind::OtherVolume),
+    (XFSLENS_HIT_SPARE, HitKind::Spare),
 ]);
 
 /// A run of bytes, and what losing it means to one owner.
 #[repr(C)]
 pub struct xfslens_hit {
-    /// As in `struct xfslens_mapping`; 0 for `XFSLENS_HIT_UNKNOWN` and `XFSLENS_HIT_OUTSIDE`.
+    /// As in `struct xfslens_mapping`; 0 for `XFSLENS_HIT_UNKNOWN`, and for bytes that are not the filesystem's.
     pub owner: i64,
     /// The first byte: in the file for `XFSLENS_HIT_DATA`, and otherwise in the image.
     pub offset: u64,

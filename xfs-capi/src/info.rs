@@ -30,6 +30,8 @@ pub const XFSLENS_INFO_METADUMP: u32 = 1 << 0;
 pub const XFSLENS_INFO_OBFUSCATED: u32 = 1 << 1;
 /// The log is dirty and was replayed in memory, so answers are those of a mount.
 pub const XFSLENS_INFO_REPLAYED: u32 = 1 << 2;
+/// It lies in an array, a logical volume or a virtual disk. `offset` and `image_size` are then of that volume.
+pub const XFSLENS_INFO_IN_VOLUME: u32 = 1 << 3;
 
 /// A filesystem's sizes, identity and features, and where it was found.
 #[repr(C)]
@@ -93,7 +95,8 @@ impl xfslens_info {
             superblock_ag: origin.superblock_ag.0,
             flags: flag(origin.metadump, XFSLENS_INFO_METADUMP)
                 | flag(origin.obfuscated, XFSLENS_INFO_OBFUSCATED)
-                | flag(fs.replayed(), XFSLENS_INFO_REPLAYED),
+                | flag(fs.replayed(), XFSLENS_INFO_REPLAYED)
+                | flag(fs.volume().is_some(), XFSLENS_INFO_IN_VOLUME),
             reserved: [0; 25],
         }
     }

@@ -32,6 +32,8 @@ mod info;
 
 mod address;
 
+mod volumes;
+
 mod stat;
 
 mod inode;
@@ -63,5 +65,5 @@ mod edit;
 pub use {
     address::*, bytes::*, check::*, edit::*, error::*, features::*, hits::*, info::*, inode::*, iter::*,
     listing::*, log::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*,
-    recover::*, sharing::*, stat::*, tree::*,
+    recover::*, sharing::*, stat::*, tree::*, volumes::*,
 };

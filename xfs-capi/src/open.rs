@@ -3,12 +3,12 @@
 use std::ffi::{c_char, c_int, c_void};
 use std::fs::File;
 use std::io;
-use std::mem::MaybeUninit;
+use std::mem::{MaybeUninit, offset_of};
 use std::os::fd::FromRawFd;
-use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
 use std::sync::Arc;
 
-use xfs_core::{Device, Filesystem, OpenOptions};
+use xfs_core::{Filesystem, OpenOptions};
 
 use crate::boundary::{self, Extensible, Failure, Result, array, give, known_flags};
 use crate::bytes::{byte_set, xfslens_byte_range};
@@ -21,6 +21,8 @@ pub const XFSLENS_OPEN_NO_RMAP: u32 = 1 << 0;
 pub const XFSLENS_OPEN_AT_OFFSET: u32 = 1 << 1;
 /// Leave a dirty log alone, and answer from the metadata as it is on disk.
 pub const XFSLENS_OPEN_NO_REPLAY: u32 = 1 << 2;
+/// Follow a virtual disk's backing and extent files outside its folder, though `other_disks` does not name them.
+pub const XFSLENS_OPEN_FOLLOW_ANYWHERE: u32 = 1 << 3;
 
 /// An open filesystem.
 pub struct xfslens_fs(pub(crate) Arc<Filesystem>);
@@ -37,9 +39,9 @@ pub struct xfslens_open_options {
     pub flags: u32,
     /// The most threads that one call may use. 0 means one for each core.
     pub threads: u32,
-    /// The path of the realtime device, which only reading a realtime file's contents needs.
+    /// The path or volume name of the realtime device, which only reading a realtime file's contents needs.
     pub rtdev: *const c_char,
-    /// The path of the external log, without which the log's state is unknown.
+    /// The path or volume name of the external log, without which the log's state is unknown.
     pub logdev: *const c_char,
     /// In place of `rtdev`.
     pub rtdev_reader: *const xfslens_reader,
@@ -50,20 +52,29 @@ pub struct xfslens_open_options {
     pub unreadable: *const xfslens_byte_range,
     /// The number of ranges in `unreadable`.
     pub unreadable_count: usize,
-    /// The byte of the image at which the filesystem starts.
+    /// The byte of the image, or of `volume`, at which the filesystem starts.
     pub offset: u64,
     /// In place of `offset`: its partition, as Linux numbers them. Not needed if only one holds XFS.
     pub partition: u32,
     /// Zero.
     pub reserved: u32,
+    /// In place of `partition`: the volume that holds the filesystem, such as "p2", "vg/data" or "md/home".
+    pub volume: *const c_char,
+    /// The paths of the other disks of an array or a volume group, and of files that a virtual disk links to.
+    pub other_disks: *const *const c_char,
+    /// The number of paths in `other_disks`.
+    pub other_disk_count: usize,
 }
 
 // SAFETY: the size comes first, every field may be zero, and the narrow ones come in pairs.
-unsafe impl Extensible for xfslens_open_options {}
+unsafe impl Extensible for xfslens_open_options {
+    const FIRST_SIZE: usize = offset_of!(Self, volume);
+}
 
 /// Opens an image file or a block device, read-only. `options` may be NULL.
 ///
-/// It may hold a bare filesystem, a whole disk with a GPT or an MBR, or a metadump.
+/// It may hold a bare filesystem, a whole disk with a GPT or an MBR, or a metadump. Unless the library
+/// was built without volumes, it may also be a virtual disk, or a member of an MD array or an LVM volume group.
 /// Opening reads the superblock and the head of the log, and replays a dirty log in memory. If that
 /// fails, answers come from the state on disk, and `xfslens_warnings()` tells why.
 /// Everything else is read, and verified, when it is first needed.
@@ -145,9 +156,14 @@ unsafe fn open(
 impl xfslens_open_options {
     /// # Safety
     /// Its pointers are NULL or as the header describes them.
-    unsafe fn translate(&self, readers: &mut Vec<Arc<Reader>>) -> Result<OpenOptions> {
-        let has =
-            known_flags(self.flags, XFSLENS_OPEN_NO_RMAP | XFSLENS_OPEN_AT_OFFSET | XFSLENS_OPEN_NO_REPLAY)?;
+    pub(crate) unsafe fn translate(&self, readers: &mut Vec<Arc<Reader>>) -> Result<OpenOptions> {
+        let has = known_flags(
+            self.flags,
+            XFSLENS_OPEN_NO_RMAP
+                | XFSLENS_OPEN_AT_OFFSET
+                | XFSLENS_OPEN_NO_REPLAY
+                | XFSLENS_OPEN_FOLLOW_ANYWHERE,
+        )?;
         if self.reserved != 0 {
             return Err(Failure::new(libc::E2BIG, "`options->reserved` is not zero"));
         }
@@ -167,26 +183,53 @@ impl xfslens_open_options {
         if self.cache_bytes > 0 {
             options = options.cache_bytes(self.cache_bytes);
         }
-        // SAFETY: the caller vouches for them.
-        if let Some(device) = unsafe { side_device("rtdev", self.rtdev, self.rtdev_reader, readers) }? {
-            options = options.rtdev(device);
+        #[cfg(feature = "volumes")]
+        {
+            let formats = xfs_volumes::Formats::new().follow_anywhere(has(XFSLENS_OPEN_FOLLOW_ANYWHERE));
+            options = options.containers(formats);
+        }
+        if !self.volume.is_null() {
+            if self.partition > 0 {
+                return Err(Failure::invalid("both `partition` and `volume` are given"));
+            }
+            // SAFETY: the caller vouches for it.
+            options =
+                options.volume(String::from_utf8_lossy(unsafe { boundary::string(self.volume, "volume") }?));
         }
         // SAFETY: the caller vouches for them.
-        if let Some(device) = unsafe { side_device("logdev", self.logdev, self.logdev_reader, readers) }? {
-            options = options.logdev(device);
+        for &disk in unsafe { array(self.other_disks, self.other_disk_count, "other_disks") }? {
+            // SAFETY: the caller vouches for it.
+            options = options.with(unsafe { boundary::path(disk, "other_disks") }?);
         }
-        Ok(options)
+        // SAFETY: the caller vouches for them.
+        options = match unsafe { side_device("rtdev", self.rtdev, self.rtdev_reader, readers) }? {
+            Some(Side::Named(name)) => options.rtdev_named(name),
+            Some(Side::Reader(reader)) => options.rtdev(reader),
+            None => options,
+        };
+        // SAFETY: the caller vouches for them.
+        Ok(match unsafe { side_device("logdev", self.logdev, self.logdev_reader, readers) }? {
+            Some(Side::Named(name)) => options.logdev_named(name),
+            Some(Side::Reader(reader)) => options.logdev(reader),
+            None => options,
+        })
     }
+}
+
+/// A realtime device or an external log.
+enum Side<'a> {
+    Named(&'a Path),
+    Reader(Arc<Reader>),
 }
 
 /// # Safety
 /// `path` and `reader` are NULL or as the header describes them.
-unsafe fn side_device(
+unsafe fn side_device<'a>(
     name: &str,
     path: *const c_char,
     reader: *const xfslens_reader,
     readers: &mut Vec<Arc<Reader>>,
-) -> Result<Option<Arc<dyn Device>>> {
+) -> Result<Option<Side<'a>>> {
     match (path.is_null(), reader.is_null()) {
         (true, true) => Ok(None),
         (false, false) => Err(Failure::invalid(format_args!("both `{name}` and `{name}_reader` are given"))),
@@ -194,17 +237,10 @@ unsafe fn side_device(
             // SAFETY: the caller vouches for it.
             let reader = unsafe { Reader::new(reader, &format!("{name}_reader")) }?;
             readers.push(Arc::clone(&reader));
-            Ok(Some(reader))
+            Ok(Some(Side::Reader(reader)))
         }
-        (false, true) => {
-            // SAFETY: the caller vouches for it.
-            let path = unsafe { boundary::path(path, name) }?;
-            // Without O_NONBLOCK, opening a FIFO would wait for a writer.
-            match File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path) {
-                Ok(file) => Ok(Some(Arc::new(file))),
-                Err(error) => Err(Failure::io(format_args!("cannot open {}", path.display()), &error)),
-            }
-        }
+        // SAFETY: the caller vouches for it.
+        (false, true) => Ok(Some(Side::Named(unsafe { boundary::path(path, name) }?))),
     }
 }
 

@@ -16,6 +16,7 @@ import header
 
 CRATE = Path(__file__).resolve().parent.parent
 RELEASED = CRATE / "xfslens.abi"
+GROWTH = CRATE / "xfslens.suppr"
 
 
 def value_of(constant: header.Item) -> str:
@@ -46,7 +47,7 @@ def update(header_path: Path) -> None:
 def compare(header_path: Path) -> subprocess.CompletedProcess[str]:
     """Fails on any change but an addition."""
     with tempfile.TemporaryDirectory() as folder:
-        options = ["--no-architecture", "--no-added-syms", "--no-default-suppression"]
+        options = ["--no-architecture", "--no-added-syms", "--no-default-suppression", "--suppr", str(GROWTH)]
         command = ["abidiff", *options, str(RELEASED), str(stand_in(header_path, Path(folder)))]
         return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
 

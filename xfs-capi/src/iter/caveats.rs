@@ -43,6 +43,10 @@ pub const XFSLENS_WARNING_REPLAY: u32 = 15;
 pub const XFSLENS_WARNING_IGNORED: u32 = 16;
 /// The evidence about a file disagreed, so a rebuild may have changed it. The message names its inode.
 pub const XFSLENS_WARNING_CONFLICT: u32 = 17;
+/// An array or a volume lacks a member or has a stale one, or the image holds another XFS too.
+pub const XFSLENS_WARNING_VOLUME: u32 = 18;
+/// A copy of files lacks something that the destination or the user's rights do not allow.
+pub const XFSLENS_WARNING_NOT_PRESERVED: u32 = 19;
 
 static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_DIRTY_LOG, WarningKind::DirtyLog),
@@ -62,6 +66,8 @@ static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_REPLAY, WarningKind::Replay),
     (XFSLENS_WARNING_IGNORED, WarningKind::Ignored),
     (XFSLENS_WARNING_CONFLICT, WarningKind::Conflict),
+    (XFSLENS_WARNING_VOLUME, WarningKind::Volume),
+    (XFSLENS_WARNING_NOT_PRESERVED, WarningKind::NotPreserved),
 ]);
 
 /// A reason for care with an answer that is otherwise whole.

@@ -1,0 +1,53 @@
+"""What lies on a disk."""
+
+import ctypes
+import uuid
+from dataclasses import dataclass
+from os import fsdecode
+from typing import TYPE_CHECKING
+
+from . import _header as c
+from ._iterator import Reading, Records, answer
+from ._library import Handle, StrPath, c_path, call
+from ._monitor import OnProgress, monitor
+from ._open import Options, c_options
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Volume:
+    """A disk, partition, array or logical volume, whose `name` is what `open` takes as `volume`; or a scan's find."""
+
+    name: str | None
+    kind: str
+    size: int
+    content: str
+    offset: int | None
+    label: bytes | None
+    uuid: str | None
+    problem: str | None
+
+
+def volume(s: c.xfslens_volume) -> Volume:
+    return Volume(
+        name=s.name and fsdecode(s.name),
+        kind=s.kind.decode(),
+        size=s.size,
+        content=s.content.decode(),
+        offset=s.offset if s.flags & c.XFSLENS_VOLUME_HAS_OFFSET else None,
+        label=s.label,
+        uuid=str(uuid.UUID(bytes=bytes(s.uuid))) if s.flags & c.XFSLENS_VOLUME_HAS_UUID else None,
+        problem=s.problem and s.problem.decode(),
+    )
+
+
+def volumes(
+    image: StrPath, *, scan: bool = False, progress: OnProgress = None, **options: "Unpack[Options]"
+) -> Records[Volume]:
+    """List a disk and all that lies on it. With `scan`, also read all of it for filesystems that no table names."""
+    found, flags = ctypes.c_void_p(), c.XFSLENS_VOLUMES_SCAN * bool(scan)
+    with monitor(progress) as watched:
+        call("volumes", c_path(image), ctypes.byref(c_options(options)), flags, watched, ctypes.byref(found))
+    return answer(Handle(found, "iter_free", None), Reading("volumes", c.xfslens_volume, volume))
