@@ -19,6 +19,7 @@ from ._errors import (
     UnsupportedError,
     XfsWarning,
 )
+from ._extract import Extracted, Incomplete
 from ._filesystem import Filesystem
 from ._inode import Inode
 from ._iterator import Records
@@ -55,10 +56,12 @@ __all__ = [
     "DiskPiece",
     "Error",
     "Extent",
+    "Extracted",
     "Filesystem",
     "Finding",
     "FreeExtent",
     "Fsblocks",
+    "Incomplete",
     "Info",
     "Inode",
     "LogTransaction",

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from . import _convert as convert
 from . import _header as c
+from ._extract import Extracted, extract
 from ._inode import Inode
 from ._iterator import Reading, Records, T, answer
 from ._library import Handle, StrPath, c_path, call, unsigned
@@ -118,6 +119,13 @@ class Filesystem(Resource):
             listed = Handle(pointer, "iter_free", handle.memory)
         *rows, total = answer(listed, Reading("usage_rows", c.xfslens_usage_row, row))
         return UsageReport(rows=tuple(rows), total=total, by_refcount=dict(Records(counts, convert.REFCOUNT_BYTES)))
+
+    def extract(self, *files: File, to: StrPath, replace: bool = False, progress: OnProgress = None) -> Extracted:
+        """Save files and directories, by default all, at their paths below the folder `to`, as `cp -a` would.
+
+        Damage is a result and a warning, not an exception. Without `replace`, a call that was cut off can be repeated.
+        """
+        return extract(self._handle, files, to, c.XFSLENS_OUTPUT_REPLACE if replace else 0, progress)
 
     def check(self, *, progress: OnProgress = None) -> Report:
         """Verify all metadata and cross-reference it. Damage is a result, not an exception."""

@@ -43,6 +43,8 @@ XFSLENS_FLAG_COW = 8
 XFSLENS_TREE_BNO = 1
 XFSLENS_TREE_RMAP = 5
 XFSLENS_TREE_REFCOUNT = 6
+XFSLENS_OUTPUT_REPLACE = 1
+XFSLENS_INCOMPLETE_SAVED = 1
 XFSLENS_USAGE_ALL = 1
 XFSLENS_USAGE_TOTAL = 2
 
@@ -203,6 +205,27 @@ class xfslens_log_transaction(Structure):
 
 class xfslens_subject(Structure):
     _fields_ = [("path", c_char_p), ("ino", c_uint64)]
+
+
+class xfslens_incomplete(Structure):
+    _fields_ = [
+        ("path", c_char_p),
+        ("ino", c_uint64),
+        ("missing", POINTER(xfslens_byte_range)),
+        ("missing_count", c_size_t),
+        ("cause", xfslens_error),
+        ("flags", c_uint32),
+        ("reserved", c_uint32 * 7),
+    ]
+
+
+class xfslens_extracted(Structure):
+    _fields_ = [
+        *fields(c_uint64, "files skipped directories copied"),
+        ("incomplete", POINTER(xfslens_incomplete)),
+        ("incomplete_count", c_size_t),
+        ("reserved", c_uint64 * 6),
+    ]
 
 
 class xfslens_usage_options(Structure):

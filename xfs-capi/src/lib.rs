@@ -60,10 +60,12 @@ mod output;
 
 mod recover;
 
+mod extract;
+
 mod edit;
 
 pub use {
-    address::*, bytes::*, check::*, edit::*, error::*, features::*, hits::*, info::*, inode::*, iter::*,
-    listing::*, log::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*,
+    address::*, bytes::*, check::*, edit::*, error::*, extract::*, features::*, hits::*, info::*, inode::*,
+    iter::*, listing::*, log::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*,
     recover::*, sharing::*, stat::*, tree::*, volumes::*,
 };

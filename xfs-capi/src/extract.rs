@@ -1,0 +1,131 @@
+//! Getting files out.
+
+use std::ffi::{c_char, c_int};
+use std::mem::MaybeUninit;
+
+use xfs_core::{Extracted, Incomplete, Ino, Selection};
+
+use crate::boundary::{Loans, array, flag, give, required, string};
+use crate::bytes::xfslens_byte_range;
+use crate::error::{guard, xfslens_error};
+use crate::iter::{next, xfslens_iter};
+use crate::monitor::{monitor_of, xfslens_monitor};
+use crate::open::xfslens_fs;
+use crate::output::output_of;
+use crate::sharing::xfslens_subject;
+
+/// The rest of the file was saved.
+pub const XFSLENS_INCOMPLETE_SAVED: u32 = 1 << 0;
+
+/// A file or directory that was not saved whole.
+#[repr(C)]
+pub struct xfslens_incomplete {
+    /// Where it is or would be in the folder, with a leading slash.
+    pub path: *const c_char,
+    /// Its inode, or 0.
+    pub ino: u64,
+    /// The bytes that could not be read, in order. They are zeros in the copy.
+    pub missing: *const xfslens_byte_range,
+    /// The number of those ranges.
+    pub missing_count: usize,
+    /// The first thing that went wrong.
+    pub cause: xfslens_error,
+    /// `XFSLENS_INCOMPLETE_` flags.
+    pub flags: u32,
+    /// Zero.
+    pub reserved: [u32; 7],
+}
+
+impl xfslens_incomplete {
+    fn new(Incomplete { path, ino, saved, missing, cause, .. }: Incomplete, loans: &mut Loans) -> Self {
+        let ranges = missing
+            .iter()
+            .map(|bytes| xfslens_byte_range { offset: bytes.start, len: bytes.end - bytes.start });
+        Self {
+            path: loans.lend(path),
+            ino: ino.map_or(0, |ino| ino.0),
+            missing: loans.lend_array(ranges.collect()),
+            missing_count: missing.len(),
+            cause: xfslens_error::new(cause.into(), loans),
+            flags: flag(saved, XFSLENS_INCOMPLETE_SAVED),
+            reserved: [0; 7],
+        }
+    }
+}
+
+/// What `xfslens_extract()` did.
+#[repr(C)]
+pub struct xfslens_extracted {
+    /// Names that were written, other than those of directories.
+    pub files: u64,
+    /// Names that an earlier run had already saved.
+    pub skipped: u64,
+    /// Directories, with the top one.
+    pub directories: u64,
+    /// Bytes of data that were read from the image.
+    pub copied: u64,
+    /// Each name that is not whole, in byte order.
+    pub incomplete: *const xfslens_incomplete,
+    /// The number of those names.
+    pub incomplete_count: usize,
+    /// Zero.
+    pub reserved: [u64; 6],
+}
+
+impl xfslens_extracted {
+    fn new(
+        Extracted { files, skipped, directories, copied, incomplete, .. }: Extracted,
+        loans: &mut Loans,
+    ) -> Self {
+        let incomplete: Vec<_> =
+            incomplete.into_iter().map(|file| xfslens_incomplete::new(file, loans)).collect();
+        let (incomplete_count, incomplete) = (incomplete.len(), loans.lend_array(incomplete));
+        Self { files, skipped, directories, copied, incomplete, incomplete_count, reserved: [0; 6] }
+    }
+}
+
+/// Saves `count` files and directories, or with 0 everything, at their paths below `folder`.
+///
+/// It keeps what `cp -a` keeps, reads in disk order and goes on after damage, as `xfslens extract` does.
+/// `flags` are `XFSLENS_OUTPUT_` flags. Without any, nothing is replaced, and a call that was cut off can
+/// be repeated. `iter` has one record, for `xfslens_next_extracted()`, and ends with an error if any
+/// file is incomplete. Its warnings say what the host would not keep.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_extract(
+    fs: Option<&xfslens_fs>,
+    files: *const xfslens_subject,
+    count: usize,
+    folder: *const c_char,
+    flags: u32,
+    monitor: *const xfslens_monitor,
+    iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    let extract = || {
+        // SAFETY: the header's contract.
+        let (files, (folder, if_exists), mut monitor) =
+            unsafe { (array(files, count, "files")?, output_of(folder, flags)?, monitor_of(monitor)?) };
+        let mut selection = Selection::new();
+        for file in files {
+            selection = match file.path.is_null() {
+                true => selection.inode(Ino(file.ino)),
+                // SAFETY: the header's contract.
+                false => selection.path(unsafe { string(file.path, "path") }?),
+            };
+        }
+        let extraction = required(fs, "fs")?.0.extract(&selection, &mut monitor)?;
+        let (extracted, caveats) = extraction.save_to(folder, if_exists, &mut monitor)?.into_parts();
+        Ok(xfslens_iter::over([extracted], xfslens_extracted::new).with(&caveats))
+    };
+    guard(|| give(iter, "iter", extract))
+}
+
+/// Reads what was extracted.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_next_extracted(
+    iter: Option<&mut xfslens_iter>,
+    records: *mut xfslens_extracted,
+    capacity: usize,
+) -> c_int {
+    // SAFETY: the header's contract.
+    unsafe { next(iter, records, capacity) }
+}
