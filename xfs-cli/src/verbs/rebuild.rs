@@ -35,11 +35,12 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     };
     let mut in_conflict: Vec<u64> = rebuilt.conflicts.iter().map(|conflict| conflict.ino.0).collect();
     in_conflict.dedup();
+    let in_conflict: Vec<Value<'_>> = in_conflict.into_iter().map(Into::into).collect();
     console.out.record(&[
         ("ags", rebuilt.ags.into()),
         ("data_forks", inodes_with(Fork::Data)),
         ("attr_forks", inodes_with(Fork::Attr)),
-        ("conflicts", Value::List(in_conflict.into_iter().map(Into::into).collect())),
+        ("conflicts", if in_conflict.is_empty() { Value::Absent } else { Value::List(in_conflict) }),
     ])
 }
 

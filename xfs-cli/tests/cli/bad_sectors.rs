@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::fmt::Write;
 
+use serde_json::json;
 use xfs_testkit::{Need, Scratch, image, requires, sfdisk, tool};
 
 use crate::support::{Ran, run, xfslens};
@@ -161,4 +162,89 @@ fn cat_prints_nothing_of_a_metadump() {
     let file = dump.truth().files.iter().find(|file| file.kind == "file" && file.size > 0).unwrap();
     let ran = xfslens!("cat", dump.path(), file.ino.to_string()).fails_with(&["metadump holds no data"]);
     assert!(ran.stdout.is_empty());
+}
+
+#[test]
+fn the_summary_as_rows_has_what_the_text_has() {
+    let truth = image("demo").truth();
+    let (photo, docs) = (byte_of("/copies/photo.raw", 5000), truth.file("/docs").ino);
+    let map = format!("{photo} 700 -\n{} 512 -\n", truth.info.inode_offset(docs));
+    let names = truth.files.iter().filter(|file| file.path.starts_with(b"/docs/")).count();
+    let rows = owners("--ddrescue - --summary --json", &map).rows();
+    let row = |kind: &str| rows.iter().find(|row| row["kind"] == kind).unwrap();
+    let fields = |kind, names: [&str; 3]| json!(names.map(|name| &row(kind)[name]));
+    assert_eq!(rows.len(), 3);
+    assert_eq!(fields("data", ["paths", "offset", "len"]), json!([["/copies/photo.raw"], 5000, 700]));
+    assert_eq!(fields("inode", ["paths", "ino", "names"]), json!([["/docs"], docs, names]));
+    assert_eq!(row("metadata")["owner"], "inodes");
+    assert_says(&owners("--ddrescue - --summary", &map), &[&format!("directory: {names} names go with it")]);
+    let status = |form| owners(&format!("--ddrescue -{form}"), &map).status;
+    assert_eq!([" --json", " --summary", " --summary --json"].map(status), [status(""); 3]);
+
+    let extent = truth.extents("/copies/photo.raw")[0];
+    let block = format!("--summary --json --block {}/{}", extent.ag.unwrap(), extent.start + 2);
+    let row = &owners(&block, "").exits(0).rows()[0];
+    assert_eq!(json!([row["kind"], row["offset"], row["len"]]), json!(["data", 8192, 4096]));
+}
+
+#[test]
+fn an_option_without_effect_is_warned_of() {
+    let demo = image("demo").path().to_str().unwrap();
+    for (options, warning) in [
+        ("--badblocks - --sector-size 512".into(), "the unit of --badblocks is --badblocks-size"),
+        ("--byte 1 --sector-size 4K".into(), "--sector-size is ignored"),
+        ("--sector 1 --badblocks-size 4K".into(), "--badblocks-size is ignored"),
+        (format!("--sector 1 --rtdev {demo}"), "(rtdev) is ignored"),
+        (format!("--sector 1 --logdev {demo}"), "(logdev) is ignored"),
+    ] {
+        assert!(owners(&options, "1").exits(0).stderr.contains(warning), "{options}");
+    }
+    assert_eq!(
+        owners("--sector 1 --sector-size 4K --badblocks - --badblocks-size 4K", "1").exits(0).stderr,
+        ""
+    );
+}
+
+#[test]
+fn a_line_of_dmesg_counts_in_512_bytes_whatever_the_disk_does() {
+    let line = format!("I/O error, dev sdb, sector {} op 0x0:(READ)", byte_of("/copies/photo.raw", 0) / 512);
+    let ran =
+        xfslens!("owners", image("demo").path(), "--sector", line, "--sector-size", "4K", "--json").exits(0);
+    assert!(ran.rows()[0]["paths"][0] == "/copies/photo.raw" && ran.stderr.contains("always counts in 512"));
+    owners("--badblocks -", &line).fails_with(&["line 1", "owners --sector"]);
+}
+
+#[test]
+fn a_rescue_of_one_partition_is_followed_into_the_copy_and_the_disk() {
+    if !requires(&[Need::Tool("sfdisk"), Need::Tool("ddrescue")]) {
+        return;
+    }
+    let (disk, photo) = (Scratch::blank(80 << 20), "/copies/photo.raw");
+    let start = 512 * sfdisk(&disk, &["label: gpt", "size=4MiB", "size=64MiB"])[1];
+    disk.embed(start, image("demo").path());
+    let (bad, [test, copy, map]) =
+        (start + byte_of(photo, 1024), ["test", "copy", "map"].map(|it| disk.sibling(it)));
+    std::fs::write(
+        &test,
+        format!("0 + 1\n0 {bad} +\n{bad} 512 -\n{} {} +", bad + 512, (80 << 20) - bad - 512),
+    )
+    .unwrap();
+    let options = ["-qS", "-i", &format!("{}s", start / 512), "-o0", "-s64Mi", "-H"];
+    xfs_testkit::run(tool("ddrescue").args(options).arg(&test).arg(disk.path()).args([&copy, &map]));
+
+    let hits =
+        |image: &std::path::Path| xfslens!("owners", image, "--ddrescue", map, "--summary", "--json").rows();
+    let row = json!({"kind": "data", "paths": [photo], "offset": 1024, "len": 512});
+    let is_it = |found: &serde_json::Value| {
+        row.as_object().unwrap().iter().all(|(name, value)| found[name] == *value)
+    };
+    assert!(matches!(&hits(&copy)[..], [only] if is_it(only)), "{:?}", hits(&copy));
+    assert!(hits(disk.path()).iter().any(is_it));
+
+    let mut expected = xfslens!("cat", image("demo").path(), photo).stdout;
+    expected[1024..1536].fill(0);
+    assert!(
+        xfslens!("cat", copy, photo, "--ddrescue", map).fails_with(&["its bytes 1024-1535"]).stdout
+            == expected
+    );
 }

@@ -12,11 +12,12 @@ use crate::support::xfslens;
 
 /// The copy, and the number of bytes that ddrescue was asked for.
 fn copy_through_map(source: &Path) -> (Scratch, u64) {
-    let copy = Scratch::blank(fs::metadata(source).unwrap().len());
+    let copy = Scratch::blank(0);
     let map = copy.sibling("used.map");
     let rows = xfslens!("used", source, "-o", map, "--json").exits(0).rows();
     assert_eq!(xfslens!("used", source).stdout, fs::read(&map).unwrap());
-    run(tool("ddrescue").args(["--quiet", "--sparse", "--domain-mapfile"]).args([&map, source, copy.path()]));
+    run(tool("ddrescue").args(["--quiet", "--domain-mapfile"]).args([&map, source, copy.path()]));
+    assert_eq!(fs::metadata(&copy).unwrap().len(), fs::metadata(source).unwrap().len());
     (copy, rows.iter().map(|row| row["len"].as_u64().unwrap()).sum())
 }
 
@@ -28,6 +29,8 @@ fn the_copy_is_sound_and_holds_every_file() {
     for image in ["rmap-1k", "normap", "sector-4k"].map(image) {
         let ((copy, copied), truth) = (copy_through_map(image.path()), image.truth());
         let free: u64 = truth.trees.bno.iter().map(|free| u64::from(free.len)).sum();
+        // The last block is free, and is copied for the sake of the length.
+        let free = free - 1;
         assert_eq!(
             copied,
             fs::metadata(image.path()).unwrap().len() - free * u64::from(truth.info.block_size)

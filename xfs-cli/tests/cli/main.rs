@@ -2,6 +2,7 @@
 
 mod absurd;
 mod bad_sectors;
+mod block_devices;
 mod check;
 mod editing;
 mod imaging;

@@ -71,9 +71,13 @@ fn blocks_that_a_rescue_missed_are_named() {
 }
 
 #[test]
-fn without_rmap_it_says_why_not() {
-    let folder = xfs_testkit::temp_dir();
-    xfslens!("recover", image("normap").path(), "131", "-o", folder.path().join("out"))
-        .fails_with(&["without rmapbt"]);
-    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+fn without_rmap_the_inode_is_needed() {
+    let (truth, damaged) = (image("normap").truth(), image("normap").scratch());
+    let (file, out) = (truth.file("/files/odd-size"), damaged.sibling("out"));
+    xfslens!("recover", damaged.path(), "/files/odd-size", "-o", out).exits(0);
+    assert_eq!(Some(sha256(fs::read(&out).unwrap())), file.sha256);
+    fs::remove_file(&out).unwrap();
+    damaged.flip(truth.info.inode_offset(file.ino));
+    xfslens!("recover", damaged.path(), "/files/odd-size", "-o", out).fails_with(&["without rmapbt"]);
+    assert!(!out.exists());
 }

@@ -131,3 +131,21 @@ fn files_are_not_shredded() {
     let (saved, extents) = dedupe_files(&[&[9; 1000 * BLOCK]], None);
     assert!(saved > 950 && extents[0] < 100, "{saved} {extents:?}");
 }
+
+#[test]
+fn swap_files_of_any_page_size_share_nothing() {
+    if !requires(KERNEL) || !requires(&[xfs_testkit::Need::Tool("mkswap")]) {
+        return;
+    }
+    let swap = |page_size: &str| {
+        let file = Scratch::blank(0);
+        file.write(0, &vec![0; 1 << 20]);
+        xfs_testkit::run(xfs_testkit::tool("mkswap").args(["--pagesize", page_size]).arg(file.path()));
+        file.read(0, 1 << 20)
+    };
+    let swaps = ["4096", "16384", "65536"].map(swap);
+    assert_eq!(dedupe_files(&swaps.each_ref().map(|bytes| &bytes[..]), Some(0)).0, 0);
+    let mut unsigned = swaps[0].clone();
+    unsigned[4095] = 0;
+    assert!(dedupe_files(&[&unsigned], Some(0)).0 > 200);
+}

@@ -1,8 +1,8 @@
 //! Trees written anew, compared with what was recorded before the damage.
 
 use xfs_core::ErrorKind::{Checksum, Damaged};
-use xfs_core::{Fork, IfExists, Ino, Monitor, Rebuilt, Result};
-use xfs_testkit::{Image, Scratch, crc_offset, image, requires, xfs_db_field, xfs_db_write};
+use xfs_core::{ConflictKind, Fork, IfExists, Ino, Monitor, Rebuilt, Result};
+use xfs_testkit::{Image, Scratch, crc_offset, image, mkfs, requires, rng, xfs_db_field, xfs_db_write};
 
 use crate::support::*;
 
@@ -167,4 +167,123 @@ fn without_rmap_an_extent_that_points_into_free_space_is_refused() {
     xfs_db_write(&input, &[&inode, &format!("write -d u3.bmx[0].startblock {}", free.start)]);
     let Err(error) = try_rebuild(&input) else { panic!("rebuilt") };
     assert!(error.to_string().contains("a file's extent may be what is wrong"), "{error}");
+}
+
+fn conflicts(rebuilt: &Rebuilt) -> Vec<(u64, ConflictKind)> {
+    rebuilt.conflicts.iter().map(|conflict| (conflict.ino.0, conflict.kind)).collect()
+}
+
+#[test]
+fn a_file_is_named_whichever_side_is_believed() {
+    if !requires(XFSPROGS) {
+        return;
+    }
+    let photo = image("demo").truth().file("/copies/photo.raw").ino;
+    let start = xfs_db_field(image("demo").path(), &[&format!("inode {photo}")], "u3.bmx[0].startblock");
+    for (change, kind) in [
+        ("extentflag 1".into(), ConflictKind::InodeBelieved),
+        ("startoff 1".into(), ConflictKind::InodeBelieved),
+        (format!("startblock {}", start + 1), ConflictKind::RmapBelieved),
+    ] {
+        let input = image("demo").scratch();
+        xfs_db_write(&input, &[&format!("inode {photo}"), &format!("write -d u3.bmx[0].{change}")]);
+        assert_eq!(conflicts(&try_rebuild(&input).unwrap().1), [(photo, kind)], "{change}");
+    }
+}
+
+#[test]
+fn without_rmap_a_cross_link_does_not_become_a_reflink() {
+    if !requires(KERNEL) {
+        return;
+    }
+    let input = image_with("-m rmapbt=0", &[("a", &[1; 65536]), ("b", &[2; 65536])]);
+    let start = xfs_db_field(&input, &["path /b"], "u3.bmx[0].startblock");
+    let flag = "write -d v3.reflink 1";
+    xfs_db_write(
+        &input,
+        &["path /b", flag, "path /a", flag, &format!("write -d u3.bmx[0].startblock {start}")],
+    );
+    assert_refused(try_rebuild(&input), Damaged, "in use without an owner");
+}
+
+/// One field of a file's first extent is changed, at random. What `check` cannot see is no rebuild's doing.
+#[test]
+fn no_rebuild_changes_a_file_in_silence() {
+    let (mut rng, mut outcomes) = (rng("silent rebuilds"), [0; 3]);
+    let with_rmap = image("demo").scratch();
+    for (input, source) in [(with_rmap, image("demo")), (image("normap").scratch(), image("normap"))] {
+        let (truth, size) = (source.truth(), source.truth().info.inode_size as usize);
+        let is_short = |ino| truth.forks.get(&ino).is_some_and(|forks| (1..5).contains(&forks.data.len()));
+        let is_fit = |file: &&xfs_testkit::truth::File| {
+            file.kind == "file" && file.size < 9 << 20 && is_short(file.ino)
+        };
+        let files: Vec<_> = truth.files.iter().filter(is_fit).collect();
+        let record_of = |ino| input.read(truth.info.inode_offset(ino) + 176, 16);
+        for _ in 0..20 {
+            let (file, other) = (rng.choice(&files).unwrap(), rng.choice(&files).unwrap());
+            let at = truth.info.inode_offset(file.ino);
+            let (before, theirs) = (input.read(at, size), record_of(other.ino));
+            input.patch(at, size, crc_offset::INODE, |inode| {
+                // From the top: a flag, 54 bits of offset, 52 of block, 21 of length.
+                let decode = |bytes: &[u8]| u128::from_be_bytes(bytes[..16].try_into().unwrap());
+                let (record, block) = (decode(&inode[176..]), ((1 << 52) - 1) << 21);
+                let changed = match rng.u8(..5) {
+                    0 => record ^ 1 << 127,
+                    1 => record ^ 1 << rng.u8(73..76),
+                    2 => record ^ 1 << rng.u8(21..30),
+                    _ => record & !block | decode(&theirs) & block,
+                };
+                inode[176..192].copy_from_slice(&changed.to_be_bytes());
+            });
+            if open(&input).check(&mut Monitor::none()).unwrap().has_damage() {
+                let outcome = try_rebuild(&input).map_or(0, |(out, rebuilt)| {
+                    let path = str::from_utf8(&file.path).unwrap();
+                    let is_same = Some(xfs_testkit::sha256(contents(&open(&out), path))) == file.sha256;
+                    assert!(is_same || conflicts(&rebuilt).iter().any(|&(ino, _)| ino == file.ino), "{path}");
+                    1 + usize::from(is_same)
+                });
+                outcomes[outcome] += 1;
+            }
+            input.write(at, &before);
+        }
+    }
+    assert!(outcomes.iter().all(|&count| count > 0), "refused, named, restored: {outcomes:?}");
+}
+
+#[test]
+fn an_ag_that_the_log_fills_gets_a_short_free_list() {
+    if !requires(KERNEL) {
+        return;
+    }
+    for left in [3, 0] {
+        // Older versions of mkfs leave more room than newer ones, so the log is grown by hand.
+        let input = mkfs(64 << 20, "-m rmapbt=1 -d agsize=4096b -l size=4000b");
+        let start = xfs_db_field(&input, &["sb 0"], "logstart");
+        let (ag, room) = (start >> 12, 4096 - 4000 - (start & 4095));
+        let grow = format!("write -d logblocks {}", 4000 + room - left);
+        (0..4).for_each(|sb| drop(xfs_db_write(&input, &[&format!("sb {sb}"), &grow])));
+        xfs_db_write(&input, &["logformat -c 2"]);
+        let (out, _) = try_rebuild(&input).unwrap();
+        assert_eq!(xfs_db_field(&out, &[&format!("agf {ag}")], "flcount"), left);
+        assert_repair_finds_nothing(&out);
+        std::fs::write(xfs_testkit::Mount::read_write(&out).join("file"), [1; 1 << 20]).unwrap();
+    }
+}
+
+#[test]
+fn a_blank_or_foreign_external_log_is_refused() {
+    if !requires(&[xfs_testkit::Need::Tool("mkfs.xfs")]) {
+        return;
+    }
+    let source = image("external-log");
+    let [blank, foreign] =
+        [(); 2].map(|()| Scratch::blank(source.logdev().unwrap().metadata().unwrap().len()));
+    mkfs(64 << 20, &format!("-l logdev={}", foreign.path().display()));
+    let start = |log: &std::path::Path| {
+        let options = xfs_core::OpenOptions::new().logdev(xfs_core::open_image(log).unwrap());
+        try_edit(&options.open(source.path())?, |_| Ok(()))
+    };
+    assert_refused(start(blank.path()), xfs_core::ErrorKind::NoData, "blank");
+    assert_refused(start(foreign.path()), Damaged, "UUID");
+    start(source.logdev().unwrap()).unwrap();
 }

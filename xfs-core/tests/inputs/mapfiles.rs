@@ -1,6 +1,7 @@
 //! ddrescue maps and badblocks lists, as people save and edit them.
 
 use xfs_core::{ByteRanges, ErrorKind, parse_badblocks, parse_ddrescue};
+use xfs_testkit::{Need, Scratch, requires, run, tool};
 
 const MAP: &str = "\
 # Mapfile. Created by GNU ddrescue version 1.27
@@ -101,4 +102,43 @@ fn any_three_ranges_make_the_set_of_their_bytes() {
         assert_eq!(set.bytes(), expected.len() as u64);
         assert!(set.as_slice().windows(2).all(|pair| pair[0].end < pair[1].start));
     }
+}
+
+#[test]
+fn lost_bytes_are_where_ddrescue_left_the_copy_blank() {
+    if !requires(&[Need::Tool("ddrescue")]) {
+        return;
+    }
+    let disk = Scratch::blank(0);
+    disk.write(0, &[1; 1 << 16]);
+    std::fs::write(disk.sibling("faults"), "0 + 1\n0 0x8000 +\n0x8000 0x1000 -\n0x9000 0x7000 +").unwrap();
+    let commands = [
+        "-i 4Ki",
+        "-i4Ki -o0",
+        "-o 0x2000",
+        "-Si 010000 -r 0 -o 2kB",
+        "--input-position=8s --output-position 1KiB",
+        "-b 4096 --in 2s --ou=1s",
+        "-i 8s -b 4096 -o 0",
+    ];
+    for (index, options) in commands.into_iter().enumerate() {
+        let [copy, map] = ["copy", "map"].map(|name| disk.sibling(&format!("{name} {index}")));
+        let mut command = tool("ddrescue");
+        command.arg("-qH").arg(disk.sibling("faults")).args(options.split(' '));
+        run(command.arg(disk.path()).args([&copy, &map]));
+        let (copy, lost) =
+            (std::fs::read(copy).unwrap(), parse_ddrescue(&std::fs::read(map).unwrap()).unwrap());
+        let end = copy.iter().rposition(|&byte| byte == 0).unwrap() as u64 + 1;
+        assert_eq!(lost.as_slice().last(), Some(&(end - 0x1000..end)), "{options}");
+    }
+}
+
+#[test]
+fn a_header_that_cannot_be_followed_is_refused() {
+    let parse = |header: &str| parse_ddrescue(format!("# Command line: {header}\n0x200 0x200 -").as_bytes());
+    assert_eq!(parse("ddrescuelog -i 512 -o 0 -c-").unwrap().as_slice(), [0x200..0x400]);
+    assert!(
+        parse("ddrescue -i $START -o 0 a b c").unwrap_err().to_string().contains("-i in the map's header")
+    );
+    assert!(parse("ddrescue -o 1 a b c\n# Command line: ddrescue a b c").is_err());
 }
