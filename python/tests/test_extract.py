@@ -5,6 +5,7 @@ import os
 import subprocess
 
 import pytest
+
 import xfslens
 
 MONDAY = b"/backups/monday.img"
