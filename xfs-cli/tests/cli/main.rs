@@ -15,3 +15,4 @@ mod recover;
 mod sharing;
 mod support;
 mod usage;
+mod volumes;
