@@ -2,6 +2,7 @@
 
 mod derived;
 mod edits;
+mod extraction;
 mod faulty;
 mod guard;
 mod lost_names;
