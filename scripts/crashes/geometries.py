@@ -34,6 +34,8 @@ GEOMETRIES = {
     "parent": Geometry("new", "-m metadir=0 -n parent=1 -i exchange=1"),
     "metadir": Geometry("new", "-m metadir=1 -n parent=1 -b size=2k", QUOTAS),
     "rtgroups": Geometry("new", "-m metadir=1 -r rgcount=2", realtime=True),
+    "rt-extents": Geometry("new", "-m metadir=1,reflink=0 -b size=1k -r rgcount=3,extsize=4k", realtime=True),
+    "zoned": Geometry("new", "-m metadir=1 -r zoned=1,rgsize=4m", realtime=True),
 }
 
 

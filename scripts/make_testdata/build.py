@@ -24,6 +24,8 @@ class Recipe:
     log_mib: int = 0
     old_kernel: bool = False
     """Many current kernels are built without v4, quotas, realtime devices or case-insensitive names."""
+    new_kernel: bool = False
+    """Realtime groups and zones need a recent kernel and its xfsprogs."""
     old_data: bool = False
     """Start from a device that is not zeroed."""
     compact: bool = False

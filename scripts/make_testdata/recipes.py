@@ -3,6 +3,9 @@
 from . import demo, mixed, ordinary
 from .build import Recipe
 
+GROUPS = "-m metadir=1 -n parent=1 -r rgsize=70m"
+ZONES = "-m metadir=1 -n parent=1 -d rtinherit=1 -r zoned=1,start=320m,rgsize=8m"
+
 RECIPES = {
     "demo": Recipe(demo.story, 64, "-m rmapbt=1 -d agcount=4 -L demo", compact=True),
     "rmap-4k": Recipe(mixed.full, 320, "-m rmapbt=1"),
@@ -38,4 +41,8 @@ RECIPES = {
     "parent": Recipe(mixed.full, 320, "-n parent=1", metadump=("parent-v2", "-v 2")),
     "metadir": Recipe(mixed.full, 320, "-m metadir=1 -n parent=1"),
     "rtgroups-empty": Recipe(None, 320, "-m metadir=1 -r rgsize=60m", realtime_mib=200),
+    "rt-reflink": Recipe(mixed.full, 320, GROUPS, realtime_mib=320, new_kernel=True),
+    "rt-1k": Recipe(mixed.full, 320, f"{GROUPS} -m reflink=0 -b size=1024", realtime_mib=320, new_kernel=True),
+    "rt-crashed": Recipe(mixed.crashed, 320, GROUPS, realtime_mib=320, new_kernel=True),
+    "zoned-internal": Recipe(mixed.full, 700, ZONES, new_kernel=True),
 }

@@ -1,12 +1,14 @@
 """What xfs_db and the kernel see in an image: trees and extents from the first, files from the second."""
 
 import contextlib
+import functools
 import hashlib
 import os
 import re
 import stat
 from typing import Any
 
+from . import realtime
 from .build import Devices, mounted, run
 
 Json = dict[str, Any]
@@ -96,4 +98,8 @@ def record(devices: Devices) -> Json:
     }
     files = all_files(devices)
     forks = all_forks(devices, sorted({entry["ino"] for entry in files}), int(sb["agblklog"]))
-    return {"info": info, "features": features, "trees": trees, "files": files, "forks": forks}
+    recorded = {"info": info, "features": features, "trees": trees, "files": files, "forks": forks}
+    if int(sb.get("rgcount", 0)):
+        recorded["rt"] = rt = realtime.record(functools.partial(xfs_db, devices), sb, features)
+        realtime.unpack_starts(forks, rt)
+    return recorded

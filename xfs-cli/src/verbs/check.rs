@@ -48,6 +48,7 @@ fn print_row(out: &mut Output, finding: &Finding) -> Result {
         ("message", Value::Text(&finding.message)),
         ("structure", finding.place.structure.name().into()),
         ("ag", finding.place.ag.into()),
+        ("group", Value::or_absent(finding.place.rt_group.map(|group| group.0))),
         ("block", finding.place.block.into()),
         ("ino", finding.place.ino.into()),
         ("expected", finding.expected.as_deref().map_or(Value::Null, Value::Text)),
