@@ -19,7 +19,7 @@
 //! | Find owners and their paths | [`Filesystem::owners`], [`Filesystem::names`], [`Filesystem::hits`] |
 //! | Query a B+tree | [`Filesystem::ag`], [`Inode::extents`], [`Tree`] |
 //! | Read files and directories | [`Filesystem::resolve`], [`Inode`] |
-//! | Copy files out | [`Filesystem::extract`] |
+//! | Copy files out | [`Filesystem::extract`], [`Filesystem::deleted_files`] |
 //! | Measure shared space | [`Filesystem::usage`], [`Inode::sharers`], [`Inode::diff`] |
 //! | Check and recover | [`Filesystem::check`], [`Filesystem::recover`] |
 //! | See what a crash cut off | [`Filesystem::replayed`], [`Filesystem::log_transactions`] |
@@ -56,6 +56,10 @@ mod analysis;
 
 mod sharing;
 
+mod remains;
+
+mod deleted;
+
 mod extract;
 
 mod check;
@@ -74,6 +78,7 @@ pub use analysis::{BlockSet, Hit, HitKind, Label, LostNames, Mapping, Names, Own
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};
+pub use deleted::{DeletedFile, Search, Survival};
 pub use device::{Assembled, Containers, Membership};
 pub use device::{
     ByteRanges, Device, IfExists, Layer, OutputFile, RescueMap, Role, Segment, open_image, parse_badblocks,

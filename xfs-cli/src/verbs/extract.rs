@@ -20,6 +20,8 @@ not whole is named with its missing bytes, and the status is then 2. A run that 
 Examples:
   xfslens extract /dev/sdb1 -o saved
   xfslens extract disk.img /home/ann /etc/fstab -o saved
+  xfslens extract broken.img --orphans -o saved
+  xfslens extract disk.img /home/ann --deleted -o undeleted
   xfslens extract disk.img --tar -o - | zstd > files.tar.zst"
 )]
 pub struct Args {
@@ -38,6 +40,18 @@ pub struct Args {
     #[arg(long)]
     tar: bool,
 
+    /// Also save what no path from the root reaches, below lost+found
+    #[arg(long)]
+    orphans: bool,
+
+    /// Save deleted files instead, at the paths that they had
+    #[arg(long, conflicts_with = "orphans")]
+    deleted: bool,
+
+    /// Also read all free space, for trees that were removed long ago
+    #[arg(long, requires = "deleted")]
+    scan: bool,
+
     /// Replace files that exist
     #[arg(short, long)]
     force: bool,
@@ -55,7 +69,11 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     let if_exists = if args.force { IfExists::Replace } else { IfExists::Fail };
     let archive = (args.tar && !to_stdout).then(|| fs.create_output(&args.output, if_exists)).transpose()?;
 
-    let mut selection = Selection::new();
+    let mut selection = match (args.orphans, args.deleted) {
+        (true, _) => Selection::new().orphans(),
+        (_, true) => Selection::new().deleted(super::ls::search(args.scan)),
+        _ => Selection::new(),
+    };
     for file in &args.files {
         selection = match file {
             FileArg::Path(path) => selection.path(path),

@@ -1,4 +1,4 @@
-use xfs_core::{FileType, Inode, Metadata};
+use xfs_core::{DeletedFile, FileType, Inode, Metadata, Search};
 
 use super::stat::date;
 use crate::args::{FileArg, ImageArgs};
@@ -11,6 +11,7 @@ use crate::output::{Value, escape};
 #[command(after_help = "Examples:
   xfslens ls disk.img /backups -l
   xfslens ls disk.img -R --json
+  xfslens ls disk.img /home/ann --deleted
   xfslens ls disk.img --bodyfile | mactime -d -y")]
 pub struct Args {
     #[command(flatten)]
@@ -31,9 +32,20 @@ pub struct Args {
     /// Write FILE and everything below it as a body file, for The Sleuth Kit's mactime
     #[arg(long, conflicts_with = "long")]
     bodyfile: bool,
+
+    /// List the deleted files that were at or below FILE instead
+    #[arg(long, conflicts_with = "bodyfile")]
+    deleted: bool,
+
+    /// Also read all free space, for trees that were removed long ago
+    #[arg(long, requires = "deleted")]
+    scan: bool,
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
+    if args.deleted {
+        return list_deleted(&args, console);
+    }
     let row = match (args.bodyfile, args.long) {
         (true, _) if console.out.is_json() => {
             return Err(Failure::new("a body file is not JSON: use -l --json"));
@@ -63,6 +75,47 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         }
     }
     Ok(())
+}
+
+pub fn search(scan: bool) -> Search {
+    if scan { Search::FreeSpace } else { Search::Metadata }
+}
+
+fn list_deleted(args: &Args, console: &mut Console) -> Result {
+    let fs = args.image.open(console)?;
+    let files = console.ask(|monitor| fs.deleted_files(search(args.scan), monitor))?;
+    let is_meant = |file: &&DeletedFile| match &args.file {
+        FileArg::Path(path) => file.is_below(path),
+        FileArg::Ino(ino) => file.metadata.ino == *ino,
+    };
+    files.iter().filter(is_meant).try_for_each(|file| deleted_row(console, file, args.long))
+}
+
+fn deleted_row(console: &mut Console, file: &DeletedFile, long: bool) -> Result {
+    let (metadata, json) = (&file.metadata, console.out.is_json());
+    let (mode, mtime, deleted) = (mode_letters(metadata), date(metadata.mtime), file.deleted.map(date));
+    let nanoseconds = |time: xfs_core::Timestamp| Value::Signed(time.as_nanoseconds());
+    let mut fields = vec![("ino", metadata.ino.into()), ("type", metadata.file_type.name().into())];
+    if long {
+        fields.extend([
+            ("mode", if json { metadata.mode.into() } else { Value::Text(&mode) }),
+            ("uid", metadata.uid.into()),
+            ("gid", metadata.gid.into()),
+            if json { ("mtime_ns", nanoseconds(metadata.mtime)) } else { ("mtime", Value::Text(&mtime)) },
+        ]);
+    }
+    fields.extend([
+        ("size", metadata.size.into()),
+        ("size_exact", file.size_exact.into()),
+        ("state", file.state.name().into()),
+        if json {
+            ("deleted_ns", file.deleted.map(nanoseconds).into())
+        } else {
+            ("deleted", deleted.as_deref().into())
+        },
+        ("path", file.path.as_deref().into()),
+    ]);
+    console.out.row(&fields)
 }
 
 fn short_row(console: &mut Console, path: &[u8], inode: &Inode<'_>) -> Result {

@@ -91,7 +91,7 @@ impl Filesystem {
     }
 
     /// The label that the superblock gives an inode.
-    pub(super) fn label_in_superblock(&self, ino: Ino) -> Option<Label> {
+    pub(crate) fn label_in_superblock(&self, ino: Ino) -> Option<Label> {
         self.superblock_inodes().find(|&(named, _)| named == ino).map(|(_, label)| label)
     }
 

@@ -32,6 +32,6 @@ pub use recover::Recovered;
 pub(crate) use block_set::Positions;
 pub(crate) use derive::{visit_ag_mappings, visit_group_mappings};
 pub(crate) use fork_from_rmap::extents_of;
-pub(crate) use inode_scan::{InodeSlot, Slots, scan_inodes, scan_slots};
+pub(crate) use inode_scan::{InodeSlot, Slots, inode_chunks, scan_inodes, scan_slots};
 pub(crate) use owners::add_idle_realtime_space;
 pub(crate) use refcounts::refcounts_of;

@@ -10,9 +10,11 @@
 //! XFS puts data near its inode, so the rounds too move along the disk.
 
 mod archive;
+mod deleted;
 mod folder;
 mod gather;
 mod node;
+mod orphans;
 mod plan;
 mod reader;
 mod report;

@@ -90,6 +90,15 @@ impl Node {
         self.rare().target = target;
     }
 
+    pub fn set_xattrs(&mut self, xattrs: Vec<Xattr>) {
+        for xattr in xattrs {
+            match xattr.to_posix_acl() {
+                Ok(acl) => self.rare().xattrs.push(acl.unwrap_or(xattr)),
+                Err(error) => self.note_damage(error),
+            }
+        }
+    }
+
     /// The copy will be reported as not whole.
     pub fn note_damage(&mut self, cause: Error) {
         self.rare().damage.get_or_insert(cause);

@@ -133,7 +133,6 @@ impl<'fs> Plan<'fs> {
     }
 
     /// Adds a file, symlink or device that no inode in use describes.
-    #[expect(dead_code, reason = "for sources other than the walk")]
     pub fn add_described(&mut self, dir: DirId, name: &[u8], node: Node) {
         let link = self.new_link(dir, name, node.metadata.ino);
         self.described.push((link, node));

@@ -2,9 +2,10 @@
 
 use super::plan::{Plan, TOP};
 use crate::addr::Ino;
-use crate::error::Result;
+use crate::deleted::{DeletedFile, Search};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::file_type::FileType;
-use crate::fs::{Filesystem, Inode};
+use crate::fs::{Filesystem, Inode, printable};
 use crate::monitor::Monitor;
 
 /// The files and directories to [extract](Filesystem::extract). With none named, it is everything.
@@ -12,6 +13,8 @@ use crate::monitor::Monitor;
 pub struct Selection {
     paths: Vec<Vec<u8>>,
     inodes: Vec<Ino>,
+    orphans: bool,
+    deleted: Option<Search>,
 }
 
 /// The names that lead from the root to an inode, each with what it names.
@@ -37,12 +40,66 @@ impl Selection {
         self
     }
 
+    /// Also saves, below `lost+found`, every inode in use that no path from the root reaches.
+    pub fn orphans(mut self) -> Self {
+        self.orphans = true;
+        self
+    }
+
+    /// Saves the [deleted files](Filesystem::deleted_files) instead of those in use.
+    ///
+    /// Paths and inodes then choose among them, and a path need not exist any more.
+    pub fn deleted(mut self, search: Search) -> Self {
+        self.deleted = Some(search);
+        self
+    }
+
     pub(super) fn add_to(&self, plan: &mut Plan<'_>, monitor: &mut Monitor<'_>) -> Result<()> {
+        match (self.deleted, self.orphans) {
+            (Some(_), true) => {
+                Err(Error::new(ErrorKind::InvalidInput, "deleted files and orphans are saved separately"))
+            }
+            (Some(search), false) => self.add_deleted(search, plan, monitor),
+            (None, false) => self.add_named(plan, monitor),
+            (None, true) => {
+                self.add_named(plan, monitor)?;
+                let mut whole = (!plan.has_directory(plan.fs.root_ino()) && !self.is_everything())
+                    .then(|| Plan::new(plan.fs));
+                whole.iter_mut().try_for_each(|whole| whole.add_root(monitor))?;
+                plan.add_orphans(whole.as_ref(), monitor)
+            }
+        }
+    }
+
+    fn is_everything(&self) -> bool {
+        self.paths.is_empty() && self.inodes.is_empty()
+    }
+
+    fn add_deleted(&self, search: Search, plan: &mut Plan<'_>, monitor: &mut Monitor<'_>) -> Result<()> {
+        let (mut files, caveats) = plan.fs.deleted_files(search, monitor)?.into_parts();
+        let by_path =
+            self.paths.iter().map(|path| (printable(path), files.iter().any(|file| file.is_below(path))));
+        let by_number = self
+            .inodes
+            .iter()
+            .map(|&ino| (format!("inode {ino}"), files.iter().any(|file| file.metadata.ino == ino)));
+        if let Some((what, _)) = by_path.chain(by_number).find(|(_, is_found)| !is_found) {
+            return Err(Error::new(ErrorKind::NotFound, format_args!("no deleted file is known at {what}")));
+        }
+        let is_named = |file: &DeletedFile| {
+            self.inodes.contains(&file.metadata.ino) || self.paths.iter().any(|path| file.is_below(path))
+        };
+        files.retain(|file| self.is_everything() || is_named(file));
+        plan.add_deleted(files, &caveats);
+        Ok(())
+    }
+
+    fn add_named(&self, plan: &mut Plan<'_>, monitor: &mut Monitor<'_>) -> Result<()> {
         let (mut routes, mut nameless) = self.routes(plan.fs, monitor)?;
         // Sorted, whatever lies below a route follows it.
         routes.sort_unstable();
         routes.dedup_by(|next, kept| next.starts_with(kept));
-        if routes.first().is_some_and(Vec::is_empty) || self.paths.is_empty() && self.inodes.is_empty() {
+        if routes.first().is_some_and(Vec::is_empty) || self.is_everything() {
             routes.clear();
             plan.add_root(monitor)?;
         }

@@ -15,7 +15,7 @@ use crate::error::{Error, Result, expect_eq, expect_within};
 pub(crate) const SECTION_BYTES: u64 = 1 << 35;
 /// Entries are aligned to this, and the index counts their offsets in it.
 pub(crate) const ALIGNMENT: usize = 8;
-const UNUSED_TAG: u16 = 0xffff;
+pub(super) const UNUSED_TAG: u16 = 0xffff;
 
 layout! {
     /// Heads the blocks of entries and of the free-space index. On v4 only `magic` is there.

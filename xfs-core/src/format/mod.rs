@@ -23,6 +23,7 @@ pub(crate) mod realtime_files;
 pub(crate) mod remote;
 pub(crate) mod rt_superblock;
 pub(crate) mod short_dir;
+pub(crate) mod stale_entries;
 pub(crate) mod stamp;
 pub(crate) mod superblock;
 pub(crate) mod uuid;

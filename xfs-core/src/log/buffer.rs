@@ -135,7 +135,7 @@ impl Replay<'_> {
 /// Hands `visit` each region with its offset in the buffer, which has `len` bytes.
 ///
 /// A run of chunks comes as several regions where the kernel's copy of the buffer was not contiguous.
-fn visit_regions(
+pub(crate) fn visit_regions(
     item: Item<'_>,
     format: &BufferFormat,
     len: usize,

@@ -133,7 +133,7 @@ impl Replay<'_> {
 }
 
 /// Lays the logged core and forks over the inode in `bytes`.
-fn write_inode(
+pub(crate) fn write_inode(
     bytes: &mut [u8],
     core: &InodeCore,
     item: Item<'_>,

@@ -12,6 +12,7 @@
 mod buffer;
 mod growth;
 mod head;
+mod history;
 mod inode;
 mod intents;
 mod item;
@@ -31,7 +32,9 @@ mod unmount;
 pub use head::LogState;
 pub use ring::Lsn;
 
+pub(crate) use buffer::visit_regions;
 pub(crate) use head::LogStatus;
+pub(crate) use inode::write_inode;
 pub(crate) use intents::Intents;
 pub(crate) use item::Item;
 pub(crate) use overlay::Overlay;

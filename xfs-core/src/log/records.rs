@@ -68,12 +68,21 @@ impl<'a> Records<'a> {
 
     /// Moves on by at least a sector, to the next header that belongs where it lies, or to the end.
     pub fn skip_to_header(&mut self) -> Result<()> {
+        self.skip_to(|_| true)
+    }
+
+    /// The same, and past the empty headers with which a mount blanks the sectors after the head.
+    pub fn skip_to_record(&mut self) -> Result<()> {
+        self.skip_to(|header| header.verify_header().is_ok())
+    }
+
+    fn skip_to(&mut self, is_wanted: impl Fn(&LogSector) -> bool) -> Result<()> {
         // A record that failed may have been unpacked in part.
         self.buffered = 0..0;
         while self.left.next().is_some() && !self.left.is_empty() {
             let (lsn, bytes) = (self.ring.lsn(self.left.start), self.fill(1)?);
             let sector: &LogSector = view(&self.buffer, bytes.start)?;
-            if sector.is_header() && sector.lsn.get() == lsn.0 {
+            if sector.is_header() && sector.lsn.get() == lsn.0 && is_wanted(sector) {
                 break;
             }
         }

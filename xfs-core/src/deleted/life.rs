@@ -1,0 +1,242 @@
+//! The files that have had one inode number, each from its creation to its end.
+//!
+//! The generation tells them apart. Freeing an inode adds one to it, so a free inode is the end of the
+//! life whose generation is one less.
+
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+
+use zerocopy::IntoBytes;
+
+use crate::addr::Ino;
+use crate::format::bytes::{put, view};
+use crate::format::checksum;
+use crate::format::file_type::FileType;
+use crate::format::inode::{self, FLAG2_REFLINK, Fork, ForkFormat, InodeCore, Timestamp};
+use crate::fs::{Filesystem, Inode, Xattr};
+use crate::remains::{LoggedInode, Moment, NOW};
+
+pub(super) struct Life {
+    pub ino: Ino,
+    generation: u32,
+    /// When the log first shows it; 0 for a number's first known life, which may be older than the log.
+    pub born: Moment,
+    pub is_alive: bool,
+    /// The last state in which it had its contents.
+    pub state: Option<State>,
+    pub end: Option<End>,
+    /// Set where only its blocks show that.
+    pub was_directory: bool,
+    /// The whole inode in that state, or else as it was freed. Not kept for a file that is alive.
+    pub bytes: Vec<u8>,
+    /// Whether each fork in `bytes` is this life's own.
+    pub has_data_fork: bool,
+    has_attr_fork: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct State {
+    pub moment: Moment,
+    pub core: InodeCore,
+}
+
+/// What a freed inode remembers, or one that is being emptied.
+#[derive(Clone, Copy)]
+pub(super) struct End {
+    pub moment: Moment,
+    pub mtime: Timestamp,
+    pub ctime: Timestamp,
+}
+
+/// For each inode number that has come up, its lives in order.
+#[derive(Default)]
+pub(super) struct Lives(BTreeMap<Ino, Vec<Life>>);
+
+impl Lives {
+    pub fn of(&self, ino: Ino) -> &[Life] {
+        self.0.get(&ino).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn of_mut(&mut self, ino: Ino) -> &mut [Life] {
+        self.0.get_mut(&ino).map_or(&mut [], Vec::as_mut_slice)
+    }
+
+    /// The one that had the number at `moment`, or had it last.
+    pub fn at(&self, ino: Ino, moment: Moment) -> Option<&Life> {
+        let lives = self.of(ino);
+        lives[..lives.partition_point(|life| life.born <= moment)].last()
+    }
+
+    pub fn deleted(&self) -> impl Iterator<Item = &Life> {
+        self.0.values().flatten().filter(|life| !life.is_alive)
+    }
+
+    /// Begins a number's lives with the one that its slot on disk shows. False if that was done before.
+    pub fn read_slot(&mut self, fs: &Filesystem, ino: Ino) -> bool {
+        let is_new = !self.0.contains_key(&ino);
+        if is_new {
+            self.add_slot(fs, ino, &fs.on_disk().inode_bytes(ino).unwrap_or_default());
+        }
+        is_new
+    }
+
+    /// The same, with the slot's `bytes` at hand.
+    pub fn add_slot(&mut self, fs: &Filesystem, ino: Ino, bytes: &[u8]) {
+        self.0.entry(ino).or_insert_with(|| {
+            let core = InodeCore::decode(bytes, ino, fs.geometry()).ok().filter(|core| was_used(core));
+            let on_disk = core.map(|core| {
+                let mut life = Life::new(fs, ino, core, 0);
+                life.bytes = if life.is_alive { Vec::new() } else { bytes.to_vec() };
+                (life.has_data_fork, life.has_attr_fork) = (true, !core.is_free());
+                life.observe(core, 0);
+                life
+            });
+            on_disk.into_iter().collect()
+        });
+    }
+
+    pub fn add_logged(&mut self, fs: &Filesystem, moment: Moment, logged: &LoggedInode<'_>) {
+        let (ino, core, geometry) = (logged.ino, &logged.core, fs.geometry());
+        self.read_slot(fs, ino);
+        let lives = self.0.entry(ino).or_default();
+        // Only the last life can go on, or the one from the disk, which stays first until the log comes to it.
+        let is_meant = |life: &Life| life.generation == generation_of(core);
+        if !lives.last().is_some_and(is_meant) {
+            let from_disk = lives.first().is_some_and(|life| is_meant(life) && life.last_seen() == 0);
+            let mut life = if from_disk { lives.remove(0) } else { Life::new(fs, ino, core, moment) };
+            life.born = moment;
+            lives.push(life);
+            lives[0].born = 0;
+        }
+        let Some(life) = lives.last_mut() else { return };
+        let has_contents = life.observe(core, moment);
+        if life.is_alive {
+            return;
+        }
+        if has_contents {
+            life.bytes.resize(geometry.inode_size as usize, 0);
+            let is_sound = logged.write_to(&mut life.bytes, geometry).is_ok();
+            life.has_data_fork = is_sound && (life.has_data_fork || logged.has_data_fork());
+            life.has_attr_fork = is_sound && (life.has_attr_fork || logged.has_attr_fork());
+        } else if life.bytes.is_empty() {
+            life.bytes = core.as_bytes().to_vec();
+            life.bytes.resize(geometry.inode_size as usize, 0);
+        }
+    }
+}
+
+impl Life {
+    fn new(fs: &Filesystem, ino: Ino, core: &InodeCore, born: Moment) -> Self {
+        let generation = generation_of(core);
+        let is_alive = fs.inode(ino).is_ok_and(|inode| inode.core().generation.get() == generation);
+        let (state, end, bytes) = (None, None, Vec::new());
+        let (was_directory, has_data_fork, has_attr_fork) = (false, false, false);
+        Self {
+            ino,
+            generation,
+            born,
+            is_alive,
+            state,
+            end,
+            was_directory,
+            bytes,
+            has_data_fork,
+            has_attr_fork,
+        }
+    }
+
+    /// Takes in a later core, and tells whether the file still has its contents there.
+    fn observe(&mut self, core: &InodeCore, moment: Moment) -> bool {
+        // The size of an unlinked file goes to 0 before the first of its blocks is freed.
+        let has_contents = !core.is_free() && (core.link_count() > 0 || core.size.get() > 0);
+        self.was_directory |= FileType::from_mode(core.mode.get()) == Some(FileType::Dir);
+        if has_contents {
+            (self.state, self.end) = (Some(State { moment, core: *core }), None);
+        } else if self.end.is_none_or(|end| end.moment == 0) {
+            self.end =
+                Some(End { moment, mtime: core.timestamp(core.mtime), ctime: core.timestamp(core.ctime) });
+        }
+        has_contents
+    }
+
+    pub fn last_seen(&self) -> Moment {
+        self.end.map(|end| end.moment).or(self.state.map(|state| state.moment)).unwrap_or(0)
+    }
+
+    /// The first moment at which another file can have been given its blocks.
+    pub fn released(&self) -> Moment {
+        match (self.end, self.state) {
+            _ if self.is_alive => NOW,
+            (None, Some(State { moment: moment @ 1.., .. })) => moment + 1,
+            _ => self.last_seen(),
+        }
+    }
+
+    /// The core of its last state, or else of its end.
+    pub fn core(&self) -> Option<&InodeCore> {
+        self.state.as_ref().map(|state| &state.core).or_else(|| view(&self.bytes, 0).ok())
+    }
+
+    /// The time of its end, or else the last at which it is known to have been there.
+    pub fn last_time(&self) -> Option<Timestamp> {
+        self.end.map(|end| end.ctime).or_else(|| self.core().map(|core| core.timestamp(core.ctime)))
+    }
+
+    pub fn created(&self) -> Option<Timestamp> {
+        self.core().filter(|core| core.version >= 3).map(|core| core.timestamp(core.crtime))
+    }
+
+    pub fn file_type(&self) -> Option<FileType> {
+        FileType::from_mode(self.core()?.mode.get()).or(self.was_directory.then_some(FileType::Dir))
+    }
+
+    pub fn may_share(&self) -> bool {
+        self.state.is_some_and(|state| state.core.has_flag2(FLAG2_REFLINK))
+    }
+
+    /// Whether no write came after its last state.
+    ///
+    /// A write and the deletion may fall in one checkpoint, which then shows only the end. But the end
+    /// keeps the time of the last write.
+    pub fn is_size_final(&self, last_break: Moment) -> bool {
+        let Some(State { moment, core }) = self.state else { return false };
+        let is_confirmed = match self.end {
+            Some(end) => end.mtime == core.timestamp(core.mtime),
+            None => core.link_count() == 0,
+        };
+        is_confirmed && !(moment + 1..=self.released()).contains(&last_break)
+    }
+
+    /// The inode in its last state. Without one, an empty private `file_type` with the freed inode's owner and times.
+    pub fn inode<'fs>(&self, fs: &'fs Filesystem, file_type: FileType) -> Option<Inode<'fs>> {
+        let mut bytes = self.bytes.clone();
+        if self.state.is_none() {
+            let mut core = *self.core()?;
+            core.mode.set(if file_type == FileType::Symlink { 0o120_777 } else { 0o100_600 });
+            (core.forkoff, core.size) = (0, 0.into());
+            core.set_fork(Fork::Data, ForkFormat::ExtentList, 0);
+            core.set_fork(Fork::Attr, ForkFormat::ExtentList, 0);
+            put(&mut bytes, 0, &core);
+            if fs.geometry().is_v5() {
+                checksum::seal(&mut bytes, inode::CHECKSUM_AT);
+            }
+        }
+        Inode::decode(fs, self.ino, Cow::Owned(bytes)).ok()
+    }
+
+    /// The attributes that were in the inode itself. Blocks of them are not trusted once they are free.
+    pub fn xattrs(&self, inode: &Inode<'_>) -> Vec<Xattr> {
+        let is_known = self.has_attr_fork && inode.format(Fork::Attr) == ForkFormat::Local;
+        let xattrs = is_known.then(|| inode.xattrs().ok()).flatten();
+        xattrs.into_iter().flatten().filter_map(Result::ok).collect()
+    }
+}
+
+/// A new chunk's inodes have no times.
+pub(super) fn was_used(core: &InodeCore) -> bool {
+    !core.is_free() || core.ctime.get() != 0
+}
+
+fn generation_of(core: &InodeCore) -> u32 {
+    core.generation.get().wrapping_sub(core.is_free().into())
+}

@@ -1,0 +1,144 @@
+//! The extents that a deleted file had.
+//!
+//! With a last state, they are held to its counts of extents and blocks. A freed inode has neither
+//! count, and records of earlier files can follow its own, so there the list ends where its order does.
+
+use std::ops::Range;
+
+use super::life::Life;
+use super::old_trees::{self, OldTree};
+use super::search::Evidence;
+use crate::addr::{FileBlock, Ino};
+use crate::btree::{Home, TreeKind};
+use crate::error::Result;
+use crate::format::bytes::view;
+use crate::format::inode::{EXTENT_SIZE, FLAG_REALTIME, Fork, ForkFormat};
+use crate::fs::{Filesystem, Inode};
+use crate::monitor::Monitor;
+use crate::trees::extents::{Extent, Extents, FORK_END};
+
+pub(super) struct Map<'a> {
+    pub life: &'a Life,
+    /// In order, without overlaps.
+    pub extents: Vec<Extent>,
+    /// The file's blocks of which it is not known whether they were mapped.
+    pub unknown: Vec<Range<u64>>,
+    /// The extents may have been meant for the realtime section.
+    pub is_unsure: bool,
+}
+
+/// A map for each deleted life that may have been a file.
+pub(super) fn of_deleted<'a>(evidence: &'a Evidence<'_>, monitor: &mut Monitor<'_>) -> Result<Vec<Map<'a>>> {
+    let (fs, geometry) = (evidence.fs, evidence.fs.geometry());
+    let (mut maps, mut trees, mut with_trees) = (Vec::new(), Vec::new(), Vec::new());
+    for life in evidence.lives.deleted().filter(|life| !life.was_directory) {
+        let Some(core) = life.core() else { continue };
+        let fork = life.bytes.get(core.fork_range(Fork::Data, geometry)).filter(|_| life.has_data_fork);
+        let (fork, mut map) = (fork.unwrap_or_default(), Map::empty(life));
+        let realtime = core.flags.get() & FLAG_REALTIME != 0;
+        let tree = match life.state {
+            Some(state) if core.format == ForkFormat::ExtentTree as u8 => {
+                OldTree::below_root(fs, life.ino, realtime, fork, state.moment)
+            }
+            Some(_) => {
+                let records = fork.chunks_exact(EXTENT_SIZE).take(core.extent_count(Fork::Data) as usize);
+                extend_in_order(
+                    &mut map.extents,
+                    records.map_while(|bytes| decode(fs, life.ino, realtime, bytes)),
+                );
+                None
+            }
+            // It never reached the log with its contents, so it never reached the disk: the fork is an earlier file's.
+            None if life
+                .created()
+                .zip(evidence.log_begins)
+                .is_some_and(|(created, begins)| created > begins) =>
+            {
+                None
+            }
+            None => {
+                (map.extents, map.is_unsure) =
+                    (leftover_list(fs, life.ino, fork), geometry.realtime_blocks > 0);
+                map.extents.is_empty().then(|| OldTree::below_leftover_root(fs, life.ino, fork)).flatten()
+            }
+        };
+        with_trees.extend(tree.is_some().then_some(maps.len()));
+        trees.extend(tree);
+        maps.push(map);
+    }
+    old_trees::descend(fs, &mut trees, monitor)?;
+    let mut tree_blocks = vec![0; maps.len()];
+    for (index, tree) in with_trees.into_iter().zip(trees) {
+        (maps[index].extents, maps[index].unknown, tree_blocks[index]) =
+            (tree.extents, tree.unknown, tree.blocks);
+    }
+    maps.iter_mut().zip(tree_blocks).for_each(|(map, tree_blocks)| map.hold_to_counts(tree_blocks));
+    Ok(maps)
+}
+
+impl<'a> Map<'a> {
+    fn empty(life: &'a Life) -> Self {
+        Self { life, extents: Vec::new(), unknown: Vec::new(), is_unsure: false }
+    }
+
+    /// If extents are missing and it is not known where, any hole may be one of them.
+    fn hold_to_counts(&mut self, tree_blocks: u64) {
+        let Some(core) = self.life.state.map(|state| state.core).filter(|_| self.unknown.is_empty()) else {
+            return;
+        };
+        let blocks = self.extents.iter().map(|extent| u64::from(extent.len)).sum::<u64>() + tree_blocks;
+        if self.extents.len() as u64 != core.extent_count(Fork::Data) {
+            let ends = self.extents.iter().map(|extent| extent.end().0);
+            let starts = self.extents.iter().map(|extent| extent.offset.0).chain([FORK_END.0]);
+            self.unknown = [0].into_iter().chain(ends).zip(starts).map(|(end, start)| end..start).collect();
+        } else if core.extent_count(Fork::Attr) == 0 && blocks != core.nblocks.get() {
+            self.is_unsure = true;
+        }
+    }
+
+    /// Whether the last state may be that of a file whose writes were still on their way to the disk.
+    ///
+    /// A write sets the time at once, and the size only when it has landed.
+    pub fn is_mid_write(&self, inode: &Inode<'_>) -> bool {
+        const FLAG_PREALLOC: u16 = 0x2;
+        let (size, block_size) = (inode.size(), u64::from(inode.geometry().block_size));
+        let end = FileBlock(size.div_ceil(block_size));
+        let is_awaited = |extent: &Extent| {
+            extent.unwritten
+                && (extent.offset < end || extent.offset == end && size.is_multiple_of(block_size))
+        };
+        size == 0 || inode.core().flags.get() & FLAG_PREALLOC == 0 && self.extents.iter().any(is_awaited)
+    }
+}
+
+/// The extent in the first bytes of `record`, if it could be one.
+pub(super) fn decode(fs: &Filesystem, ino: Ino, realtime: bool, record: &[u8]) -> Option<Extent> {
+    let scope = fs.volume.scope(Home::Inode { ino, fork: Fork::Data, realtime });
+    Extents::decode(view(record, 0).ok()?, scope).ok()
+}
+
+/// Appends extents until one starts before the last has ended.
+pub(super) fn extend_in_order(extents: &mut Vec<Extent>, more: impl Iterator<Item = Extent>) {
+    for extent in more {
+        if extents.last().is_some_and(|last| extent.offset < last.end()) {
+            return;
+        }
+        extents.push(extent);
+    }
+}
+
+/// The list of extents in the `fork` of a freed inode.
+pub(super) fn leftover_list(fs: &Filesystem, ino: Ino, fork: &[u8]) -> Vec<Extent> {
+    // A root or a directory starts with a count where this has the top of an offset: 2^39 blocks or more.
+    let records = fork.chunks_exact(EXTENT_SIZE).take_while(|record| record[0] & 0x7f == 0 && record[1] == 0);
+    let mut extents = Vec::new();
+    extend_in_order(&mut extents, records.map_while(|record| decode(fs, ino, false, record)));
+    extents
+}
+
+/// Whatever in `fork` can be an extent from before a directory shrank into its inode. Only its blocks can tell.
+pub(super) fn former_directory_extents(fs: &Filesystem, ino: Ino, fork: &[u8]) -> Vec<Extent> {
+    // An empty directory's header covers six bytes of the first record, all of them part of its offset of 0.
+    let repaired = |record: &[u8]| [&[0; 6], &record[6..]].concat();
+    fork.chunks_exact(EXTENT_SIZE).filter_map(|record| decode(fs, ino, false, &repaired(record))).collect()
+}
