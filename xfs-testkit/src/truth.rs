@@ -3,12 +3,16 @@
 //! Positions and lengths count filesystem blocks, `start` within its AG.
 #![allow(missing_docs, reason = "fields are named as the command's JSON rows name them")]
 
+mod crash;
+
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::Path;
 
 use serde::{Deserialize, Deserializer};
 use sha2::{Digest, Sha256};
+
+pub use self::crash::{CRASHES, Crash, MountedFile, crash};
 
 /// Everything recorded about one image.
 #[derive(Debug, Deserialize)]

@@ -1,0 +1,6 @@
+//! Replaying a dirty log, held to the kernel's replay of the same crashes.
+
+mod crashes;
+mod forge;
+mod forged;
+mod support;
