@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::explain::MAX_LISTED;
+use super::explain::{MAX_LISTED, WITH};
 use super::survey::{Node, Survey};
 use crate::answer::{Warning, WarningKind};
 use crate::device::{ByteRanges, Content, Device, Membership, Part, Stack, lies_on, read_at};
@@ -122,9 +122,10 @@ impl Survey<'_> {
         let Some(device) = node.device.clone() else { return Err(self.not_xfs(index)) };
         let below = self.below(index);
         let mut warnings: Vec<_> = below.iter().flat_map(|&at| self.nodes[at].warnings.clone()).collect();
-        let problems = below.iter().filter_map(|&at| self.nodes[at].problem.as_ref());
-        let missing = problems.filter(|problem| problem.kind() == ErrorKind::NoData);
-        warnings.extend(missing.map(|missing| Warning::new(WarningKind::Volume, missing)));
+        let missing = below.iter().filter_map(|&at| self.nodes[at].lacks());
+        warnings.extend(
+            missing.map(|missing| Warning::new(WarningKind::Volume, format_args!("{missing}; {WITH}"))),
+        );
         let image = &self.disks[0].device;
         let (top, container, volume) = match node.place {
             Some((0, start)) if self.image_is_plain() => {

@@ -10,6 +10,7 @@ use crate::fs::superblocks::is_whole_filesystem;
 const USUAL_STARTS: [u64; 2] = [1 << 20, 63 * 512];
 /// A message lists this many volumes.
 pub(super) const MAX_LISTED: usize = 32;
+pub(super) const WITH: &str = "give the other disks with --with";
 const SCAN: &str = "`xfslens volumes --scan IMAGE` searches the whole disk";
 
 impl Survey<'_> {
@@ -47,6 +48,8 @@ impl Survey<'_> {
         };
         if let Some(start) = USUAL_STARTS.into_iter().filter(|_| base == 0 && !is_marked).find(has_xfs) {
             format!(", but an XFS starts at byte {start}: try {volume}--offset {start}")
+        } else if self.inside(index).chain([index]).any(|at| self.nodes[at].lacks().is_some()) {
+            format!("; {WITH}")
         } else if leads_on(node) || self.inside(index).any(|at| leads_on(&self.nodes[at])) {
             String::new()
         } else if is_marked && self.has_secondary(index) {

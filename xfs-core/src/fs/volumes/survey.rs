@@ -76,6 +76,11 @@ impl Node {
         Self { problem, warnings, exclusive, ..Self::new(name, &kind, size, device.ok()) }
     }
 
+    /// The members that it lacks, if parts of it cannot be read for that.
+    pub fn lacks(&self) -> Option<&Error> {
+        self.problem.as_ref().filter(|problem| problem.kind() == ErrorKind::NoData)
+    }
+
     pub fn looks_like_xfs(&self) -> bool {
         self.membership.is_none()
             && !self.has_table
