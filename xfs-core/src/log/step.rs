@@ -157,7 +157,9 @@ pub(super) fn attribute(item: Item<'_>) -> Result<Vec<Step>> {
     let pair = |name_at, name_len: u16, value_at| {
         expect_within("length of a name", 1, u8::MAX.into(), name_len)?;
         let value = if value_len > 0 { region(value_at, value_len)? } else { Vec::new() };
-        Ok::<_, Error>(Some((region(name_at, name_len.into())?, value)))
+        let name = region(name_at, name_len.into())?;
+        expect_eq("NUL bytes in a name", 0, name.iter().filter(|&&byte| byte == 0).count())?;
+        Ok::<_, Error>(Some((name, value)))
     };
     let name_len = intent.name_len.get();
     let (old, new) = match operation {

@@ -23,6 +23,7 @@ impl Finisher<'_> {
         expect_eq("realtime flag of the second file", realtime, is_realtime(sides[1])?)?;
 
         let taken = [self.excerpt(sides[0], exchange)?, self.excerpt(sides[1], exchange)?];
+        self.visit_extents(taken[0].len() + taken[1].len())?;
         let unit = if realtime { self.fs.geometry().realtime.extent_blocks.max(1).into() } else { 1 };
         let mut moving = Runs::default();
         if exchange.only_written {

@@ -27,6 +27,8 @@ pub(super) struct Finisher<'fs> {
     pub disowned: Runs<()>,
     /// The inode headers that have been written.
     pub agis: BTreeMap<AgNumber, Agi>,
+    /// How many extents and runs of reference counts the steps have gone through.
+    pub extents_visited: usize,
     /// The realtime groups that change, until they are written.
     pub rt_spaces: BTreeMap<RtGroupNumber, RtSpace>,
     /// The free extents of those that have been written.
@@ -68,6 +70,7 @@ impl<'fs> Finisher<'fs> {
             lagging: HashSet::new(),
             disowned: Runs::default(),
             agis: BTreeMap::new(),
+            extents_visited: 0,
             rt_spaces: BTreeMap::new(),
             rt_free_extents: BTreeMap::new(),
         }

@@ -7,12 +7,15 @@ use crate::addr::{BlockAddr, FsBlock, Ino};
 use crate::edit::fork_map::Placement;
 use crate::edit::refcounts::Refcounts;
 use crate::edit::runs::count;
-use crate::error::{Error, Result, expect_eq, expect_within};
+use crate::error::{Error, ErrorKind, Result, expect_eq, expect_within};
 use crate::format::features::Feature;
 use crate::format::inode::Fork;
 use crate::log::step::{Blocks, BmapChange, RefcountChange, Step};
 use crate::trees::extents::FORK_END;
 use crate::trees::owner::Owner;
+
+/// A forged log can have thousands of intents that each cover all the extents of a large file or an AG.
+const MAX_EXTENTS_VISITED: usize = 1 << 23;
 
 impl Finisher<'_> {
     pub(super) fn take_step(&mut self, step: &Step) -> Result<()> {
@@ -101,6 +104,8 @@ impl Finisher<'_> {
 
     fn update_refcount(&mut self, change: RefcountChange, blocks: Range<u64>) -> Result<()> {
         self.expect_feature(Feature::Reflink)?;
+        let runs = self.refcounts_of(&blocks)?.counts(blocks.clone()).count();
+        self.visit_extents(runs)?;
         let refcounts = self.refcounts_of(&blocks)?;
         let staged: u64 = refcounts.staged.within(blocks.clone()).map(|(piece, ())| count(&piece)).sum();
         let expected = if matches!(change, RefcountChange::Unstage) { count(&blocks) } else { 0 };
@@ -141,6 +146,15 @@ impl Finisher<'_> {
         match change {
             BmapChange::Map { unwritten } => map.set(offsets, Some(placed(unwritten))),
             BmapChange::Unmap => map.set(offsets, None),
+        }
+        Ok(())
+    }
+
+    pub(super) fn visit_extents(&mut self, extents: usize) -> Result<()> {
+        self.extents_visited += extents;
+        if self.extents_visited > MAX_EXTENTS_VISITED {
+            let message = format_args!("the intents cover more than {MAX_EXTENTS_VISITED} extents");
+            return Err(Error::new(ErrorKind::Unsupported, message));
         }
         Ok(())
     }
