@@ -5,12 +5,15 @@ use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 
 use rustix::fs::{
     AtFlags, Gid, Mode, Stat, Timespec, Timestamps, Uid, XattrFlags, chmodat, chownat, fchmod, fchown,
-    fsetxattr, futimens, lsetxattr, utimensat,
+    fremovexattr, fsetxattr, futimens, lremovexattr, lsetxattr, utimensat,
 };
 use rustix::io::Errno;
 
 use super::Folder;
+use super::directories::State;
 use crate::extract::node::Node;
+use crate::extract::plan::Link;
+use crate::format::acl;
 use crate::format::file_type::FileType;
 use crate::format::inode::Timestamp;
 use crate::fs::{Metadata, Xattr};
@@ -23,6 +26,21 @@ pub(super) enum Target<'a> {
 }
 
 impl Folder<'_, '_> {
+    /// For a file that was made beside `link`. Only a directory that was there can have passed an ACL on to it.
+    pub(super) fn set_file_attributes(
+        &mut self,
+        target: Target<'_>,
+        link: Link,
+        node: &Node,
+        with_times: bool,
+    ) {
+        if self.directories.state(link.dir) != State::New {
+            target.remove_acls();
+        }
+        let plan = self.plan;
+        self.set_attributes(target, node, with_times, || plan.path(link));
+    }
+
     /// In this order, since a new owner clears capabilities and set-ID bits, and an ACL may forbid more attributes.
     pub(super) fn set_attributes(
         &mut self,
@@ -72,13 +90,17 @@ impl Target<'_> {
     fn set_xattr(self, Xattr { name: key, value }: &Xattr) -> Result<(), Errno> {
         match self {
             Self::Open(file) => fsetxattr(file, &key[..], value, XattrFlags::empty()),
-            // Only the newest kernels take a directory and a name.
-            Self::Named(dir, name) => lsetxattr(
-                format!("/proc/self/fd/{}/{name}", dir.as_raw_fd()),
-                &key[..],
-                value,
-                XattrFlags::empty(),
-            ),
+            Self::Named(dir, name) => lsetxattr(path_of(dir, name), &key[..], value, XattrFlags::empty()),
+        }
+    }
+
+    /// Where there are none, or the host has no ACLs, this fails and nothing is lost.
+    pub fn remove_acls(self) {
+        for (_, key) in acl::NAMES {
+            let _ = match self {
+                Self::Open(file) => fremovexattr(file, key),
+                Self::Named(dir, name) => lremovexattr(path_of(dir, name), key),
+            };
         }
     }
 
@@ -101,6 +123,11 @@ impl Target<'_> {
             Self::Named(dir, name) => utimensat(dir, name, &times, AtFlags::SYMLINK_NOFOLLOW),
         }
     }
+}
+
+/// Only the newest kernels have calls for attributes that take a directory and a name.
+fn path_of(dir: &OwnedFd, name: &str) -> String {
+    format!("/proc/self/fd/{}/{name}", dir.as_raw_fd())
 }
 
 pub(super) fn modified(found: &Stat) -> Timestamp {

@@ -2,13 +2,13 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 use std::rc::Rc;
 
 use rustix::fs::{
-    AtFlags, CWD, Dir, FileType as HostType, FlockOperation, Mode, OFlags, Stat, chmodat, fchmod, flock,
-    fremovexattr, fstat, mkdirat, openat, statat, unlinkat,
+    Access, AtFlags, CWD, Dir, FileType as HostType, FlockOperation, Mode, OFlags, Stat, accessat, chmodat,
+    fchmod, flock, fstat, mkdirat, openat, statat, unlinkat,
 };
 use rustix::io::Errno;
 
@@ -17,7 +17,6 @@ use super::attributes::{Target, modified};
 use crate::device::IfExists;
 use crate::error::{Error, ErrorKind, Result};
 use crate::extract::plan::{DirId, Plan, TOP};
-use crate::format::acl;
 
 /// The mode of a directory until it is finished. It keeps others out, and tells a later run whose it is.
 const UNFINISHED: Mode = Mode::RWXU.union(Mode::SVTX);
@@ -29,6 +28,8 @@ pub(super) enum State {
     New,
     /// It was there, and gets the attributes of the image's all the same.
     Adopted,
+    /// It was there with the image's time, as an earlier run leaves it, and gets only that back.
+    Finished,
     /// It was there, and keeps its attributes.
     Foreign,
     /// It could not be made, which has been reported.
@@ -63,11 +64,8 @@ impl<'a> Directories<'a> {
         }
         // One that all may write to, such as /tmp, is not ours for being empty.
         let is_shared = Mode::from_raw_mode(found.st_mode).contains(Mode::WOTH | Mode::SVTX);
-        let state = match is_empty && !is_shared && fchmod(&top, UNFINISHED).is_ok() {
-            true => State::New,
-            false if is_earlier_copy(plan, TOP, &found) => State::Adopted,
-            false => State::Foreign,
-        };
+        let is_new = is_empty && !is_shared && fchmod(&top, UNFINISHED).is_ok();
+        let state = if is_new { State::New } else { existing(plan, TOP, &found, false, (top.as_fd(), b".")) };
         Ok(Self { plan, top_path: path, top: Rc::new(top), open: HashMap::new(), states: vec![state] })
     }
 
@@ -95,10 +93,29 @@ impl<'a> Directories<'a> {
     }
 }
 
-/// Whether an earlier run made the directory, and left it finished or not.
-fn is_earlier_copy(plan: &Plan<'_>, dir: DirId, found: &Stat) -> bool {
-    Mode::from_raw_mode(found.st_mode).difference(Mode::SGID) == UNFINISHED
-        || plan.directory(dir).node.as_ref().is_some_and(|node| node.metadata.mtime == modified(found))
+/// Decides on a directory that was there, as the entry `name` of `parent`.
+fn existing(
+    plan: &Plan<'_>,
+    dir: DirId,
+    found: &Stat,
+    replace: bool,
+    (parent, name): (BorrowedFd<'_>, &[u8]),
+) -> State {
+    let directory = plan.directory(dir);
+    let is_unfinished = Mode::from_raw_mode(found.st_mode).difference(Mode::SGID) == UNFINISHED;
+    let state = match &directory.node {
+        _ if is_unfinished || replace && !directory.implied => State::Adopted,
+        Some(node) if node.metadata.mtime == modified(found) => State::Finished,
+        _ => return State::Foreign,
+    };
+    // Without root, a finished directory may be closed to its own owner.
+    let needed = Access::READ_OK | Access::WRITE_OK | Access::EXEC_OK;
+    let is_closed = accessat(parent, name, needed, AtFlags::empty()).is_err();
+    if is_closed && chmodat(parent, name, UNFINISHED, AtFlags::empty()).is_ok() {
+        State::Adopted
+    } else {
+        state
+    }
 }
 
 impl Folder<'_, '_> {
@@ -123,7 +140,7 @@ impl Folder<'_, '_> {
                 && (dir == TOP || parent != State::New)
                 && let Ok(opened) = self.directories.open(dir)
             {
-                acl::NAMES.iter().for_each(|(_, name)| _ = fremovexattr(&opened, *name));
+                Target::Open(opened.as_fd()).remove_acls();
             }
             self.meter.names_done(1)?;
         }
@@ -149,15 +166,7 @@ impl Folder<'_, '_> {
             unlinkat(&parent, name, AtFlags::empty())?;
             return mkdirat(&parent, name, UNFINISHED).map(|()| Ok(State::New));
         }
-        let is_replaced = self.if_exists == IfExists::Replace && !directory.implied;
-        if !is_replaced && !is_earlier_copy(self.plan, dir, &found) {
-            return Ok(Ok(State::Foreign));
-        }
-        // Without root, a finished directory may be closed to its own owner.
-        if !Mode::from_raw_mode(found.st_mode).contains(Mode::RWXU) {
-            let _ = chmodat(&parent, name, UNFINISHED, AtFlags::empty());
-        }
-        Ok(Ok(State::Adopted))
+        Ok(Ok(existing(self.plan, dir, &found, self.if_exists == IfExists::Replace, (parent.as_fd(), name))))
     }
 
     /// Children first, since finishing a parent may close the way to them.
@@ -171,7 +180,13 @@ impl Folder<'_, '_> {
             }
             let path = || if dir == TOP { b"/".to_vec() } else { plan.path_of_directory(dir) };
             match (self.directories.open(dir), &plan.directory(dir).node) {
+                (Ok(opened), Some(node)) if state == State::Finished => {
+                    let _ = Target::Open(opened.as_fd()).set_times(&node.metadata);
+                }
                 (Ok(opened), Some(node)) => {
+                    if state == State::Adopted {
+                        Target::Open(opened.as_fd()).remove_acls();
+                    }
                     self.set_attributes(Target::Open(opened.as_fd()), node, true, path)
                 }
                 (Ok(opened), None) => _ = fchmod(&opened, Mode::RWXU),

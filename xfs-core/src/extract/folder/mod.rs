@@ -112,7 +112,7 @@ impl Folder<'_, '_> {
         });
         match made {
             Ok((dir, hidden, ())) => {
-                self.set_attributes(Target::Named(&dir, &hidden), node, true, || plan.path(home));
+                self.set_file_attributes(Target::Named(&dir, &hidden), home, node, true);
                 self.give_names(vacancy, &shortfall)
             }
             Err(cause @ Errno::PERM) if kind != HostType::Symlink => {

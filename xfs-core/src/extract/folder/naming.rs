@@ -198,7 +198,7 @@ impl Folder<'_, '_> {
         file: Result<&File, Errno>,
         shortfall: &Shortfall,
     ) -> Result<()> {
-        let (node, plan) = (&item.node, self.plan);
+        let node = &item.node;
         let written = node.runs.last().map_or(0, |run| run.in_file().end);
         let sized = file.and_then(|file| match shortfall.lacks_data() || written < node.metadata.size {
             true => ftruncate(file, node.metadata.size).map(|()| file),
@@ -208,7 +208,7 @@ impl Folder<'_, '_> {
             Ok(file) => {
                 // With its time, a later run or rsync would take it for whole.
                 let with_times = !shortfall.lacks_data();
-                self.set_attributes(Target::Open(file.as_fd()), node, with_times, || plan.path(vacancy.home));
+                self.set_file_attributes(Target::Open(file.as_fd()), vacancy.home, node, with_times);
                 self.give_names(vacancy, shortfall)
             }
             Err(cause) => {
