@@ -81,7 +81,8 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         };
     }
     let mut extraction = console.watch(|monitor| fs.extract(&selection, monitor))?;
-    args.image.options.disks.ddrescue.iter().for_each(|map| extraction.spare(map));
+    let options = &args.image.options;
+    options.disks.ddrescue.iter().chain(&options.rt_ddrescue).for_each(|map| extraction.spare(map));
 
     let answer = match archive {
         Some(archive) => {
