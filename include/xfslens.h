@@ -156,6 +156,26 @@
 #define XFSLENS_WARNING_REPLAY 15
 
 /**
+ * A device was given that the filesystem has no use for.
+ */
+#define XFSLENS_WARNING_IGNORED 16
+
+/**
+ * The evidence about a file disagreed, so a rebuild may have changed it. The message names its inode.
+ */
+#define XFSLENS_WARNING_CONFLICT 17
+
+/**
+ * An array or a volume lacks a member or has a stale one, or the image holds another XFS too.
+ */
+#define XFSLENS_WARNING_VOLUME 18
+
+/**
+ * A copy of files lacks something that the destination or the user's rights do not allow.
+ */
+#define XFSLENS_WARNING_NOT_PRESERVED 19
+
+/**
  * Derive owners from the inodes and AG structures, even where there is an rmap tree.
  */
 #define XFSLENS_OPEN_NO_RMAP (1 << 0)
@@ -169,6 +189,11 @@
  * Leave a dirty log alone, and answer from the metadata as it is on disk.
  */
 #define XFSLENS_OPEN_NO_REPLAY (1 << 2)
+
+/**
+ * Follow a virtual disk's backing and extent files outside its folder, though `other_disks` does not name them.
+ */
+#define XFSLENS_OPEN_FOLLOW_ANYWHERE (1 << 3)
 
 /**
  * Metadata carries checksums and describes itself: the v5 format.
@@ -316,6 +341,11 @@
 #define XFSLENS_INFO_REPLAYED (1 << 2)
 
 /**
+ * It lies in an array, a logical volume or a virtual disk. `offset` and `image_size` are then of that volume.
+ */
+#define XFSLENS_INFO_IN_VOLUME (1 << 3)
+
+/**
  * In place of an AG: `start` counts from the start of the realtime section.
  */
 #define XFSLENS_AG_REALTIME (UINT32_MAX - 1)
@@ -349,6 +379,21 @@
  * Bytes from the start of the image, as a disk's errors count them. Those outside the filesystem get a warning.
  */
 #define XFSLENS_RANGE_IMAGE_BYTES 5
+
+/**
+ * Also read all of the disks, to find filesystems that no table names.
+ */
+#define XFSLENS_VOLUMES_SCAN (1 << 0)
+
+/**
+ * The volume's `offset` is set.
+ */
+#define XFSLENS_VOLUME_HAS_OFFSET (1 << 0)
+
+/**
+ * The volume's `uuid` is set.
+ */
+#define XFSLENS_VOLUME_HAS_UUID (1 << 1)
 
 /**
  * A directory entry that does not record the type.
@@ -571,6 +616,11 @@
 #define XFSLENS_LABEL_UNREACHABLE 11
 
 /**
+ * The count is certain. Otherwise it is an estimate, since more than this directory is unreadable.
+ */
+#define XFSLENS_LOST_EXACT (1 << 0)
+
+/**
  * The inode itself. Its bytes also count as metadata of `XFSLENS_OWNER_INODES`.
  */
 #define XFSLENS_HIT_INODE 1
@@ -624,6 +674,26 @@
  * Bytes of the image that are not part of the filesystem.
  */
 #define XFSLENS_HIT_OUTSIDE 11
+
+/**
+ * Parity of the array that holds the filesystem.
+ */
+#define XFSLENS_HIT_PARITY 12
+
+/**
+ * The superblock of that array, or the labels and tables of its volume group.
+ */
+#define XFSLENS_HIT_VOLUME_METADATA 13
+
+/**
+ * Another logical volume.
+ */
+#define XFSLENS_HIT_OTHER_VOLUME 14
+
+/**
+ * Space of the array or the group that holds nothing: unallocated, a spare, or a stale member.
+ */
+#define XFSLENS_HIT_SPARE 15
 
 /**
  * Add rows for regular files too, down to `depth`.
@@ -729,6 +799,61 @@
  * The inode gave the length. Otherwise the output ends with the last mapped block.
  */
 #define XFSLENS_RECOVERED_SIZE_EXACT (1 << 0)
+
+/**
+ * Also read all free space, for trees that were removed before the log's oldest record.
+ */
+#define XFSLENS_SEARCH_FREE_SPACE (1 << 16)
+
+/**
+ * All its blocks are known, and none is known to have been used again.
+ */
+#define XFSLENS_SURVIVAL_INTACT 1
+
+/**
+ * The same, but some read as zeros, as after a discard, or the evidence about them is incomplete.
+ */
+#define XFSLENS_SURVIVAL_DOUBTFUL 2
+
+/**
+ * Some blocks have been used again, or are not known.
+ */
+#define XFSLENS_SURVIVAL_PARTIAL 3
+
+/**
+ * All have been used again, or none is known.
+ */
+#define XFSLENS_SURVIVAL_LOST 4
+
+/**
+ * The size was recorded, and the file is known not to have been written to after that.
+ */
+#define XFSLENS_DELETED_SIZE_EXACT (1 << 0)
+
+/**
+ * `deleted` is known.
+ */
+#define XFSLENS_DELETED_TIME (1 << 1)
+
+/**
+ * Also save, below `lost+found`, every inode in use that no path from the root reaches.
+ */
+#define XFSLENS_EXTRACT_ORPHANS (1 << 8)
+
+/**
+ * Save deleted files instead of those in use. Paths and inodes then choose among them.
+ */
+#define XFSLENS_EXTRACT_DELETED (1 << 9)
+
+/**
+ * The rest of the file was saved.
+ */
+#define XFSLENS_INCOMPLETE_SAVED (1 << 0)
+
+/**
+ * Keep the new image without checking it, so that `xfs_repair` can mend it without discarding the log.
+ */
+#define XFSLENS_REPLAY_ALLOW_DAMAGE (1 << 16)
 
 /**
  * Changes to regular files, on their way to a new image.
@@ -880,11 +1005,11 @@ struct xfslens_open_options {
      */
     uint32_t threads;
     /**
-     * The path of the realtime device, which only reading a realtime file's contents needs.
+     * The path or volume name of the realtime device, which only reading a realtime file's contents needs.
      */
     const char *rtdev;
     /**
-     * The path of the external log, without which the log's state is unknown.
+     * The path or volume name of the external log, without which the log's state is unknown.
      */
     const char *logdev;
     /**
@@ -905,7 +1030,7 @@ struct xfslens_open_options {
      */
     size_t unreadable_count;
     /**
-     * The byte of the image at which the filesystem starts.
+     * The byte of the image, or of `volume`, at which the filesystem starts.
      */
     uint64_t offset;
     /**
@@ -916,6 +1041,18 @@ struct xfslens_open_options {
      * Zero.
      */
     uint32_t reserved;
+    /**
+     * In place of `partition`: the volume that holds the filesystem, such as "p2", "vg/data" or "md/home".
+     */
+    const char *volume;
+    /**
+     * The paths of the other disks of an array or a volume group, and of files that a virtual disk links to.
+     */
+    const char *const *other_disks;
+    /**
+     * The number of paths in `other_disks`.
+     */
+    size_t other_disk_count;
 };
 
 /**
@@ -1038,6 +1175,120 @@ struct xfslens_address {
      * Zero.
      */
     uint64_t reserved;
+};
+
+/**
+ * How far one stage of a long call has come.
+ */
+struct xfslens_progress {
+    /**
+     * What is being done, for people: "reading inodes". A call may have several stages.
+     */
+    const char *stage;
+    /**
+     * Units of this stage that are finished.
+     */
+    uint64_t done;
+    /**
+     * Units that this stage has.
+     */
+    uint64_t total;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[2];
+};
+
+/**
+ * Every call that can take long takes one of these, or NULL.
+ */
+struct xfslens_monitor {
+    /**
+     * The size of this struct.
+     */
+    size_t size;
+    /**
+     * Called now and then, on the calling thread only. What it is shown lasts until it returns.
+     * If it returns anything but 0, the call ends soon after with -ECANCELED.
+     */
+    int (*progress)(void *context, const struct xfslens_progress *progress);
+    /**
+     * Passed to `progress`.
+     */
+    void *context;
+};
+
+/**
+ * A disk, a partition, an array or a logical volume, or something that a scan found in one.
+ */
+struct xfslens_volume {
+    /**
+     * What `volume` in the open options takes. For a find of a scan, the volume that `offset` counts
+     * in, or NULL for the image.
+     */
+    const char *name;
+    /**
+     * "disk", "partition", a virtual disk's format, a RAID level, an LVM segment type, or "found".
+     */
+    const char *kind;
+    /**
+     * "xfs", "partitions", "md", "lvm", "luks", "swap", "ext4" and so on, or "unknown".
+     */
+    const char *content;
+    /**
+     * The label of the XFS in it, or NULL.
+     */
+    const char *label;
+    /**
+     * What is wrong with it, or NULL.
+     */
+    const char *problem;
+    /**
+     * Its length in bytes.
+     */
+    uint64_t size;
+    /**
+     * The byte of its disk at which it starts.
+     */
+    uint64_t offset;
+    /**
+     * The UUID of the XFS in it.
+     */
+    uint8_t uuid[16];
+    /**
+     * `XFSLENS_VOLUME_HAS_` flags.
+     */
+    uint32_t flags;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[7];
+};
+
+/**
+ * Consecutive bytes of some blocks, on one disk.
+ */
+struct xfslens_disk_piece {
+    /**
+     * The disk, by the path that it was given as. NULL for bytes that lie on none of those given.
+     */
+    const char *disk;
+    /**
+     * Where on that disk. A virtual disk's bytes count as its guest does.
+     */
+    uint64_t disk_offset;
+    /**
+     * Where the piece starts, in bytes from the first block that was asked about.
+     */
+    uint64_t offset;
+    /**
+     * The number of bytes.
+     */
+    uint64_t len;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[2];
 };
 
 /**
@@ -1360,47 +1611,6 @@ struct xfslens_piece {
 };
 
 /**
- * How far one stage of a long call has come.
- */
-struct xfslens_progress {
-    /**
-     * What is being done, for people: "reading inodes". A call may have several stages.
-     */
-    const char *stage;
-    /**
-     * Units of this stage that are finished.
-     */
-    uint64_t done;
-    /**
-     * Units that this stage has.
-     */
-    uint64_t total;
-    /**
-     * Zero.
-     */
-    uint64_t reserved[2];
-};
-
-/**
- * Every call that can take long takes one of these, or NULL.
- */
-struct xfslens_monitor {
-    /**
-     * The size of this struct.
-     */
-    size_t size;
-    /**
-     * Called now and then, on the calling thread only. What it is shown lasts until it returns.
-     * If it returns anything but 0, the call ends soon after with -ECANCELED.
-     */
-    int (*progress)(void *context, const struct xfslens_progress *progress);
-    /**
-     * Passed to `progress`.
-     */
-    void *context;
-};
-
-/**
  * A name in a directory.
  */
 struct xfslens_dir_entry {
@@ -1494,6 +1704,28 @@ struct xfslens_inode_names {
 };
 
 /**
+ * The entries that are lost with a directory's inode.
+ */
+struct xfslens_lost_directory {
+    /**
+     * The directory.
+     */
+    uint64_t ino;
+    /**
+     * Its entries, other than `.` and `..`.
+     */
+    uint64_t names;
+    /**
+     * `XFSLENS_LOST_` flags.
+     */
+    uint32_t flags;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[3];
+};
+
+/**
  * How many items of one type a transaction has.
  */
 struct xfslens_log_items {
@@ -1584,7 +1816,7 @@ struct xfslens_log_transaction {
  */
 struct xfslens_hit {
     /**
-     * As in `struct xfslens_mapping`; 0 for `XFSLENS_HIT_UNKNOWN` and `XFSLENS_HIT_OUTSIDE`.
+     * As in `struct xfslens_mapping`; 0 for `XFSLENS_HIT_UNKNOWN`, and for bytes that are not the filesystem's.
      */
     int64_t owner;
     /**
@@ -1917,6 +2149,112 @@ struct xfslens_recovered {
 };
 
 /**
+ * A regular file or a symlink that has been deleted.
+ */
+struct xfslens_deleted_file {
+    /**
+     * As it last was. Where only the freed inode survives, the permissions are 0600.
+     */
+    struct xfslens_stat stat;
+    /**
+     * Its last known path, or NULL. It starts with a directory's number if that has lost its name.
+     */
+    const char *path;
+    /**
+     * The bytes whose blocks have been used again or are not known, in order.
+     */
+    const struct xfslens_byte_range *missing;
+    /**
+     * The number of those ranges.
+     */
+    size_t missing_count;
+    /**
+     * When it lost its last name, with `XFSLENS_DELETED_TIME`.
+     */
+    struct xfslens_timestamp deleted;
+    /**
+     * An `XFSLENS_SURVIVAL_` constant.
+     */
+    uint32_t state;
+    /**
+     * `XFSLENS_DELETED_` flags.
+     */
+    uint32_t flags;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[4];
+};
+
+/**
+ * A file or directory that was not saved whole.
+ */
+struct xfslens_incomplete {
+    /**
+     * Where it is or would be in the folder, with a leading slash.
+     */
+    const char *path;
+    /**
+     * Its inode, or 0.
+     */
+    uint64_t ino;
+    /**
+     * The bytes that could not be read, in order. They are zeros in the copy.
+     */
+    const struct xfslens_byte_range *missing;
+    /**
+     * The number of those ranges.
+     */
+    size_t missing_count;
+    /**
+     * The first thing that went wrong.
+     */
+    struct xfslens_error cause;
+    /**
+     * `XFSLENS_INCOMPLETE_` flags.
+     */
+    uint32_t flags;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[7];
+};
+
+/**
+ * What `xfslens_extract()` did.
+ */
+struct xfslens_extracted {
+    /**
+     * Names that were written, other than those of directories.
+     */
+    uint64_t files;
+    /**
+     * Names that an earlier run had already saved.
+     */
+    uint64_t skipped;
+    /**
+     * Directories, with the top one.
+     */
+    uint64_t directories;
+    /**
+     * Bytes of data that were read from the image.
+     */
+    uint64_t copied;
+    /**
+     * Each name that is not whole, in byte order.
+     */
+    const struct xfslens_incomplete *incomplete;
+    /**
+     * The number of those names.
+     */
+    size_t incomplete_count;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[6];
+};
+
+/**
  * What deduplication saves.
  */
 struct xfslens_savings {
@@ -2006,6 +2344,7 @@ int xfslens_next_warnings(struct xfslens_iter *iter, struct xfslens_warning *rec
 /**
  * Lists all that the text of a ddrescue map file has not rescued, for `xfslens_next_byte_ranges()`.
  *
+ * They count from the start of the copy: the -i and -o in the map's header are honoured.
  * The ranges are sorted and joined. A line that makes no sense is -EINVAL, named by its number.
  */
 int xfslens_parse_ddrescue(const void *text, size_t len, struct xfslens_iter **iter);
@@ -2023,12 +2362,15 @@ int xfslens_next_byte_ranges(struct xfslens_iter *iter, struct xfslens_byte_rang
 /**
  * Opens an image file or a block device, read-only. `options` may be NULL.
  *
- * It may hold a bare filesystem, a whole disk with a GPT or an MBR, or a metadump.
+ * It may hold a bare filesystem, a whole disk with a GPT or an MBR, or a metadump. Unless the library
+ * was built without volumes, it may also be a virtual disk, or a member of an MD array or an LVM volume group.
  * Opening reads the superblock and the head of the log, and replays a dirty log in memory. If that
  * fails, answers come from the state on disk, and `xfslens_warnings()` tells why.
  * Everything else is read, and verified, when it is first needed.
  */
-int xfslens_open(const char *path, const struct xfslens_open_options *options, struct xfslens_fs **fs);
+int xfslens_open(const char *path,
+                 const struct xfslens_open_options *options,
+                 struct xfslens_fs **fs);
 
 /**
  * Opens through a duplicate of `fd`, which stays yours to close and keeps its position.
@@ -2102,6 +2444,38 @@ int xfslens_join_ino(const struct xfslens_fs *fs, uint32_t ag, uint32_t ag_inode
  * The reverse of `xfslens_join_ino()`.
  */
 int xfslens_split_ino(const struct xfslens_fs *fs, uint64_t ino, uint32_t *ag, uint32_t *ag_inode);
+
+/**
+ * Lists the disk at `path`, the other disks of `options`, and all that lies on them, for `xfslens_next_volumes()`.
+ *
+ * `flags` are `XFSLENS_VOLUMES_` flags. What a scan cannot read is a gap.
+ */
+int xfslens_volumes(const char *path,
+                    const struct xfslens_open_options *options,
+                    uint32_t flags,
+                    const struct xfslens_monitor *monitor,
+                    struct xfslens_iter **iter);
+
+/**
+ * Reads volumes.
+ */
+int xfslens_next_volumes(struct xfslens_iter *iter, struct xfslens_volume *records, size_t capacity);
+
+/**
+ * Tells where `len` blocks from `start` of `ag` lie on the disks, for `xfslens_next_disk_pieces()`.
+ *
+ * `ag` may be `XFSLENS_AG_REALTIME`. Each copy of a mirror is a piece.
+ */
+int xfslens_physical(const struct xfslens_fs *fs,
+                     uint32_t ag,
+                     uint64_t start,
+                     uint64_t len,
+                     struct xfslens_iter **iter);
+
+/**
+ * Reads pieces of disks.
+ */
+int xfslens_next_disk_pieces(struct xfslens_iter *iter, struct xfslens_disk_piece *records, size_t capacity);
 
 /**
  * What `xfslens ls` calls an `XFSLENS_TYPE_` constant, such as "dir". NULL if the type is unknown.
@@ -2449,6 +2823,24 @@ int xfslens_names(const struct xfslens_fs *fs,
 int xfslens_next_inode_names(struct xfslens_iter *iter, struct xfslens_inode_names *records, size_t capacity);
 
 /**
+ * Counts the names that go with each directory among `count` inodes, for `xfslens_next_lost_directories()`.
+ *
+ * If any of the inodes is unreadable already, the call makes one pass over all the others.
+ */
+int xfslens_lost_names(const struct xfslens_fs *fs,
+                       const uint64_t *inos,
+                       size_t count,
+                       const struct xfslens_monitor *monitor,
+                       struct xfslens_iter **iter);
+
+/**
+ * Reads directories and their counts of names.
+ */
+int xfslens_next_lost_directories(struct xfslens_iter *iter,
+                                  struct xfslens_lost_directory *records,
+                                  size_t capacity);
+
+/**
  * What the command calls an `XFSLENS_LABEL_` constant, such as "user quota". NULL for any other value.
  */
 const char *xfslens_label_name(uint32_t label);
@@ -2639,6 +3031,7 @@ int xfslens_derive_extents(const struct xfslens_fs *fs,
  *
  * `flags` are `XFSLENS_OUTPUT_` flags. After a failure there is no new file. `iter` has one record,
  * for `xfslens_next_recovered()`; if it then ends with an error, the file has zeros for what is lost.
+ * Without rmap, a readable inode gives its own extents. A bad sector costs 512 bytes.
  */
 int xfslens_recover(const struct xfslens_fs *fs,
                     uint64_t ino,
@@ -2652,6 +3045,52 @@ int xfslens_recover(const struct xfslens_fs *fs,
  * Reads what was recovered.
  */
 int xfslens_next_recovered(struct xfslens_iter *iter, struct xfslens_recovered *records, size_t capacity);
+
+/**
+ * Lists the deleted files of which a name or some data survives, for `xfslens_next_deleted_files()`.
+ *
+ * They come by path, and the latest first among equals. `flags` are `XFSLENS_SEARCH_` flags.
+ * To save them, call `xfslens_extract()` with `XFSLENS_EXTRACT_DELETED`.
+ */
+int xfslens_deleted_files(const struct xfslens_fs *fs,
+                          uint32_t flags,
+                          const struct xfslens_monitor *monitor,
+                          struct xfslens_iter **iter);
+
+/**
+ * Reads deleted files.
+ */
+int xfslens_next_deleted_files(struct xfslens_iter *iter,
+                               struct xfslens_deleted_file *records,
+                               size_t capacity);
+
+/**
+ * What `xfslens ls --deleted` calls an `XFSLENS_SURVIVAL_` constant, such as "intact". NULL if it is unknown.
+ */
+const char *xfslens_survival_name(uint32_t state);
+
+/**
+ * Saves `count` files and directories, or with 0 everything, at their paths below `folder`.
+ *
+ * It keeps what `cp -a` keeps, reads in disk order and goes on after damage, as `xfslens extract` does.
+ * `flags` are `XFSLENS_OUTPUT_` and `XFSLENS_EXTRACT_` flags, and for deleted files `XFSLENS_SEARCH_` flags.
+ * Without any, nothing is replaced, and a call that was cut off can be repeated.
+ *
+ * `iter` has one record, for `xfslens_next_extracted()`, and ends with an error if any
+ * file is incomplete. Its warnings say what the host would not keep.
+ */
+int xfslens_extract(const struct xfslens_fs *fs,
+                    const struct xfslens_subject *files,
+                    size_t count,
+                    const char *folder,
+                    uint32_t flags,
+                    const struct xfslens_monitor *monitor,
+                    struct xfslens_iter **iter);
+
+/**
+ * Reads what was extracted.
+ */
+int xfslens_next_extracted(struct xfslens_iter *iter, struct xfslens_extracted *records, size_t capacity);
 
 /**
  * Starts an edit that will become the image at `output`. `flags` are `XFSLENS_OUTPUT_` flags.
@@ -2740,7 +3179,7 @@ int xfslens_duplicates(const struct xfslens_fs *fs,
  *
  * Damaged extent maps are made anew from the rmap trees, and listed for `xfslens_next_rebuilt_forks()`.
  * `flags` are `XFSLENS_OUTPUT_` flags. Where what survives is not enough to be sure, the call fails
- * and there is no new image.
+ * and there is no new image. Each file that may have changed is an `XFSLENS_WARNING_CONFLICT` of `iter`.
  */
 int xfslens_rebuild(const struct xfslens_fs *fs,
                     const char *output,
@@ -2754,6 +3193,19 @@ int xfslens_rebuild(const struct xfslens_fs *fs,
 int xfslens_next_rebuilt_forks(struct xfslens_iter *iter,
                                struct xfslens_rebuilt_fork *records,
                                size_t capacity);
+
+/**
+ * Writes the filesystem to `output` as a mount and an unmount would leave it. One that is clean is copied.
+ *
+ * A dirty external log needs `log_output`, the path for its clean copy; otherwise that may be NULL.
+ * `flags` are `XFSLENS_OUTPUT_` and `XFSLENS_REPLAY_` flags. If the log is dirty and was not
+ * replayed, or the result is damaged, the call fails and there is no new image.
+ */
+int xfslens_replay(const struct xfslens_fs *fs,
+                   const char *output,
+                   const char *log_output,
+                   uint32_t flags,
+                   const struct xfslens_monitor *monitor);
 
 #ifdef __cplusplus
 }  // extern "C"

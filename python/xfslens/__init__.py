@@ -7,6 +7,7 @@
 Positions and lengths count filesystem blocks unless they are said to be bytes. Names are `bytes`.
 """
 
+from ._deleted import DeletedFile
 from ._errors import (
     ChecksumError,
     DamagedError,
@@ -52,6 +53,7 @@ __all__ = [
     "Bytes",
     "ChecksumError",
     "DamagedError",
+    "DeletedFile",
     "DirEntry",
     "DiskPiece",
     "Error",

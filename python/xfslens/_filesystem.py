@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from . import _convert as convert
 from . import _header as c
+from ._deleted import DELETED_FILES, DeletedFile
 from ._extract import Extracted, extract
 from ._inode import Inode
 from ._iterator import Reading, Records, T, answer
@@ -120,12 +121,29 @@ class Filesystem(Resource):
         *rows, total = answer(listed, Reading("usage_rows", c.xfslens_usage_row, row))
         return UsageReport(rows=tuple(rows), total=total, by_refcount=dict(Records(counts, convert.REFCOUNT_BYTES)))
 
-    def extract(self, *files: File, to: StrPath, replace: bool = False, progress: OnProgress = None) -> Extracted:
+    def extract(
+        self, *files: File, to: StrPath, replace: bool = False, orphans: bool = False, progress: OnProgress = None
+    ) -> Extracted:
         """Save files and directories, by default all, at their paths below the folder `to`, as `cp -a` would.
 
         Damage is a result and a warning, not an exception. Without `replace`, a call that was cut off can be repeated.
+        With `orphans`, what no path from the root reaches is saved too, below lost+found.
         """
-        return extract(self._handle, files, to, c.XFSLENS_OUTPUT_REPLACE if replace else 0, progress)
+        flags = c.XFSLENS_OUTPUT_REPLACE * bool(replace) | c.XFSLENS_EXTRACT_ORPHANS * bool(orphans)
+        return extract(self._handle, files, to, flags, progress)
+
+    def deleted_files(self, *, scan: bool = False, progress: OnProgress = None) -> Records[DeletedFile]:
+        """The deleted files of which a name or some data survives. With `scan`, all free space is read too."""
+        with monitor(progress) as watched:
+            found = self._handle.make("deleted_files", c.XFSLENS_SEARCH_FREE_SPACE * bool(scan), watched)
+        return answer(found, DELETED_FILES)
+
+    def undelete(
+        self, *files: File, to: StrPath, replace: bool = False, scan: bool = False, progress: OnProgress = None
+    ) -> Extracted:
+        """Save the deleted files at or below `files`, by default all, as `extract` saves those in use."""
+        flags = c.XFSLENS_OUTPUT_REPLACE * bool(replace) | c.XFSLENS_SEARCH_FREE_SPACE * bool(scan)
+        return extract(self._handle, files, to, flags | c.XFSLENS_EXTRACT_DELETED, progress)
 
     def check(self, *, progress: OnProgress = None) -> Report:
         """Verify all metadata and cross-reference it. Damage is a result, not an exception."""

@@ -44,6 +44,11 @@ XFSLENS_TREE_BNO = 1
 XFSLENS_TREE_RMAP = 5
 XFSLENS_TREE_REFCOUNT = 6
 XFSLENS_OUTPUT_REPLACE = 1
+XFSLENS_EXTRACT_ORPHANS = 1 << 8
+XFSLENS_EXTRACT_DELETED = 1 << 9
+XFSLENS_SEARCH_FREE_SPACE = 1 << 16
+XFSLENS_DELETED_SIZE_EXACT = 1
+XFSLENS_DELETED_TIME = 2
 XFSLENS_INCOMPLETE_SAVED = 1
 XFSLENS_USAGE_ALL = 1
 XFSLENS_USAGE_TOTAL = 2
@@ -205,6 +210,18 @@ class xfslens_log_transaction(Structure):
 
 class xfslens_subject(Structure):
     _fields_ = [("path", c_char_p), ("ino", c_uint64)]
+
+
+class xfslens_deleted_file(Structure):
+    _fields_ = [
+        ("stat", xfslens_stat),
+        ("path", c_char_p),
+        ("missing", POINTER(xfslens_byte_range)),
+        ("missing_count", c_size_t),
+        ("deleted", xfslens_timestamp),
+        *fields(c_uint32, "state flags"),
+        ("reserved", c_uint64 * 4),
+    ]
 
 
 class xfslens_incomplete(Structure):

@@ -17,7 +17,8 @@ StrPath: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 P = c_void_p
 RECORDS = """errors warnings mappings free_extents refcounts extents dir_entries walk_entries xattrs inode_names
-    byte_ranges usage_rows refcount_bytes sharers findings extracted volumes disk_pieces log_transactions"""
+    byte_ranges usage_rows refcount_bytes sharers findings extracted volumes disk_pieces log_transactions
+    deleted_files"""
 
 # Each function without its prefix: what it returns, then what it takes.
 PROTOTYPES: dict[str, tuple[Any, ...]] = {
@@ -38,6 +39,7 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "names": (c_int, P, P, c_size_t, P, P),
     "usage": (c_int, P, P, c_size_t, P, P, P, P),
     "extract": (c_int, P, P, c_size_t, c_char_p, c_uint32, P, P),
+    "deleted_files": (c_int, P, c_uint32, P, P),
     "check": (c_int, P, P, P, P),
     "inode_open": (c_int, P, c_uint64, P),
     "inode_resolve": (c_int, P, c_char_p, P),
@@ -59,7 +61,7 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "feature_name": (c_char_p, c_uint64),
     "owner_name": (c_char_p, c_int64),
     "log_state_name": (c_char_p, c_int),
-    **{f"{kind}_name": (c_char_p, c_uint32) for kind in ("type", "label", "verdict", "severity")},
+    **{f"{kind}_name": (c_char_p, c_uint32) for kind in ("type", "label", "verdict", "severity", "survival")},
     **{f"next_{records}": (c_int, P, P, c_size_t) for records in RECORDS.split()},
 }
 

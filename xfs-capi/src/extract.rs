@@ -7,12 +7,18 @@ use xfs_core::{Extracted, Incomplete, Ino, Selection};
 
 use crate::boundary::{Loans, array, flag, give, required, string};
 use crate::bytes::xfslens_byte_range;
+use crate::deleted::{XFSLENS_SEARCH_FREE_SPACE, search_of};
 use crate::error::{guard, xfslens_error};
 use crate::iter::{next, xfslens_iter};
 use crate::monitor::{monitor_of, xfslens_monitor};
 use crate::open::xfslens_fs;
 use crate::output::output_of;
 use crate::sharing::xfslens_subject;
+
+/// Also save, below `lost+found`, every inode in use that no path from the root reaches.
+pub const XFSLENS_EXTRACT_ORPHANS: u32 = 1 << 8;
+/// Save deleted files instead of those in use. Paths and inodes then choose among them.
+pub const XFSLENS_EXTRACT_DELETED: u32 = 1 << 9;
 
 /// The rest of the file was saved.
 pub const XFSLENS_INCOMPLETE_SAVED: u32 = 1 << 0;
@@ -87,8 +93,10 @@ impl xfslens_extracted {
 /// Saves `count` files and directories, or with 0 everything, at their paths below `folder`.
 ///
 /// It keeps what `cp -a` keeps, reads in disk order and goes on after damage, as `xfslens extract` does.
-/// `flags` are `XFSLENS_OUTPUT_` flags. Without any, nothing is replaced, and a call that was cut off can
-/// be repeated. `iter` has one record, for `xfslens_next_extracted()`, and ends with an error if any
+/// `flags` are `XFSLENS_OUTPUT_` and `XFSLENS_EXTRACT_` flags, and for deleted files `XFSLENS_SEARCH_` flags.
+/// Without any, nothing is replaced, and a call that was cut off can be repeated.
+///
+/// `iter` has one record, for `xfslens_next_extracted()`, and ends with an error if any
 /// file is incomplete. Its warnings say what the host would not keep.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_extract(
@@ -101,10 +109,17 @@ pub unsafe extern "C" fn xfslens_extract(
     iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
 ) -> c_int {
     let extract = || {
+        let (mut selection, mut flags) = (Selection::new(), flags);
+        if flags & XFSLENS_EXTRACT_ORPHANS != 0 {
+            (selection, flags) = (selection.orphans(), flags & !XFSLENS_EXTRACT_ORPHANS);
+        }
+        if flags & XFSLENS_EXTRACT_DELETED != 0 {
+            selection = selection.deleted(search_of(flags));
+            flags &= !(XFSLENS_EXTRACT_DELETED | XFSLENS_SEARCH_FREE_SPACE);
+        }
         // SAFETY: the header's contract.
         let (files, (folder, if_exists), mut monitor) =
             unsafe { (array(files, count, "files")?, output_of(folder, flags)?, monitor_of(monitor)?) };
-        let mut selection = Selection::new();
         for file in files {
             selection = match file.path.is_null() {
                 true => selection.inode(Ino(file.ino)),

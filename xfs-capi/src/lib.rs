@@ -60,12 +60,14 @@ mod output;
 
 mod recover;
 
+mod deleted;
+
 mod extract;
 
 mod edit;
 
 pub use {
-    address::*, bytes::*, check::*, edit::*, error::*, extract::*, features::*, hits::*, info::*, inode::*,
+    address::*, bytes::*, check::*, deleted::*, edit::*, error::*, extract::*, features::*, hits::*, info::*, inode::*,
     iter::*, listing::*, log::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*,
     recover::*, sharing::*, stat::*, tree::*, volumes::*,
 };

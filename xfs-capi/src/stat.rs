@@ -2,7 +2,7 @@
 
 use std::ffi::c_char;
 
-use xfs_core::{FileType, Inode, Timestamp};
+use xfs_core::{FileType, Inode, Metadata, Timestamp};
 
 use crate::boundary::{Constants, flag};
 
@@ -53,7 +53,7 @@ pub struct xfslens_timestamp {
 }
 
 impl xfslens_timestamp {
-    fn new(Timestamp { seconds, nanoseconds }: Timestamp) -> Self {
+    pub(crate) fn new(Timestamp { seconds, nanoseconds }: Timestamp) -> Self {
         Self { seconds, nanoseconds, reserved: 0 }
     }
 }
@@ -101,7 +101,10 @@ pub struct xfslens_stat {
 
 impl xfslens_stat {
     pub(crate) fn new(inode: &Inode<'_>) -> Self {
-        let fields = inode.metadata();
+        Self::of(inode.metadata())
+    }
+
+    pub(crate) fn of(fields: Metadata) -> Self {
         let (device_major, device_minor) = fields.device.unwrap_or_default();
         Self {
             ino: fields.ino.0,
