@@ -13,7 +13,9 @@ fn populated() -> Option<(Scratch, BTreeSet<String>)> {
     requires(&[Need::Mount, Need::Tool("xfs_db"), Need::Tool("xfs_repair")]).then(|| {
         let image = mkfs(256 << 20, "-l size=16m");
         let mut paths: BTreeSet<String> = (0..40).map(|number| format!("home/ann/file-{number}")).collect();
-        paths.extend(["top", "home/ann/sub/deep/x", "home/bob/y", "etc/a", "var/b", "var/lib/c"].map(String::from));
+        paths.extend(
+            ["top", "home/ann/sub/deep/x", "home/bob/y", "etc/a", "var/b", "var/lib/c"].map(String::from),
+        );
         let mount = Mount::read_write(image.path());
         for path in &paths {
             fs::create_dir_all(mount.join(path).parent().unwrap()).unwrap();
@@ -27,7 +29,8 @@ fn populated() -> Option<(Scratch, BTreeSet<String>)> {
 /// For the contents of each file below `top`, where it is.
 fn files_below(top: &Path) -> BTreeMap<String, String> {
     let found = run(tool("find").arg(top).args(["-type", "f", "-printf", "%P\\n"]));
-    let files: Vec<_> = found.lines().map(|path| (fs::read_to_string(top.join(path)).unwrap(), path.into())).collect();
+    let files: Vec<_> =
+        found.lines().map(|path| (fs::read_to_string(top.join(path)).unwrap(), path.into())).collect();
     let distinct: BTreeMap<_, _> = files.iter().cloned().collect();
     assert_eq!(distinct.len(), files.len(), "a file was saved twice: {files:?}");
     distinct
@@ -64,7 +67,9 @@ fn a_lost_directory_inode_leaves_its_names_in_its_block() {
     let Some((image, paths)) = populated() else { return };
     forget_log(&image);
     zero(&image, &["path /home/ann"], 512);
-    let place = |path: &String| if path.starts_with("home/ann") { format!("lost+found/{path}") } else { path.clone() };
+    let place = |path: &String| {
+        if path.starts_with("home/ann") { format!("lost+found/{path}") } else { path.clone() }
+    };
     assert_eq!(rescue(&image, 2), paths.iter().map(|path| (path.clone(), place(path))).collect());
 }
 
@@ -92,7 +97,10 @@ fn without_the_root_and_the_inode_trees_it_saves_what_a_repair_does() {
         zero(&image, &[&format!("agi {ag}"), "addr root"], 4096);
     }
     let root = xfs_db(copy.path(), &["path /", "stack"]);
-    image.write(root.split("byte offset ").nth(1).unwrap().split(',').next().unwrap().parse().unwrap(), &[0; 512]);
+    image.write(
+        root.split("byte offset ").nth(1).unwrap().split(',').next().unwrap().parse().unwrap(),
+        &[0; 512],
+    );
     let saved = rescue(&image, 2);
     assert_eq!(saved.keys().cloned().collect::<BTreeSet<_>>(), paths);
     assert_eq!(saved["home/bob/y"], format!("lost+found/{}/bob/y", ino_of(&copy, "/home")));

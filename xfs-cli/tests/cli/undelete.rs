@@ -112,7 +112,9 @@ impl Scene {
         let all_intact = rows.iter().all(|row| row["state"] == "intact");
         lens(&["extract", "-o", out.to_str().unwrap()]).exits(if all_intact { 0 } else { 2 });
 
-        let saved = |path: &str| fs::read(out.join(path.strip_prefix('/').unwrap_or(&format!("lost+found/{path}")))).ok();
+        let saved = |path: &str| {
+            fs::read(out.join(path.strip_prefix('/').unwrap_or(&format!("lost+found/{path}")))).ok()
+        };
         let mut named = Vec::new();
         for row in rows.iter().filter(|row| row["type"] == "file" && row["state"] != "lost") {
             let path = row["path"].as_str().map_or(row["ino"].to_string(), str::to_owned);
@@ -142,26 +144,36 @@ impl Outcome {
 
 #[test]
 fn most_of_many_deleted_files_come_back() {
-    let geometries = ["", "-m rmapbt=1 -b size=1024", "-n size=16k -i size=1024", "-m reflink=0,finobt=0 -i sparse=0"];
+    let geometries =
+        ["", "-m rmapbt=1 -b size=1024", "-n size=16k -i size=1024", "-m reflink=0,finobt=0 -i sparse=0"];
     for (index, options) in geometries.into_iter().enumerate() {
         for ending in [Ending::Unmount, Ending::Crash] {
             let Some(mut scene) = Scene::new(options, &format!("many {ending:?}")) else { return };
             let folder = |number: usize| ["big", "big", "big", "mid", "mid/sub"][number % 5];
-            let mut paths: Vec<String> = (0..460).map(|number| format!("/{}/file-{number}.dat", folder(number))).collect();
+            let mut paths: Vec<String> =
+                (0..460).map(|number| format!("/{}/file-{number}.dat", folder(number))).collect();
             paths.extend((0..40).map(|number| format!("/small/{}/f{number}", number / 4)));
             for path in &paths {
                 let most = if scene.rng.u8(..10) == 0 { 300_000 } else { 20_000 };
                 let len = scene.rng.usize(1..most);
                 scene.write(path, len);
             }
-            if index % 2 == 0 { scene.remount() } else { scene.sync() }
+            if index % 2 == 0 {
+                scene.remount()
+            } else {
+                scene.sync()
+            }
             scene.rng.shuffle(&mut paths);
             paths[..150].iter().for_each(|path| scene.delete(path));
             scene.sync();
             (0..8).for_each(|number| scene.write(&format!("/{}/new-{number}", folder(number)), 6000));
 
             let outcome = scene.finish(ending, &[]);
-            let sure = outcome.rows.iter().filter(|row| row["state"] == "intact" && row["size_exact"] == true).count();
+            let sure = outcome
+                .rows
+                .iter()
+                .filter(|row| row["state"] == "intact" && row["size_exact"] == true)
+                .count();
             eprintln!("{options:?} {ending:?}: {} whole, {sure} intact and exact", outcome.whole.len());
             assert!(outcome.whole.len() >= 135 && sure >= 130, "{options} {ending:?}");
         }
@@ -171,7 +183,9 @@ fn most_of_many_deleted_files_come_back() {
 /// Whatever is written, deleted, cloned and renamed, and whenever the log is written, no row lies.
 #[test]
 fn rows_stay_honest_under_churn() {
-    for (options, ending) in [("", Ending::Unmount), ("-m rmapbt=1", Ending::Crash), ("-b size=1024", Ending::Unmount)] {
+    for (options, ending) in
+        [("", Ending::Unmount), ("-m rmapbt=1", Ending::Crash), ("-b size=1024", Ending::Unmount)]
+    {
         let Some(mut scene) = Scene::new(options, "churn") else { return };
         let mut paths: Vec<String> = Vec::new();
         for step in 0..600 {
@@ -215,7 +229,11 @@ fn a_removed_tree_comes_back() {
     for (is_flushed, ending) in [(true, Ending::Unmount), (false, Ending::Unmount), (false, Ending::Crash)] {
         let Some(mut scene) = Scene::new("", "tree") else { return };
         write_tree(&mut scene);
-        if is_flushed { scene.remount() } else { scene.sync() }
+        if is_flushed {
+            scene.remount()
+        } else {
+            scene.sync()
+        }
         scene.delete_tree("/home/tree");
         assert_eq!(scene.finish(ending, &[]).whole.len(), 333, "{is_flushed} {ending:?}");
     }
@@ -240,12 +258,20 @@ fn files_of_many_extents_come_back() {
         let counts = [5, 40, 300, 1500];
         (0..30).for_each(|number| scene.write(&format!("/keep-{number}"), 1));
         counts.iter().for_each(|count| scene.write_sparse(&format!("/f{count}"), *count));
-        if is_flushed { scene.remount() } else { scene.sync() }
+        if is_flushed {
+            scene.remount()
+        } else {
+            scene.sync()
+        }
         counts.iter().for_each(|count| scene.delete(&format!("/f{count}")));
         let written = scene.deleted.clone();
         let outcome = scene.finish(ending, &[]);
         for (path, data) in written {
-            assert_eq!(outcome.verdict(&path), ("intact", !matches!(ending, Ending::LogGone)), "{path} {ending:?}");
+            assert_eq!(
+                outcome.verdict(&path),
+                ("intact", !matches!(ending, Ending::LogGone)),
+                "{path} {ending:?}"
+            );
             let saved = fs::read(outcome.image.sibling(&format!("out{path}"))).unwrap();
             let common = saved.len().min(data.len());
             assert!(saved[..common] == data[..common] && data.len() - common < 1024, "{path} {ending:?}");
@@ -266,7 +292,10 @@ fn blocks_that_a_later_deleted_file_used_are_not_intact() {
     scene.delete("/second");
     let first = scene.deleted["/first"].clone();
     let outcome = scene.finish(Ending::Unmount, &[]);
-    assert_eq!((outcome.verdict("/first"), outcome.verdict("/second")), (("partial", true), ("intact", true)));
+    assert_eq!(
+        (outcome.verdict("/first"), outcome.verdict("/second")),
+        (("partial", true), ("intact", true))
+    );
     assert_eq!(outcome.rows[0]["ino"], outcome.rows[1]["ino"]);
     let saved = fs::read(outcome.image.sibling("out/first")).unwrap();
     let is_own_or_zeros = |(saved, own): (&[u8], &[u8])| saved == own || saved == [0; 4096];
@@ -312,16 +341,21 @@ fn names_modes_and_sizes_are_the_last_ones() {
     let image = Scratch::copy_of(scene.image.path());
 
     let rows = xfslens!("ls", image.path(), "--deleted", "--json").exits(0).rows();
-    let summary: Vec<_> = rows.iter().map(|row| (row["path"].as_str().unwrap(), row["size_exact"] == true)).collect();
+    let summary: Vec<_> =
+        rows.iter().map(|row| (row["path"].as_str().unwrap(), row["size_exact"] == true)).collect();
     assert_eq!(summary, [("/final", true), ("/grown", false), ("/link", true), ("/open", true)]);
     let out = image.sibling("out");
     xfslens!("extract", image.path(), "--deleted", "/final", "/link", "/open", "-o", out).exits(0);
     let after = out.join("final").metadata().unwrap();
-    assert_eq!((after.mode(), after.mtime(), after.mtime_nsec()), (before.mode(), before.mtime(), before.mtime_nsec()));
+    assert_eq!(
+        (after.mode(), after.mtime(), after.mtime_nsec()),
+        (before.mode(), before.mtime(), before.mtime_nsec())
+    );
     assert_eq!(fs::read_link(out.join("link")).unwrap().to_str(), Some("some/where"));
     assert_eq!(fs::read(out.join("open")).unwrap(), scene.deleted["/open"]);
     assert!(!out.join("grown").exists());
-    xfslens!("extract", image.path(), "--deleted", "/linked", "-o", out).fails_with(&["no deleted file", "/linked"]);
+    xfslens!("extract", image.path(), "--deleted", "/linked", "-o", out)
+        .fails_with(&["no deleted file", "/linked"]);
 }
 
 #[test]
