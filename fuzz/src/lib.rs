@@ -8,7 +8,7 @@ mod sites;
 
 use std::path::Path;
 
-use xfs_core::{Error, ErrorKind, Filesystem, Verdict};
+use xfs_core::{Error, ErrorKind, Filesystem, Monitor, Search, Selection, Verdict};
 
 pub use crate::images::{Overlay, fix_checksum, options, unpack};
 use crate::operations::{OPERATIONS, Transcript};
@@ -28,6 +28,9 @@ pub fn ask_everything(fs: &Filesystem) {
     let mut said = Transcript::default();
     let others = OPERATIONS.iter().filter(|operation| operation.name != "check");
     others.for_each(|operation| (operation.run)(fs, &mut said));
+    // These two read what is stale, where a check has nothing to say.
+    drop(fs.deleted_files(Search::Metadata, &mut Monitor::none()));
+    drop(fs.extract(&Selection::new().orphans(), &mut Monitor::none()));
     if operations::check(fs, &mut said) == Verdict::Clean {
         let is_damage = |error: &&Error| matches!(error.kind(), ErrorKind::Damaged | ErrorKind::Checksum);
         said.errors.iter().find(is_damage).inspect(|error| panic!("the check missed this: {error}"));

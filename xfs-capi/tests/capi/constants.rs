@@ -11,7 +11,8 @@ fn text_of(folder: &str) -> String {
 #[test]
 fn every_variant_is_translated() {
     let (core, capi) = (text_of("xfs-core/src"), text_of("xfs-capi/src"));
-    for name in ["ErrorKind", "Feature", "HitKind", "Label", "Owner", "SpaceKind", "WarningKind"] {
+    for name in ["ErrorKind", "Feature", "HitKind", "Label", "Owner", "SpaceKind", "Survival", "WarningKind"]
+    {
         let opening =
             if name == "Feature" { "\nfeatures! {".into() } else { format!("\npub enum {name} {{") };
         let body = core.split_once(&opening).unwrap().1.split_once("\n}").unwrap().0;
