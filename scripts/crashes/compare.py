@@ -34,7 +34,7 @@ def faults(crash: Devices, geometry: Geometry, binary: Path) -> list[str]:
     """Empty if the files are the kernel's, `check` is clean, and `xfs_repair -n` passes what `replay` writes."""
     expected, sides = json.loads(crash.record.read_text())["files"], crash.side_devices()
     found = []
-    output = Devices(crash.data.with_name("output.img"))
+    output = Devices(crash.data.with_stem(f"{crash.data.stem}-output"))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")

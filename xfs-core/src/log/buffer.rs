@@ -6,6 +6,7 @@
 use std::mem::offset_of;
 use std::ops::Range;
 
+use super::inode::inspect_inode;
 use super::item::Item;
 use super::replay::Replay;
 use super::ring::Lsn;
@@ -61,7 +62,7 @@ impl Replay<'_> {
             if let Some((at, checksum)) = wrong_checksum
                 && *self.overlay.bytes_mut(bytes.start + u64::from(at), checksum.len())? == checksum
             {
-                self.note_unsound(bytes.start);
+                self.unsound.note(bytes.start);
             }
         }
         Ok(())
@@ -98,8 +99,10 @@ impl Replay<'_> {
             if pointer == [0; 4] {
                 return Err(Error::damaged("next unlinked inode", "an inode or none", 0));
             }
-            let is_v5 = self.geometry.is_v5();
-            let bytes = self.inode_to_change(buffer + start as u64)?;
+            let (byte, is_v5) = (buffer + start as u64, self.geometry.is_v5());
+            expect_eq("offset within an inode", 0, byte % inode_size as u64)?;
+            let bytes = self.overlay.bytes_mut(byte, inode_size)?;
+            inspect_inode(bytes, byte, is_v5, &mut self.unsound)?;
             bytes[FIELD..][..4].copy_from_slice(pointer);
             if is_v5 {
                 checksum::seal(bytes, inode::CHECKSUM_AT);

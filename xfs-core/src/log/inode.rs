@@ -5,7 +5,7 @@ use std::mem::offset_of;
 use zerocopy::{FromZeros, IntoBytes};
 
 use super::item::Item;
-use super::replay::Replay;
+use super::replay::{Replay, Unsound};
 use crate::addr::{AgBlock, AgInode, AgNumber, Ino};
 use crate::error::{Error, Result, expect_eq, expect_within};
 use crate::format::bytes::{BASIC_BLOCK, Be32, expect_magic, put, view};
@@ -51,7 +51,8 @@ impl Replay<'_> {
         if geometry.dir_blocks > 1 && FileType::from_mode(core.mode.get()) == Some(FileType::Dir) {
             self.fragments.directories.insert(ino);
         }
-        let on_disk: InodeCore = *view(self.overlay.bytes_mut(byte, geometry.inode_size as usize)?, 0)?;
+        let bytes = self.overlay.bytes_mut(byte, geometry.inode_size as usize)?;
+        let on_disk: &InodeCore = view(bytes, 0)?;
         if geometry.is_v5() {
             // An equal number may be that of another transaction that starts in the same record.
             if (lsn.0 + 1..u64::MAX).contains(&on_disk.lsn.get()) && on_disk.magic.get() == MAGIC {
@@ -61,7 +62,7 @@ impl Replay<'_> {
             expect_eq("own number", ino.0, core.ino.get())?;
             core.lsn.set(lsn.0);
         } else {
-            if is_flushed_since(&on_disk, &core) && on_disk.magic.get() == MAGIC {
+            if is_flushed_since(on_disk, &core) && on_disk.magic.get() == MAGIC {
                 return Ok(());
             }
             expect_within("version", 1, 2, core.version)?;
@@ -69,20 +70,8 @@ impl Replay<'_> {
         }
         // Buffer items keep this field.
         core.next_unlinked = on_disk.next_unlinked;
-        write_inode(self.inode_to_change(byte)?, &core, item, format, geometry)
-    }
-
-    /// The inode at `byte`, which the caller is about to change and seal.
-    pub(super) fn inode_to_change(&mut self, byte: u64) -> Result<&mut [u8]> {
-        let size = self.geometry.inode_size as usize;
-        expect_eq("offset within an inode", 0, byte % size as u64)?;
-        let bytes = self.overlay.bytes_mut(byte, size)?;
-        expect_magic(MAGIC, view::<InodeCore>(bytes, 0)?.magic.get())
-            .map_err(|error| error.concerning(format_args!("on disk, at byte {byte}")))?;
-        if self.geometry.is_v5() && checksum::verify(bytes, inode::CHECKSUM_AT).is_err() {
-            self.note_unsound(byte);
-        }
-        self.overlay.bytes_mut(byte, size)
+        inspect_inode(bytes, byte, geometry.is_v5(), &mut self.unsound)?;
+        write_inode(bytes, &core, item, format, geometry)
     }
 
     /// Writes a chunk of free inodes. Whatever has happened to them since is later in the log.
@@ -130,6 +119,16 @@ impl Replay<'_> {
         }
         self.overlay.write(bytes.start, &self.scratch)
     }
+}
+
+/// Checks the inode at `byte`, which the caller is about to change and seal.
+pub(super) fn inspect_inode(bytes: &[u8], byte: u64, is_v5: bool, unsound: &mut Unsound) -> Result<()> {
+    expect_magic(MAGIC, view::<InodeCore>(bytes, 0)?.magic.get())
+        .map_err(|error| error.concerning(format_args!("on disk, at byte {byte}")))?;
+    if is_v5 && checksum::verify(bytes, inode::CHECKSUM_AT).is_err() {
+        unsound.note(byte);
+    }
+    Ok(())
 }
 
 /// Lays the logged core and forks over the inode in `bytes`.

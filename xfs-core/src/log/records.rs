@@ -77,8 +77,6 @@ impl<'a> Records<'a> {
     }
 
     fn skip_to(&mut self, is_wanted: impl Fn(&LogSector) -> bool) -> Result<()> {
-        // A record that failed may have been unpacked in part.
-        self.buffered = 0..0;
         while self.left.next().is_some() && !self.left.is_empty() {
             let (lsn, bytes) = (self.ring.lsn(self.left.start), self.fill(1)?);
             let sector: &LogSector = view(&self.buffer, bytes.start)?;

@@ -69,7 +69,7 @@ fn run(ring: Ring<'_>, head: u64, data: Arc<dyn Device>) -> Result<Replayed> {
         intents: Intents::default(),
         has_logged_superblock: false,
         end: 0,
-        unsound: (0, u64::MAX),
+        unsound: Unsound::default(),
         scratch: Vec::new(),
     };
     let (mut transactions, mut guard) = (Transactions::new(ring, active.positions), MemoryGuard::new());
@@ -85,8 +85,8 @@ fn run(ring: Ring<'_>, head: u64, data: Arc<dyn Device>) -> Result<Replayed> {
             "log record {lsn} fails its checksum: as in a mount, it and all after it count as never written"
         )
     });
-    let (count, first) = replay.unsound;
-    let unsound = (count > 0).then(|| {
+    let count = replay.unsound.count;
+    let unsound = replay.unsound.first_byte.map(|first| {
         format!(
             "the log was replayed over blocks or inodes with wrong checksums ({count}, the first at byte {first}): \
              as in a mount, that mends a torn write and hides other damage"
@@ -131,8 +131,7 @@ pub(super) struct Replay<'a> {
     pub has_logged_superblock: bool,
     /// The byte after the last that an item has named.
     pub end: u64,
-    /// How many structures had a wrong checksum before they were changed, and the first byte among them.
-    unsound: (u64, u64),
+    pub unsound: Unsound,
     pub scratch: Vec<u8>,
 }
 
@@ -206,9 +205,19 @@ impl Replay<'_> {
         }
         Ok(bytes)
     }
+}
 
-    pub fn note_unsound(&mut self, byte: u64) {
-        self.unsound = (self.unsound.0 + 1, self.unsound.1.min(byte));
+/// The blocks and inodes that had a wrong checksum before they were changed, and have a right one after.
+#[derive(Default)]
+pub(super) struct Unsound {
+    count: u64,
+    first_byte: Option<u64>,
+}
+
+impl Unsound {
+    pub fn note(&mut self, byte: u64) {
+        self.count += 1;
+        self.first_byte.get_or_insert(byte);
     }
 }
 
