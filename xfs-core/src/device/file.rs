@@ -71,14 +71,14 @@ pub(super) fn drop_page_cache(file: &File) {
 }
 
 /// A block device that is spared needless tries: a failing disk takes seconds over each, and wears.
-struct Disk {
+struct BlockDevice {
     file: File,
     /// The start and end of the latest read that the page cache failed. Smaller reads within it are
     /// sure to follow, and go straight to the disk. A race between threads costs only a try.
     failed: [AtomicU64; 2],
 }
 
-impl Device for Disk {
+impl Device for BlockDevice {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         let ([first, last], end) = (&self.failed, offset.saturating_add(buffer.len() as u64));
         if first.load(Relaxed) <= offset && end <= last.load(Relaxed) {
@@ -139,7 +139,7 @@ pub fn open_image(path: impl AsRef<Path>) -> Result<Arc<dyn Device>> {
     let kind = file.metadata().map_err(cannot_open)?.file_type();
     if kind.is_block_device() {
         drop_page_cache(&file);
-        return Ok(Arc::new(Disk { file, failed: Default::default() }));
+        return Ok(Arc::new(BlockDevice { file, failed: Default::default() }));
     }
     if kind.is_file() {
         let on_tmpfs = rustix::fs::fstatfs(&file).is_ok_and(|host| host.f_type == TMPFS_MAGIC);

@@ -5,7 +5,7 @@
 
 use crate::error::{Error, ErrorKind, Result};
 
-const PREFIX: &str = "# Command line:";
+const PREFIX: &str = "Command line:";
 /// The short options that take a value, in any version.
 const WITH_VALUE: &str = "abceEFHiKlmorsTxXZ";
 
