@@ -27,6 +27,7 @@ from ._iterator import Records
 from ._monitor import Progress
 from ._open import open, open_bytes
 from ._places import Blocks, Bytes, Fsblocks, Sectors
+from ._realtime import RtGroup, RtMapping, RtRefcount
 from ._records import (
     DirEntry,
     DiskPiece,
@@ -79,6 +80,9 @@ __all__ = [
     "Records",
     "Refcount",
     "Report",
+    "RtGroup",
+    "RtMapping",
+    "RtRefcount",
     "Sectors",
     "Sharer",
     "Stat",

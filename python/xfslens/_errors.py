@@ -3,17 +3,18 @@
 import errno
 from dataclasses import dataclass
 
-from ._header import XFSLENS_NONE, xfslens_error, xfslens_place
+from ._header import XFSLENS_NONE, XFSLENS_RT_GROUP, xfslens_error, xfslens_place
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Place:
-    """Where something is wrong. What does not apply is None."""
+    """Where something is wrong. What does not apply is None. `block` counts within `ag` or `rt_group`."""
 
     structure: str | None = None
     ag: int | None = None
     block: int | None = None
     ino: int | None = None
+    rt_group: int | None = None
 
 
 class Error(OSError):
@@ -72,11 +73,13 @@ CLASSES: dict[int, type[Error]] = {
 
 
 def place_from(place: xfslens_place) -> Place:
+    is_realtime = XFSLENS_RT_GROUP <= place.ag < XFSLENS_NONE
     return Place(
         structure=place.structure and place.structure.decode(),
-        ag=None if place.ag == XFSLENS_NONE else place.ag,
+        ag=None if place.ag == XFSLENS_NONE or is_realtime else place.ag,
         block=None if place.block == XFSLENS_NONE else place.block,
         ino=place.ino or None,
+        rt_group=place.ag - XFSLENS_RT_GROUP if is_realtime else None,
     )
 
 

@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 from . import _convert as convert
 from . import _header as c
+from . import _realtime as realtime
 from ._deleted import DELETED_FILES, DeletedFile
 from ._extract import Extracted, extract
 from ._inode import Inode
@@ -15,6 +16,7 @@ from ._iterator import Reading, Records, T, answer
 from ._library import Handle, StrPath, c_path, call, unsigned
 from ._monitor import OnProgress, monitor
 from ._places import Blocks, Where, ag_number, c_range
+from ._realtime import RtGroup, RtMapping, RtRefcount
 from ._records import DiskPiece, FreeExtent, Info, LogTransaction, Mapping, Names, Refcount, Report, Usage, UsageReport
 from ._resource import Resource
 
@@ -76,6 +78,22 @@ class Filesystem(Resource):
     def refcounts(self, ag: int | None = None, start: int | None = None, len: int = 1) -> Records[Refcount]:
         """Records of the refcount trees, chosen as for `rmap`."""
         return self._tree(c.XFSLENS_TREE_REFCOUNT, convert.REFCOUNTS, ag, start, len)
+
+    def rt_groups(self) -> list[RtGroup]:
+        """The realtime groups, which on a zoned filesystem are its zones."""
+        return realtime.groups(self._handle)
+
+    def rt_rmap(self, group: int | None = None, start: int | None = None, len: int = 1) -> Records[RtMapping]:
+        """Records of the realtime groups' rmap trees, chosen as for `rmap`. `start` counts within the group."""
+        return self._tree(c.XFSLENS_TREE_RTRMAP, realtime.MAPPINGS, group, start, len)
+
+    def rt_refcounts(self, group: int | None = None, start: int | None = None, len: int = 1) -> Records[RtRefcount]:
+        """Records of the realtime groups' refcount trees, chosen as for `rt_rmap`."""
+        return self._tree(c.XFSLENS_TREE_RTREFCOUNT, realtime.REFCOUNTS, group, start, len)
+
+    def rt_refcount_of(self, group: int, block: int) -> int:
+        """What `refcount_of` tells, for a block of a realtime group."""
+        return self.refcount_of(c.XFSLENS_RT_GROUP + unsigned(group, 24, "group"), block)
 
     def free_extents(self, ag: int | None = None, start: int | None = None, len: int = 1) -> Records[FreeExtent]:
         """Free space by block, chosen as for `rmap`."""

@@ -18,6 +18,7 @@ from ctypes import (
 
 XFSLENS_NONE = 0xFFFF_FFFF
 XFSLENS_AG_REALTIME = 0xFFFF_FFFE
+XFSLENS_RT_GROUP = 1 << 30
 XFSLENS_OPEN_NO_RMAP = 1
 XFSLENS_OPEN_AT_OFFSET = 2
 XFSLENS_OPEN_NO_REPLAY = 4
@@ -43,6 +44,8 @@ XFSLENS_FLAG_COW = 8
 XFSLENS_TREE_BNO = 1
 XFSLENS_TREE_RMAP = 5
 XFSLENS_TREE_REFCOUNT = 6
+XFSLENS_TREE_RTRMAP = 7
+XFSLENS_TREE_RTREFCOUNT = 8
 XFSLENS_OUTPUT_REPLACE = 1
 XFSLENS_EXTRACT_ORPHANS = 1 << 8
 XFSLENS_EXTRACT_DELETED = 1 << 9
@@ -113,6 +116,18 @@ class xfslens_info(Structure):
         *fields(c_uint32, "partition superblock_ag flags"),
         ("reserved", c_uint32 * 25),
     ]
+
+
+class xfslens_realtime_info(Structure):
+    _fields_ = [
+        ("start", c_uint64),
+        *fields(c_uint32, "extent_blocks group_count group_blocks"),
+        ("reserved", c_uint32 * 7),
+    ]
+
+
+class xfslens_group(Structure):
+    _fields_ = [("start", c_uint64), *fields(c_uint32, "len used"), ("reserved", c_uint32 * 4)]
 
 
 class xfslens_range(Structure):

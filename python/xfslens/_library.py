@@ -30,6 +30,8 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "volumes": (c_int, P, P, c_uint32, P, P),
     "physical": (c_int, P, c_uint32, c_uint64, c_uint64, P),
     "get_info": (c_int, P, P),
+    "get_realtime_info": (c_int, P, P),
+    "get_group": (c_int, P, c_uint32, P),
     "log_state": (c_int, P),
     "log_transactions": (c_int, P, P, P),
     "warnings": (c_int, P, P),

@@ -9,6 +9,7 @@ use std::ptr;
 use xfs_core::Place;
 
 use crate::boundary::{Failure, Loans, Result};
+use crate::tree::XFSLENS_RT_GROUP;
 
 /// In place of a number that does not apply.
 pub const XFSLENS_NONE: u32 = u32::MAX;
@@ -20,7 +21,7 @@ pub struct xfslens_place {
     pub structure: *const c_char,
     /// The inode that it belongs to, or 0.
     pub ino: u64,
-    /// The AG that holds it, or `XFSLENS_NONE`.
+    /// The AG that holds it, a realtime group with `XFSLENS_RT_GROUP`, or `XFSLENS_NONE`.
     pub ag: u32,
     /// The block within that AG, or `XFSLENS_NONE`.
     pub block: u32,
@@ -33,7 +34,11 @@ impl xfslens_place {
         place.map_or(Self::NOWHERE, |place| Self {
             structure: loans.lend(place.structure.name()),
             ino: place.ino.map_or(0, |ino| ino.0),
-            ag: place.ag.map_or(XFSLENS_NONE, |ag| ag.0),
+            ag: place
+                .ag
+                .map(|ag| ag.0)
+                .or(place.rt_group.map(|group| XFSLENS_RT_GROUP + group.0))
+                .unwrap_or(XFSLENS_NONE),
             block: place.block.map_or(XFSLENS_NONE, |block| block.0),
         })
     }

@@ -5,6 +5,7 @@ use std::mem::MaybeUninit;
 
 use xfs_core::{Bno, Cnt, Extents, Filesystem, Finobt, Inobt, Refcount, Rmap};
 
+use super::group::XFSLENS_RT_GROUP;
 use super::kind::Kind;
 use super::query::Query;
 use crate::boundary::{Failure, Result, give, required};
@@ -25,6 +26,10 @@ pub const XFSLENS_TREE_FINO: u32 = 4;
 pub const XFSLENS_TREE_RMAP: u32 = 5;
 /// Reference counts, for `xfslens_next_refcounts()`.
 pub const XFSLENS_TREE_REFCOUNT: u32 = 6;
+/// Reverse mappings of the realtime groups. To aim it, `ag` is a group's number, with or without `XFSLENS_RT_GROUP`.
+pub const XFSLENS_TREE_RTRMAP: u32 = 7;
+/// Reference counts of the realtime groups, aimed in the same way.
+pub const XFSLENS_TREE_RTREFCOUNT: u32 = 8;
 
 /// Step towards greater keys.
 pub const XFSLENS_STEP_FORWARD: u32 = 0;
@@ -37,6 +42,14 @@ fn in_every_ag<K: Kind<Home = Filesystem>>(fs: &Filesystem) -> Result<Box<dyn So
         K::tree(fs, 0)?;
     }
     Ok(Box::new(Query::<K>::new(fs, 0..fs.geometry().ag_count)))
+}
+
+fn in_every_rt_group<K: Kind<Home = Filesystem>>(fs: &Filesystem) -> Result<Box<dyn Source + '_>> {
+    let geometry = fs.geometry();
+    if geometry.rt_group_count == 0 || K::FEATURE.is_some_and(|feature| !geometry.features.has(feature)) {
+        K::tree(fs, XFSLENS_RT_GROUP)?;
+    }
+    Ok(Box::new(Query::<K>::new(fs, XFSLENS_RT_GROUP..XFSLENS_RT_GROUP + geometry.rt_group_count)))
 }
 
 /// Makes an iterator over the trees of one kind, an `XFSLENS_TREE_` constant. Reads nothing.
@@ -58,6 +71,8 @@ pub extern "C" fn xfslens_tree(
             XFSLENS_TREE_FINO => in_every_ag::<Finobt>,
             XFSLENS_TREE_RMAP => in_every_ag::<Rmap>,
             XFSLENS_TREE_REFCOUNT => in_every_ag::<Refcount>,
+            XFSLENS_TREE_RTRMAP => in_every_rt_group::<Rmap>,
+            XFSLENS_TREE_RTREFCOUNT => in_every_rt_group::<Refcount>,
             _ => return Err(Failure::invalid("the argument `tree` is no XFSLENS_TREE_ constant")),
         };
         give(iter, "iter", || xfslens_iter::borrowing(&required(fs, "fs")?.0, query))

@@ -8,6 +8,7 @@ use xfs_core::{
     RmapRecord, Tree, TreeKind,
 };
 
+use super::group::group;
 use super::records::{xfslens_extent, xfslens_free_extent, xfslens_inode_chunk, xfslens_refcount};
 use crate::address::narrow;
 use crate::boundary::{Failure, Result};
@@ -134,7 +135,7 @@ impl Kind for Rmap {
 
     #[inline(always)]
     fn tree(fs: &Filesystem, ag: u32) -> xfs_core::Result<&Tree<Self>> {
-        fs.ag(AgNumber(ag))?.rmap()
+        group(fs, ag)?.rmap()
     }
 
     #[inline(always)]
@@ -165,7 +166,7 @@ impl Kind for Refcount {
 
     #[inline(always)]
     fn tree(fs: &Filesystem, ag: u32) -> xfs_core::Result<&Tree<Self>> {
-        fs.ag(AgNumber(ag))?.refcount()
+        group(fs, ag)?.refcount()
     }
 
     #[inline(always)]

@@ -1,4 +1,6 @@
-//! The B+trees: six in each AG, and one in each fork.
+//! The B+trees: six in each AG, two in each realtime group, and one in each fork.
+
+mod group;
 
 mod records;
 
@@ -14,4 +16,4 @@ mod iterate;
 
 mod refcount;
 
-pub use {iterate::*, lookup::*, many::*, records::*, refcount::*};
+pub use {group::*, iterate::*, lookup::*, many::*, records::*, refcount::*};

@@ -5,12 +5,15 @@ use std::ops::Range;
 
 use xfs_core::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree};
 
+use super::group::XFSLENS_RT_GROUP;
 use super::kind::{Kind, Span};
 use crate::boundary::{Failure, Result, Slots};
 use crate::iter::{Aim, Gaps, Source, Yield, fill, xfslens_key};
 
 pub(super) struct Query<'a, K: Kind> {
     home: &'a K::Home,
+    /// `XFSLENS_RT_GROUP` if every group that it is aimed at is a realtime one, and otherwise 0.
+    section: u32,
     /// Of the records that `mode` gives.
     ag: u32,
     mode: Mode<'a, K>,
@@ -46,7 +49,12 @@ impl<K: Kind> Iterator for Steps<'_, K> {
 impl<'a, K: Kind> Query<'a, K> {
     /// Until it is aimed, it gives every record of `ags`. Reads nothing.
     pub fn new(home: &'a K::Home, ags: Range<u32>) -> Self {
-        Self { home, ag: 0, mode: Mode::Scan { current: None, further_ags: ags } }
+        Self {
+            home,
+            section: ags.start & XFSLENS_RT_GROUP,
+            ag: 0,
+            mode: Mode::Scan { current: None, further_ags: ags },
+        }
     }
 
     #[inline(always)]
@@ -198,15 +206,15 @@ impl<K: Kind> Source for Query<'_, K> {
 
     fn aim(&mut self, ag: u32, aim: Aim<'_>, gaps: &mut Gaps) -> Result<bool> {
         gaps.clear();
-        self.ag = ag;
-        let tree = K::tree(self.home, ag).map_err(Failure::from);
+        self.ag = ag | self.section;
+        let tree = K::tree(self.home, self.ag).map_err(Failure::from);
         tree.and_then(|tree| self.restart(tree, aim)).inspect_err(|failure| self.fail(failure, gaps))
     }
 
     fn aim_overlapping(&mut self, ag: u32, start: u64, len: u64, gaps: &mut Gaps) -> Result<()> {
         gaps.clear();
-        self.ag = ag;
-        let aimed = match K::tree(self.home, ag) {
+        self.ag = ag | self.section;
+        let aimed = match K::tree(self.home, self.ag) {
             Ok(tree) => self.overlapping(tree, start, len),
             Err(error) => Err(error.into()),
         };

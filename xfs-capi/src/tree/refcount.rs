@@ -3,8 +3,9 @@
 use std::ffi::c_int;
 use std::mem::MaybeUninit;
 
-use xfs_core::{AgBlock, AgNumber, Piece};
+use xfs_core::{AgBlock, Piece};
 
+use super::group::group;
 use crate::boundary::{give, required};
 use crate::error::guard;
 use crate::iter::{listing, next, xfslens_iter};
@@ -33,7 +34,7 @@ pub extern "C" fn xfslens_refcount_of(
     block: u32,
     refcount: Option<&mut MaybeUninit<u32>>,
 ) -> c_int {
-    let count = || Ok(required(fs, "fs")?.0.ag(AgNumber(ag))?.refcount_of(AgBlock(block))?);
+    let count = || Ok(group(&required(fs, "fs")?.0, ag)?.refcount_of(AgBlock(block))?);
     guard(|| give(refcount, "refcount", count))
 }
 
@@ -55,7 +56,7 @@ pub extern "C" fn xfslens_pieces(
     };
     let cut = || {
         xfslens_iter::borrowing(&required(fs, "fs")?.0, |fs| {
-            Ok(listing(fs.ag(AgNumber(ag))?.pieces(AgBlock(start), len)?, export))
+            Ok(listing(group(fs, ag)?.pieces(AgBlock(start), len)?, export))
         })
     };
     guard(|| give(iter, "iter", cut))

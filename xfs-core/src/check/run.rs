@@ -153,7 +153,14 @@ impl Filesystem {
                 )
             };
             let parts = mappings.iter_mut().map(|part| std::mem::take(&mut part.by_rt_group)).collect();
-            let count = geometry.rt_group_count as usize;
+            // Each group has a file, so one of these lacks its own if the superblock claims more groups.
+            let count = (geometry.rt_group_count as usize).min(self.rt_group_file_count() + 1);
+            if count < geometry.rt_group_count as usize {
+                let last = geometry.rt_group_count - 1;
+                let message =
+                    format_args!("realtime groups {count} to {last} have no files that can be found");
+                findings.say(Code::NotChecked, Place::of(Structure::Superblock), message);
+            }
             self.in_each_group(count, parts, check, monitor, findings)?.into_iter().sum()
         };
         if let Some(counted) = free_extents {

@@ -1,5 +1,6 @@
 //! A realtime group (rtgroup), and its files in the metadata directory: two trees, a bitmap and a summary.
 
+use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -24,9 +25,21 @@ pub(crate) struct RtGroup<'fs> {
     slot: &'fs OnceLock<Box<RtGroupCache>>,
 }
 
-/// A slot for each realtime group, made when the first is asked for.
+/// What has been read of the realtime groups.
 #[derive(Default)]
-pub(super) struct RtGroupSlots(OnceLock<Box<[OnceLock<Box<RtGroupCache>>]>>);
+pub(super) struct RtGroupSlots {
+    /// Made when the first group is asked for.
+    groups: OnceLock<Box<[OnceLock<Box<RtGroupCache>>]>>,
+    listing: OnceLock<Listing>,
+}
+
+/// The metadata directory `rtgroups`. It is read once, so groups that a superblock merely claims cost no reads.
+#[derive(Default)]
+struct Listing {
+    files: HashMap<Vec<u8>, Ino>,
+    /// The damage that may hide more of them.
+    damage: Option<Error>,
+}
 
 /// What has been read of one realtime group. Failures are not kept, so a later call tries again.
 #[derive(Default)]
@@ -39,40 +52,90 @@ impl Filesystem {
     #[inline]
     pub(crate) fn rt_group(&self, number: RtGroupNumber) -> Result<RtGroup<'_>> {
         let geometry = self.geometry();
-        let slots =
-            self.rt_groups.0.get_or_init(|| geometry.rt_group_numbers().map(|_| OnceLock::new()).collect());
+        let slots = self
+            .rt_groups
+            .groups
+            .get_or_init(|| geometry.rt_group_numbers().map(|_| OnceLock::new()).collect());
         let slot = slots.get(number.0 as usize).ok_or_else(|| geometry.no_such_group(number.into()))?;
         Ok(RtGroup { fs: self, number, slot })
     }
 
+    /// The number of files that the groups have among them, as far as that can be read.
+    pub(crate) fn rt_group_file_count(&self) -> usize {
+        self.rt_listing().map_or(0, |listing| listing.files.len())
+    }
+
     /// The inode that the metadata directory has as `rtgroups/N.KIND`.
     fn find_group_file(&self, group: RtGroupNumber, file: GroupFile) -> Result<Ino> {
-        let child = |directory: Ino, name: &str| {
-            let directory = self.linked_inode(directory)?;
-            let at_directory = |error: Error| error.at(directory.place(Structure::Directory));
-            expect_eq("type", FileType::Dir.name(), directory.file_type().name()).map_err(at_directory)?;
-            let missing = || at_directory(Error::damaged("metadata file", name, "none of that name"));
-            directory.lookup(name.as_bytes())?.ok_or_else(missing)
-        };
-        let directory = child(Ino(self.geometry().superblock.metadirino.get()), "rtgroups")?;
-        child(directory, &format!("{group}.{}", file.suffix()))
+        let (listing, name) = (self.rt_listing()?, format!("{group}.{}", file.suffix()));
+        let missing = || missing_file(&name).at(Place::of(Structure::Directory).in_group(group.into()));
+        listing
+            .files
+            .get(name.as_bytes())
+            .copied()
+            .ok_or_else(|| listing.damage.clone().unwrap_or_else(missing))
     }
+
+    /// A read error is not kept, so a later call tries again.
+    fn rt_listing(&self) -> Result<&Listing> {
+        get_or_try_init(&self.rt_groups.listing, || {
+            let mut listing = Listing::default();
+            let outcome = self.list_rt_groups(&mut listing);
+            listing.damage = outcome.err().or(listing.damage);
+            match listing.damage {
+                Some(error) if error.kind() == ErrorKind::Io => Err(error),
+                _ => Ok(listing),
+            }
+        })
+    }
+
+    fn list_rt_groups(&self, listing: &mut Listing) -> Result<()> {
+        let directory = |ino: Ino| {
+            let inode = self.linked_inode(ino)?;
+            let rule = expect_eq("type", FileType::Dir.name(), inode.file_type().name());
+            rule.map_err(|error| error.at(inode.place(Structure::Directory))).map(|()| inode)
+        };
+        let root = directory(Ino(self.geometry().superblock.metadirino.get()))?;
+        let missing = || missing_file("rtgroups").at(root.place(Structure::Directory));
+        for entry in directory(root.lookup(b"rtgroups")?.ok_or_else(missing)?)?.entries()? {
+            match entry {
+                Ok(entry) => _ = listing.files.insert(entry.name, entry.ino),
+                Err(error) => _ = listing.damage.get_or_insert(error),
+            }
+        }
+        Ok(())
+    }
+}
+
+fn missing_file(name: &str) -> Error {
+    Error::damaged("metadata file", name, "none of that name")
 }
 
 impl<'fs> RtGroup<'fs> {
     #[inline]
     pub fn rmap(self) -> Result<&'fs Tree<Rmap>> {
-        self.tree(&self.slot.get_or_init(Box::default).rmap)
+        self.tree(|cache| &cache.rmap)
     }
 
     #[inline]
     pub fn refcount(self) -> Result<&'fs Tree<Refcount>> {
-        self.tree(&self.slot.get_or_init(Box::default).refcount)
+        self.tree(|cache| &cache.refcount)
     }
 
     #[inline]
-    fn tree<K: RealtimeTree>(self, slot: &'fs OnceLock<Tree<K>>) -> Result<&'fs Tree<K>> {
-        get_or_try_init(slot, || self.root().map(|(home, root)| Tree::with_root(&self.fs.volume, home, root)))
+    fn tree<K: RealtimeTree>(
+        self,
+        slot: impl Fn(&RtGroupCache) -> &OnceLock<Tree<K>>,
+    ) -> Result<&'fs Tree<K>> {
+        match self.slot.get().and_then(|cache| slot(cache).get()) {
+            Some(tree) => Ok(tree),
+            None => self.open().map(|tree| slot(self.slot.get_or_init(Box::default)).get_or_init(|| tree)),
+        }
+    }
+
+    #[cold]
+    fn open<K: RealtimeTree>(self) -> Result<Tree<K>> {
+        self.root().map(|(home, root)| Tree::with_root(&self.fs.volume, home, root))
     }
 
     pub fn walk<K: RealtimeTree>(self) -> Result<Walk<'fs, K>> {
@@ -137,10 +200,6 @@ impl<'fs> RtGroup<'fs> {
         }
         let free = self.free_in_bitmap(std::slice::from_ref(&(0..len.into())))?;
         Ok(len - free.iter().map(|run| (run.end - run.start) as u32).sum::<u32>())
-    }
-
-    pub fn place(self, structure: Structure) -> Place {
-        Place::of(structure).in_group(self.number.into())
     }
 }
 

@@ -34,7 +34,7 @@ fn what_a_crash_leaves_is_no_damage() {
 
 #[test]
 fn what_is_skipped_is_said() {
-    for (name, words) in [("external-log", "logdev"), ("rtgroups-empty", "realtime groups")] {
+    for (name, words) in [("external-log", "logdev"), ("rtgroups-empty", "rtdev")] {
         let report = check(image(name).path());
         let [finding] = report.findings() else { panic!("{name}:{}", messages(&report)) };
         assert!(finding.code == Code::NotChecked && finding.message.contains(words), "{finding}");

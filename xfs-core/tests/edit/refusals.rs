@@ -25,7 +25,6 @@ fn filesystems_that_cannot_be_kept_consistent() {
     assert_refused(start(&on_disk), Unsupported, "log is dirty");
     assert_refused(start(&open(image("v4-512").path())), Unsupported, "v4");
     assert_refused(start(&open(image("external-log").path())), NoData, "external log");
-    assert_refused(start(&open(image("rtgroups-empty").path())), Unsupported, "realtime groups");
     metadumps().for_each(|dump| assert_refused(start(&open(dump.path())), Unsupported, "metadump"));
     assert_refused(start(&open(demo_with_bits(215, 0x80))), Unsupported, "feature 0x80");
     assert_refused(start(&open(demo_with_bits(219, 0x10))), Damaged, "needsrepair");

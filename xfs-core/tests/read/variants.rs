@@ -7,16 +7,23 @@ use xfs_testkit::{Scratch, crc_offset, image};
 
 use crate::support::{all, assert_fails, assert_walk_as_recorded, number, read, set_number};
 
+const REFLINK: u64 = 0x4;
 const ZONED: u64 = 0x200;
 const ZONE_GAPS: u64 = 0x400;
 const FILE: &str = "/links/original";
 
 /// `metadir` with three realtime groups of 1000 blocks, and a file of 3 blocks from `start` in the last.
+///
+/// The groups have no metadata files, so their owners can only be derived, and only without reflink.
 fn with_realtime_groups(incompat: u64, section_start: u64, start: u128) -> Scratch {
     let (copy, truth) = (image("metadir").scratch(), image("metadir").truth());
     copy.patch(0, 512, crc_offset::SUPERBLOCK, |sb| {
         let sizes = [(16, 8, 3000), (24, 8, 3000), (272, 4, 3), (276, 4, 1000), (280, 1, 10)];
-        let zones = [(216, 4, number(sb, 216, 4) | incompat), (288, 8, section_start)];
+        let zones = [
+            (212, 4, number(sb, 212, 4) & !REFLINK),
+            (216, 4, number(sb, 216, 4) | incompat),
+            (288, 8, section_start),
+        ];
         sizes.into_iter().chain(zones).for_each(|(at, width, value)| set_number(sb, at, width, value));
     });
     assert_eq!(truth.extents(FILE).len(), 1);
@@ -28,10 +35,10 @@ fn with_realtime_groups(incompat: u64, section_start: u64, start: u128) -> Scrat
 }
 
 #[test]
-fn realtime_groups_and_zones_place_a_files_blocks() {
+fn zones_place_a_files_blocks() {
     let data_blocks = image("metadir").truth().info.blocks;
     for (incompat, section_start, block) in
-        [(0, 0, 2005), (ZONED, 0, 2005), (ZONED, data_blocks, 2005), (ZONED | ZONE_GAPS, 0, 2053)]
+        [(ZONED, 0, 2005), (ZONED, data_blocks, 2005), (ZONED | ZONE_GAPS, 0, 2053)]
     {
         let (copy, rtdev) = (with_realtime_groups(incompat, section_start, 5), Scratch::blank(16 << 20));
         let holder = if section_start == 0 { &rtdev } else { &copy };
@@ -46,11 +53,10 @@ fn realtime_groups_and_zones_place_a_files_blocks() {
         let (free, used): (Vec<_>, Vec<_>) =
             answer.complete().unwrap().into_iter().partition(|mapping| mapping.owner == Owner::Free);
         let used: Vec<_> = used.iter().map(|mapping| (mapping.start, mapping.len, mapping.owner)).collect();
-        let superblock = (incompat == 0).then_some((BlockAddr::Realtime(RtBlock(0)), 1, Owner::Fs));
         let data = (BlockAddr::Realtime(RtBlock(block)), 3, Owner::Inode(file.ino()));
-        assert_eq!(used, Vec::from_iter(superblock.into_iter().chain([data])));
+        assert_eq!(used, [data]);
         let free_blocks: u64 = free.iter().map(|mapping| mapping.len).sum();
-        assert_eq!(free_blocks, 3000 - 3 - u64::from(superblock.is_some()));
+        assert_eq!(free_blocks, 3000 - 3);
     }
 }
 

@@ -1,6 +1,7 @@
 //! What is built on the realtime trees: owners, sharing, the map of space, and recovery.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use xfs_core::{
     Answer, BlockAddr, ByteRanges, ErrorKind, Filesystem, Fork, HitKind, IfExists, Ino, Label, Mapping,
@@ -224,12 +225,15 @@ fn a_copy_needs_the_realtime_blocks_that_are_owned() {
         let owned = expected(rt, 0, rt.rblocks - 1).into_iter().filter(|row| row.2 != FREE);
         let owned: ByteRanges =
             owned.map(|row| start + row.0 * size..start + (row.0 + row.1) * size).collect();
-        let used = sound(ask(true).unwrap());
-        assert_same(&Vec::from_iter(used.within(section.clone())), owned.as_slice(), image);
+        let in_section = |used: ByteRanges| -> ByteRanges {
+            let clipped = |bytes: &Range<u64>| bytes.start.max(section.start)..bytes.end.min(section.end);
+            used.as_slice().iter().map(clipped).collect()
+        };
+        assert_same(in_section(sound(ask(true).unwrap())).as_slice(), owned.as_slice(), image);
         if image.truth().info.log == "dirty" {
             assert_eq!(
-                Vec::from_iter(ask(false).unwrap().complete().unwrap().within(section.clone())),
-                [section]
+                in_section(ask(false).unwrap().complete().unwrap()).bytes(),
+                section.end - section.start
             );
         }
     }

@@ -75,6 +75,4 @@ fn extents_need_rmap_and_an_inode_number() {
     assert_eq!(refusal("demo", 1 << 40), ErrorKind::NotFound);
     // On disk, this number stands for the log.
     assert_eq!(refusal("demo", -4_i64 as u64), ErrorKind::NotFound);
-    // An inode that cannot be read may have had its data on the realtime device.
-    assert_eq!(refusal("rtgroups-empty", 5000), ErrorKind::Unsupported);
 }

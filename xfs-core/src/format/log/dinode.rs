@@ -72,8 +72,10 @@ pub(crate) fn write_logged_root(logged: &[u8], fork: &mut [u8], v5: bool) -> Res
     expect_within("bytes in a fork with a root", size_of::<ForkRootHeader>(), usize::MAX, fork.len())?;
     put(fork, 0, &ForkRootHeader { level: level.into(), numrecs: count.into() });
     let to = &mut fork[size_of::<ForkRootHeader>()..];
-    let (count, [from_slots, to_slots]) =
-        (count.into(), [from.len(), to.len()].map(|len| len / (key + pointer)));
+    // On disk, a realtime refcount root allows for two keys in each link, although only one is stored.
+    let spare = if logged.starts_with(b"RCNT") && level > 0 { key } else { 0 };
+    let (count, from_slots, to_slots) =
+        (count.into(), from.len() / (key + pointer), to.len() / (key + spare + pointer));
     expect_within("entries in a root", 0, from_slots.min(to_slots), count)?;
     to[..count * key].copy_from_slice(&from[..count * key]);
     to[to_slots * key..][..count * pointer].copy_from_slice(&from[from_slots * key..][..count * pointer]);

@@ -1,0 +1,67 @@
+"""Realtime groups, and the records of their trees."""
+
+import ctypes
+from dataclasses import dataclass
+
+from . import _convert as convert
+from . import _header as c
+from ._iterator import Reading
+from ._library import Handle, call
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RtGroup:
+    """A realtime group or a zone. `start` counts from the start of the realtime section."""
+
+    number: int
+    start: int
+    len: int
+    used: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RtMapping:
+    """A run of a realtime group's blocks and one of their owners: an inode number, "cow" or "fs"."""
+
+    group: int
+    start: int
+    len: int
+    owner: int | str
+    offset: int
+    unwritten: bool
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RtRefcount:
+    """A run of a realtime group's blocks that are shared, or with `cow`, staged for a copy on write."""
+
+    group: int
+    start: int
+    len: int
+    refcount: int
+    cow: bool
+
+
+def groups(fs: Handle) -> list[RtGroup]:
+    section, s = c.xfslens_realtime_info(), c.xfslens_group()
+    call("get_realtime_info", fs, ctypes.byref(section))
+
+    def group(number: int) -> RtGroup:
+        call("get_group", fs, c.XFSLENS_RT_GROUP + number, ctypes.byref(s))
+        return RtGroup(number=number, start=s.start, len=s.len, used=s.used)
+
+    return [group(number) for number in range(section.group_count)]
+
+
+def mapping(s: c.xfslens_mapping) -> RtMapping:
+    m, group = convert.mapping(s), s.ag - c.XFSLENS_RT_GROUP
+    return RtMapping(group=group, start=m.start, len=m.len, owner=m.owner, offset=m.offset, unwritten=m.unwritten)
+
+
+def refcount(s: c.xfslens_refcount) -> RtRefcount:
+    r = convert.refcount(s)
+    return RtRefcount(group=s.ag - c.XFSLENS_RT_GROUP, start=r.start, len=r.len, refcount=r.refcount, cow=r.cow)
+
+
+MAPPINGS = Reading("mappings", c.xfslens_mapping, mapping)
+REFCOUNTS = Reading("refcounts", c.xfslens_refcount, refcount)
