@@ -43,6 +43,8 @@ def faults(crash: Devices, geometry: Geometry, binary: Path) -> list[str]:
                 found += [f"check: {each.message}" for each in fs.check().findings if each.severity == "damage"][:3]
         options = [word for name, path in sides.items() for word in (f"--{name}", path)]
         run(binary, "replay", crash.data, *options, "-o", output.data)
+        if crash.rt.exists():
+            output.rt.symlink_to(crash.rt)
         run(*repair_command(output))
         if geometry.kernel == "running":
             with mounted(output, geometry) as root:
