@@ -1,8 +1,20 @@
 use std::collections::BTreeMap;
 use std::fs::File;
+use std::path::Path;
 
-use xfs_core::{FileType, Filesystem, Inode, Monitor, OpenOptions, Result, Verdict, WarningKind};
+use xfs_core::{Device, FileType, Filesystem, Inode, Monitor, OpenOptions, Result, Verdict, WarningKind};
+use xfs_testkit::Scratch;
 use xfs_testkit::truth::{Crash, MountedFile, sha256};
+
+use crate::forge::{Crashed, Forged};
+
+/// A copy of `image` with the log of `forged`, for the kernel and the tools.
+pub fn copy_with_log(image: impl AsRef<Path>, crashed: &Crashed, forged: &Forged) -> Scratch {
+    let (copy, mut log) = (Scratch::copy_of(image), vec![0; (crashed.log.end - crashed.log.start) as usize]);
+    forged.read_exact_at(&mut log, crashed.log.start).unwrap();
+    copy.write(crashed.log.start, &log);
+    copy
+}
 
 pub fn options_for(crash: &Crash) -> OpenOptions {
     let log = crash.logdev.iter().map(|path| File::open(path).unwrap());
