@@ -1,4 +1,4 @@
-use xfs_core::Loss;
+use xfs_core::{Fork, Loss};
 
 use crate::args::range::{self, Span};
 use crate::args::{FileArg, ImageArgs};
@@ -37,6 +37,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
             file.size()
         )));
     }
+    let asked = offset..end.min(file.size());
     let mut buffer = vec![0; CHUNK.min(file.size()) as usize];
     // The latest run of lost bytes, which may go on in the next chunk.
     let mut run: Option<Loss> = None;
@@ -59,7 +60,8 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         console.out.bytes(&buffer[..read.len])?;
         offset += read.len as u64;
     };
-    let outcome = copy();
+    let outcome: Result = copy();
     run.into_iter().for_each(|ended| console.gap(ended.into_error()));
-    outcome
+    outcome?;
+    Ok(file.confirm_extents(Fork::Data, asked)?)
 }

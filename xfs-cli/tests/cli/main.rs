@@ -10,6 +10,7 @@ mod limits;
 mod live;
 mod manual;
 mod map;
+mod one_field;
 mod reading;
 mod recover;
 mod sharing;

@@ -13,7 +13,7 @@ use crate::support::{Ran, run};
 const MANUAL: &str = include_str!("../../../docs/limits.md");
 /// Deep trees with rmap and reflink, and without either or checksums.
 const IMAGES: [&str; 2] = ["rmap-1k", "v4-512"];
-/// Every so many cases run, unless `XFSLENS_TEST_WHOLE` is set.
+/// Every so many cases run, unless `XFSLENS_TEST_WHOLE` is set. `XFSLENS_TEST_STRUCTURES=rmap,AGF` chooses among them.
 const STRIDE: usize = 17;
 
 /// A verb, and the words after the image.
@@ -75,15 +75,16 @@ fn ask(image: &Scratch, question: &Question) -> Ran {
 }
 
 /// Whether the manual says that `verb` believes this field of this structure.
-fn is_excepted(case: &Case, verb: &str) -> bool {
+fn is_excepted(image: &Image, case: &Case, verb: &str) -> bool {
     let (_, section) = MANUAL.split_once("## What a reader believes").unwrap();
     let section = section.split("\n## ").next().unwrap();
     let names = |cell: &str, word: &str| cell.contains(&format!("`{word}`"));
     section.lines().any(|row| match row.split(" | ").collect::<Vec<_>>()[..] {
-        [structures, fields, verbs, _] => {
+        [structures, fields, verbs, why] => {
             structures.trim_start_matches("| ").split(", ").any(|name| name == case.structure())
                 && names(fields, case.field)
                 && (verbs == "any" || names(verbs, verb))
+                && !(why.starts_with("Without rmap") && image.truth().trees.rmap.is_some())
         }
         _ => false,
     })
@@ -95,7 +96,9 @@ fn campaign(name: &str, stride: usize) -> (Vec<String>, BTreeSet<String>) {
     let (general, mut clean) = (general_questions(image), HashMap::new());
     let (mut silent, mut telling) = (Vec::new(), BTreeSet::new());
     let first = rng(name).usize(..stride);
-    for case in plan(image, &copy).iter().skip(first).step_by(stride) {
+    let wanted = std::env::var("XFSLENS_TEST_STRUCTURES").unwrap_or_default();
+    let is_wanted = |case: &&Case| wanted.split(',').any(|word| case.structure().contains(word));
+    for case in plan(image, &copy).iter().filter(is_wanted).skip(first).step_by(stride) {
         // Without checksums, a raw change is like any other.
         let has_checksum = case.kind.0 == RAW && image.truth().info.version == 5;
         for question in general.iter().cloned().chain(special_questions(image, case)) {
@@ -105,7 +108,7 @@ fn campaign(name: &str, stride: usize) -> (Vec<String>, BTreeSet<String>) {
             if !got.stderr.is_empty() {
                 telling.insert(verb.clone());
             } else if (got.status, &got.stdout) != (0, &right.stdout)
-                && (has_checksum || !is_excepted(case, verb))
+                && (has_checksum || !is_excepted(image, case, verb))
             {
                 let line = format!("{}: {}", case.description, question[..question.len().min(2)].join(" "));
                 println!("{line}");

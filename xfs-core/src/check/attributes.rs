@@ -173,10 +173,12 @@ fn check_layout(leaf: &IndexBlock<'_>, mut used: Vec<Range<usize>>) -> Result<()
         expect_eq("bytes by which a free run is misaligned", 0, (start | len) % NAME_ALIGNMENT)?;
         used.extend((len > 0).then_some(start..start + len));
     }
+    used.push(0..table_end);
     used.sort_unstable_by_key(|bytes| bytes.start);
     used.push(block_size..block_size);
-    used.windows(2)
-        .try_for_each(|pair| expect_within("end of a name or a free run", 0, pair[1].start, pair[0].end))
+    used.windows(2).try_for_each(|pair| {
+        expect_within("end of the table, a name or a free run", 0, pair[1].start, pair[0].end)
+    })
 }
 
 /// A count, then for each entry a tag, a user or group, and permissions.

@@ -17,7 +17,7 @@ pub(super) const VERSION_STRIPED: u16 = 0x100;
 const VERSION_SHARED: u16 = 0x200;
 const VERSION_LARGE_SECTORS: u16 = 0x800;
 const VERSION_REQUIRED_ON_V5: u16 = 0xb4a0;
-const FEATURES2_REQUIRED_ON_V5: u32 = 0x18a;
+pub(super) const FEATURES2_REQUIRED_ON_V5: u32 = 0x18a;
 const FEATURES2_KNOWN_ON_V4: u32 = 0x28a;
 const MAX_LOG_STRIPE: u32 = 256 << 10;
 
@@ -72,7 +72,7 @@ fn features(geometry: &Geometry) -> Result<()> {
         return expect_bits("features2", !FEATURES2_KNOWN_ON_V4, 0, features2);
     }
     expect_bits("version bits", VERSION_REQUIRED_ON_V5, VERSION_REQUIRED_ON_V5, version)?;
-    expect_bits("features2", FEATURES2_REQUIRED_ON_V5, FEATURES2_REQUIRED_ON_V5, features2)
+    expect_bits("features2", FEATURES2_REQUIRED_ON_V5, FEATURES2_REQUIRED_ON_V5, sb.features2.get())
 }
 
 /// Chunks are aligned to the cluster that inodes are read in; with sparse chunks, to their own size.

@@ -4,13 +4,15 @@ use std::collections::VecDeque;
 
 use super::attr_leaves::AttrLeaves;
 use super::inode::Inode;
+use super::resolve::printable;
 use super::visited::Visited;
 use crate::addr::{FileBlock, Ino};
 use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
 use crate::format::attr::{self, LeafHeader, Namespace, OwnedAttr, ParentPointer, RawAttr, Value};
 use crate::format::bytes::view;
 use crate::format::dir::RawEntry;
-use crate::format::hash_tree::IndexBlock;
+use crate::format::features::Feature;
+use crate::format::hash_tree::{self, IndexBlock};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
 use crate::format::remote;
 
@@ -46,7 +48,7 @@ impl Stored {
         })
     }
 
-    /// Adds a leaf's attributes to `all`, with an error in place of each that is malformed.
+    /// Adds a leaf's attributes to `all`, with an error for each that is malformed or does not match its hash.
     fn in_leaf(leaf: &IndexBlock<'_>, place: Place, all: &mut VecDeque<Result<Self>>) -> Result<()> {
         let (mut bytes, mut is_whole) = (0, true);
         for entry in attr::leaf_entries(leaf)? {
@@ -56,6 +58,13 @@ impl Stored {
                     bytes += attr.size_in_leaf();
                     expect_within("bytes of names and values in a leaf", 0, leaf.bytes.len(), bytes)?;
                     all.extend(Self::unless_incomplete(attr).map(Ok));
+                    let (hash, stored) = (hash_tree::hash(attr.name.iter().copied()), entry.hashval.get());
+                    if hash != stored && attr.namespace != Namespace::Parent {
+                        let what = format_args!("hash of \"{}\"", printable(attr.name));
+                        let error =
+                            Error::damaged(what, format_args!("{hash:#x}"), format_args!("{stored:#x}"));
+                        all.push_back(Err(error.at(place)));
+                    }
                 }
                 Err(error) => {
                     is_whole = false;
@@ -97,7 +106,11 @@ impl Xattrs<'_> {
             Namespace::User => b"user.",
             Namespace::Trusted => b"trusted.",
             Namespace::Security => b"security.",
-            Namespace::Parent => return Ok(None),
+            Namespace::Parent if self.inode.geometry().has(Feature::Parent) => return Ok(None),
+            Namespace::Parent => {
+                let error = Error::damaged("parent pointers on a filesystem without them", 0, 1);
+                return Err(error.at(self.inode.place(Structure::Attribute)));
+            }
         };
         let OwnedAttr { name, value, .. } = self.with_value(stored)?;
         Ok(Some(Xattr { name: [prefix, &name].concat(), value }))
@@ -133,7 +146,9 @@ impl Inode<'_> {
             let short = attr::decode_short(self.fork_bytes(Fork::Attr));
             let short = short.map_err(|error| error.at(self.place(Structure::Attribute)))?;
             xattrs.ready = short.into_iter().filter_map(Stored::unless_incomplete).map(Ok).collect();
-        } else if self.core().extent_count(Fork::Attr) > 0 {
+        } else if self.core().extent_count(Fork::Attr) > 0
+            || self.format(Fork::Attr) == ForkFormat::ExtentTree
+        {
             xattrs.leaves = Some(AttrLeaves::new(self));
         } else if self.fork_bytes(Fork::Attr).iter().take(EXTENT_SIZE).any(|&byte| byte != 0) {
             // What is left of an emptied fork, or the first of some extents whose count is lost.

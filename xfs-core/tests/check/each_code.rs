@@ -22,6 +22,7 @@ const DEMO: Cases = &[
     ("inode 190; set core.nblocks 1", "bad-inode"),
     ("inode 190; set core.onlink 1", "bad-inode"),
     ("sb 0; write -c icount 1", "checksum"),
+    ("sb 2; set features2 0", "superblock-copy unused-field"),
     ("sb 2; set logblocks 999", "superblock-copy"),
     ("sb 0; set logsunit 8192", "superblock-copy"),
     ("sb 2; set icount 5; set fdblocks 7; set rootino 0; set inprogress 1", ""),
@@ -81,6 +82,7 @@ const DEEP_TREES: Cases = &[
     ("path /dirs/2500; dblock 4; set dhdr.hdr.owner 5", "bad-directory not-checked"),
     ("path /copies; set u3.sfdir3.list[1].name \"a\"", "duplicate-name"),
     ("path /attrs/leaf; ablock 0; set hdr.usedbytes 4", "bad-attribute"),
+    ("path /attrs/leaf; ablock 0; set hdr.freemap[2].size 8", "bad-attribute"),
     ("path /attrs/leaf; ablock 0; set entries[0].hashval 1", "hash-index"),
     ("path /attrs/leaf; ablock 0; set entries[0].incomplete 1", "incomplete-attribute"),
     // 396105 is /deep/d, which its grandchild 220 now names too.

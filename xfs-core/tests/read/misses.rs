@@ -3,7 +3,7 @@
 use xfs_core::{AgBlock, AgNumber, ErrorKind, Filesystem, Fork, Ino, Monitor};
 use xfs_testkit::{Need, Scratch, image, requires, xfs_db_field, xfs_db_write};
 
-use crate::support::{Recorder, all, assert_fails, assert_file_as_recorded, assert_walk_as_recorded};
+use crate::support::{Recorder, all, assert_fails, assert_file_as_recorded, assert_walk_as_recorded, open};
 
 /// A copy of an image after `xfs_db`'s `commands`, in which `set` changes a field. `check` must call it damaged.
 fn damaged(name: &str, commands: &str) -> (Filesystem, Scratch) {
@@ -81,6 +81,29 @@ fn a_lost_extent_is_no_hole() {
 }
 
 #[test]
+fn an_extent_is_held_to_the_rmap_tree_or_to_the_free_space() {
+    for image in xfs_testkit::images().filter(|image| image.name() != "crashed") {
+        let fs = open(image);
+        for file in image.truth().files.iter().filter(|file| file.kind == "file") {
+            fs.inode(Ino(file.ino)).unwrap().confirm_extents(Fork::Data, 0..u64::MAX).unwrap();
+        }
+    }
+    if !has_xfs_db() {
+        return;
+    }
+    for (name, change, words) in [
+        ("rmap-4k", "extentflag 1", "rmap tree"),
+        ("rmap-4k", "startoff 1", "rmap tree"),
+        ("rmap-4k", "startblock 20000", "rmap tree"),
+        ("normap", "startblock 20000", "free space"),
+    ] {
+        let (fs, _copy) = damaged(name, &format!("path /files/odd-size; set u3.bmx[0].{change}"));
+        let file = fs.resolve("/files/odd-size").unwrap();
+        assert_fails(file.confirm_extents(Fork::Data, 0..file.size()), ErrorKind::Damaged, &[words]);
+    }
+}
+
+#[test]
 fn a_directory_is_listed_in_spite_of_a_wrong_key() {
     if has_xfs_db() {
         let (fs, _copy) = damaged("rmap-1k", "path /dirs/2500; set u3.bmbt.keys[1].startoff 1");
@@ -99,7 +122,7 @@ fn every_listed_name_is_found_whatever_became_of_the_index() {
         ("/dirs/2500", format!("{ROOT}; set nhdr.count 1")),
         ("/dirs/2500", format!("{ROOT}; set nbtree[0].hashval 5")),
         ("/dirs/2500", "dblock 8388609; set lhdr.count 3".to_owned()),
-        ("/dirs/150", format!("{ROOT}; set lhdr.info.hdr.owner 1")),
+        ("/dirs/150", format!("{ROOT}; set lhdr.info.owner 1")),
         ("/dirs/150", format!("{ROOT}; set lents[9].address 0")),
         ("/dirs/150", format!("{ROOT}; set lents[9].address 13")),
         ("/dirs/150", format!("{ROOT}; set lents[151].hashval 0xffffffff")),
@@ -168,6 +191,7 @@ fn lost_attributes_are_an_error() {
     for (path, change, word) in [
         ("/attrs/node", "ablock 2; set hdr.info.hdr.magic 0", "magic"),
         ("/attrs/node", "ablock 2; set hdr.count 1", "bytes in use"),
+        ("/attrs/leaf", "ablock 0; set entries[0].hashval 1", "hash of"),
         ("/attrs/leaf", "set core.naextents 0", "blocks in the forks"),
     ] {
         let (fs, _copy) = damaged("rmap-4k", &format!("path {path}; {change}"));

@@ -1,15 +1,16 @@
 //! A fork's extents, for readers: found in spite of a wrong key, and with no hole taken on trust.
 
+mod witness;
+
 use std::sync::OnceLock;
 
 use super::confirmed::Fact;
 use super::filesystem::get_or_try_init;
 use super::inode::Inode;
-use crate::addr::BlockAddr;
 use crate::btree::{Entries, Keys, Tree, Walk, rekey};
 use crate::error::{Error, ErrorKind, Result, Structure};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
-use crate::trees::extents::{Extent, Extents};
+use crate::trees::extents::Extents;
 
 /// Counting fewer extents again is cheaper than remembering that they were counted.
 const EXTENTS_WORTH_REMEMBERING: u64 = 256;
@@ -79,20 +80,9 @@ impl Inode<'_> {
             volume.scope(home),
         );
         let count = self.core().extent_count(fork);
-        let root = rekey(volume, home, root.ok()?, count, |extent| self.is_in_rmap(fork, extent))?;
+        let root =
+            rekey(volume, home, root.ok()?, count, |extent| self.is_in_rmap(fork, extent) == Some(true))?;
         Some(Tree::with_root(volume, home, root))
-    }
-
-    /// Whether the rmap tree, too, has `extent` start at its offset of this fork.
-    fn is_in_rmap(&self, fork: Fork, extent: &Extent) -> bool {
-        let BlockAddr::Data(ag, block) = extent.start else { return false };
-        let Ok(tree) = self.fs.ag(ag).and_then(|ag| ag.rmap()) else { return false };
-        tree.overlapping(block..=block).flatten().any(|record| {
-            record.raw_owner() == self.ino().0
-                && record.has_offset()
-                && record.flags().attr == (fork == Fork::Attr)
-                && record.offset() + (block - record.start).into() == extent.offset
-        })
     }
 
     /// Fails if what looks like a hole in a fork may be an extent that was lost.
