@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use super::code::Code;
 use super::findings::Findings;
-use super::superblock::{self, FEATURES2_REQUIRED_ON_V5, VERSION_STRIPED};
+use super::superblock::{self, FEATURES2_REQUIRED_ON_V5, VERSION_REQUIRED_ON_V5, VERSION_STRIPED};
 use crate::addr::Ino;
 use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
 use crate::format::bytes::{expect_bits, expect_magic, view};
@@ -90,6 +90,7 @@ fn same_shape(geometry: &Geometry, copy: &Superblock) -> Result<()> {
     let mask = if geometry.is_v5() { u32::MAX } else { !FEATURES2_SET_BY_MOUNTS };
     expect_bits("features2", mask, ours & mask, theirs)?;
     if geometry.is_v5() {
+        expect_bits("versionnum", VERSION_REQUIRED_ON_V5, VERSION_REQUIRED_ON_V5, copy.versionnum.get())?;
         expect_bits("features2", FEATURES2_REQUIRED_ON_V5, FEATURES2_REQUIRED_ON_V5, copy.features2.get())?;
         same!(features_compat features_ro_compat spino_align);
         let (mask, incompat) = (!INCOMPAT_NEEDS_REPAIR, sb.features_incompat.get());

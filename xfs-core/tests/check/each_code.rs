@@ -23,6 +23,7 @@ const DEMO: Cases = &[
     ("inode 190; set core.onlink 1", "bad-inode"),
     ("sb 0; write -c icount 1", "checksum"),
     ("sb 2; set features2 0", "superblock-copy unused-field"),
+    ("sb 2; set versionnum 0x34a5", "superblock-copy"),
     ("sb 2; set logblocks 999", "superblock-copy"),
     ("sb 0; set logsunit 8192", "superblock-copy"),
     ("sb 2; set icount 5; set fdblocks 7; set rootino 0; set inprogress 1", ""),
