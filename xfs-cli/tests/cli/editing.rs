@@ -1,16 +1,29 @@
-//! The five verbs that write a new image.
+//! The verbs that write a new image.
 
 use std::ffi::OsStr;
 use std::io::Write;
 use std::process::{Command, Stdio};
 
 use serde_json::json;
+use xfs_testkit::truth::crash;
 use xfs_testkit::{image, rng, temp_dir};
 
 use crate::support::{BINARY, run, xfslens};
 
 const PHOTO: &str = "/copies/photo.raw";
 const NOTES: &str = "/docs/notes.txt";
+
+#[test]
+fn replay_puts_the_clean_copy_of_an_external_log_beside_the_image() {
+    let (crash, folder) = (crash("crash-external"), temp_dir());
+    let (log, output, new_log) =
+        (crash.logdev.unwrap(), folder.path().join("out"), folder.path().join("out.log"));
+    xfslens!("replay", &crash.path, "-o", output).fails_with(&["external log"]);
+    xfslens!("replay", &crash.path, "--logdev", log, "--no-replay", "-o", output).fails_with(&["dirty"]);
+    let rows = xfslens!("replay", &crash.path, "--logdev", log, "-o", output, "--json").exits(0).rows();
+    assert_eq!(rows, [json!({"replayed": true, "log_output": new_log})]);
+    assert_eq!(xfslens!("info", output, "--logdev", new_log, "--json").rows()[0]["log"], "clean");
+}
 
 #[test]
 fn clone_and_punch_take_ranges() {
