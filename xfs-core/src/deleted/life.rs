@@ -9,12 +9,17 @@ use std::collections::BTreeMap;
 use zerocopy::IntoBytes;
 
 use crate::addr::Ino;
+use crate::error::ErrorKind;
 use crate::format::bytes::{put, view};
 use crate::format::checksum;
 use crate::format::file_type::FileType;
+use crate::format::geometry::Geometry;
 use crate::format::inode::{self, FLAG2_REFLINK, Fork, ForkFormat, InodeCore, Timestamp};
 use crate::fs::{Filesystem, Inode, Xattr};
 use crate::remains::{LoggedInode, Moment, NOW};
+
+/// Twice as long as Linux keeps written data in memory, by default.
+const WRITEBACK_SECONDS: i64 = 60;
 
 pub(super) struct Life {
     pub ino: Ino,
@@ -38,6 +43,27 @@ pub(super) struct Life {
 pub(super) struct State {
     pub moment: Moment,
     pub core: InodeCore,
+    /// A time at or after its last write.
+    written_by: Timestamp,
+    /// Whether that write has changed neither the size nor the blocks so far.
+    is_write_pending: bool,
+}
+
+impl State {
+    fn after(earlier: Option<Self>, core: InodeCore, moment: Moment) -> Self {
+        let space = |core: &InodeCore| (core.size, core.nblocks);
+        let mut state =
+            Self { moment, core, written_by: core.timestamp(core.ctime), is_write_pending: false };
+        if let Some(earlier) = earlier {
+            let is_written = earlier.core.mtime != core.mtime;
+            state.is_write_pending =
+                (is_written || earlier.is_write_pending) && space(&earlier.core) == space(&core);
+            if !is_written {
+                state.written_by = earlier.written_by;
+            }
+        }
+        state
+    }
 }
 
 /// What a freed inode remembers, or one that is being emptied.
@@ -128,7 +154,13 @@ impl Lives {
 impl Life {
     fn new(fs: &Filesystem, ino: Ino, core: &InodeCore, born: Moment) -> Self {
         let generation = generation_of(core);
-        let is_alive = fs.inode(ino).is_ok_and(|inode| inode.core().generation.get() == generation);
+        let is_free =
+            |bytes: Vec<u8>| InodeCore::decode(&bytes, ino, fs.geometry()).is_ok_and(InodeCore::is_free);
+        let is_alive = match fs.inode(ino) {
+            Ok(inode) => inode.core().generation.get() == generation,
+            // An inode that cannot be read is damaged, not deleted.
+            Err(error) => error.kind() != ErrorKind::NotFound && !fs.inode_bytes(ino).is_ok_and(is_free),
+        };
         let (state, end, bytes) = (None, None, Vec::new());
         let (was_directory, has_data_fork, has_attr_fork) = (false, false, false);
         Self {
@@ -151,7 +183,7 @@ impl Life {
         let has_contents = !core.is_free() && (core.link_count() > 0 || core.size.get() > 0);
         self.was_directory |= FileType::from_mode(core.mode.get()) == Some(FileType::Dir);
         if has_contents {
-            (self.state, self.end) = (Some(State { moment, core: *core }), None);
+            (self.state, self.end) = (Some(State::after(self.state, *core, moment)), None);
         } else if self.end.is_none_or(|end| end.moment == 0) {
             self.end =
                 Some(End { moment, mtime: core.timestamp(core.mtime), ctime: core.timestamp(core.ctime) });
@@ -177,6 +209,12 @@ impl Life {
         self.state.as_ref().map(|state| &state.core).or_else(|| view(&self.bytes, 0).ok())
     }
 
+    /// Empty unless it is known to be this life's own.
+    pub fn data_fork(&self, geometry: &Geometry) -> &[u8] {
+        let core = self.core().filter(|_| self.has_data_fork);
+        core.and_then(|core| self.bytes.get(core.fork_range(Fork::Data, geometry))).unwrap_or_default()
+    }
+
     /// The time of its end, or else the last at which it is known to have been there.
     pub fn last_time(&self) -> Option<Timestamp> {
         self.end.map(|end| end.ctime).or_else(|| self.core().map(|core| core.timestamp(core.ctime)))
@@ -194,17 +232,21 @@ impl Life {
         self.state.is_some_and(|state| state.core.has_flag2(FLAG2_REFLINK))
     }
 
-    /// Whether no write came after its last state.
+    /// Whether its last state includes its last write. `looks_unfinished` says that its extents suggest otherwise.
     ///
     /// A write and the deletion may fall in one checkpoint, which then shows only the end. But the end
-    /// keeps the time of the last write.
-    pub fn is_size_final(&self, last_break: Moment) -> bool {
-        let Some(State { moment, core }) = self.state else { return false };
+    /// keeps the time of the last write. And a write sets the time at once but the size only when it has
+    /// landed, which it never does if the file is deleted first.
+    pub fn is_size_final(&self, last_break: Moment, looks_unfinished: bool) -> bool {
+        let Some(State { moment, core, written_by, is_write_pending }) = self.state else { return false };
         let is_confirmed = match self.end {
             Some(end) => end.mtime == core.timestamp(core.mtime),
             None => core.link_count() == 0,
         };
-        is_confirmed && !(moment + 1..=self.released()).contains(&last_break)
+        let has_settled =
+            self.last_time().is_some_and(|end| end.seconds - written_by.seconds > WRITEBACK_SECONDS);
+        let has_landed = has_settled || !(is_write_pending || looks_unfinished);
+        is_confirmed && has_landed && !(moment + 1..=self.released()).contains(&last_break)
     }
 
     /// The inode in its last state. Without one, an empty private `file_type` with the freed inode's owner and times.

@@ -33,8 +33,7 @@ pub(super) fn of_deleted<'a>(evidence: &'a Evidence<'_>, monitor: &mut Monitor<'
     let (mut maps, mut trees, mut with_trees) = (Vec::new(), Vec::new(), Vec::new());
     for life in evidence.lives.deleted().filter(|life| !life.was_directory) {
         let Some(core) = life.core() else { continue };
-        let fork = life.bytes.get(core.fork_range(Fork::Data, geometry)).filter(|_| life.has_data_fork);
-        let (fork, mut map) = (fork.unwrap_or_default(), Map::empty(life));
+        let (fork, mut map) = (life.data_fork(geometry), Map::empty(life));
         let realtime = core.flags.get() & FLAG_REALTIME != 0;
         let tree = match life.state {
             Some(state) if core.format == ForkFormat::ExtentTree as u8 => {
@@ -97,8 +96,6 @@ impl<'a> Map<'a> {
     }
 
     /// Whether the last state may be that of a file whose writes were still on their way to the disk.
-    ///
-    /// A write sets the time at once, and the size only when it has landed.
     pub fn is_mid_write(&self, inode: &Inode<'_>) -> bool {
         const FLAG_PREALLOC: u16 = 0x2;
         let (size, block_size) = (inode.size(), u64::from(inode.geometry().block_size));

@@ -158,7 +158,7 @@ fn describe(
     let mut file = DeletedFile {
         metadata: inode.metadata(),
         path,
-        size_exact: life.is_size_final(evidence.last_break) && !map.is_mid_write(&inode),
+        size_exact: life.is_size_final(evidence.last_break, map.is_mid_write(&inode)),
         state: Survival::Lost,
         missing: Vec::new(),
         deleted: life.end.map(|end| end.ctime),

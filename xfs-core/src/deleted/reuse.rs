@@ -85,8 +85,8 @@ impl Claims {
         for (fork, format) in [(Fork::Data, core.format), (Fork::Attr, core.aformat)] {
             if format == ForkFormat::ExtentList as u8 {
                 let realtime = fork == Fork::Data && core.flags.get() & FLAG_REALTIME != 0;
-                let (records, count) =
-                    (&bytes[core.fork_range(fork, geometry)], core.extent_count(fork) as usize);
+                let records = bytes.get(core.fork_range(fork, geometry)).unwrap_or_default();
+                let count = core.extent_count(fork) as usize;
                 self.add_records(fs, records, count, (Some(logged.ino), realtime), moment);
             }
         }
@@ -149,13 +149,16 @@ pub(super) fn judge(
     let mut current: HashMap<Ino, Option<InodeCore>> = HashMap::new();
     claims.sort_unstable_by_key(|claim| claim.blocks.start);
     extents.sort_unstable_by_key(|extent| extent.0.start);
+    let mut reached = 0;
     let (mut coming, mut open) = (claims.iter().peekable(), Vec::<&Claim<'_>>::new());
     for (done, (blocks, index, offset)) in extents.iter().enumerate() {
         if done % 1024 == 0 {
             monitor.report("looking for reused blocks", done as u64, extents.len() as u64)?;
         }
         open.extend(std::iter::from_fn(|| coming.next_if(|claim| claim.blocks.start < blocks.end)));
-        open.retain(|claim| claim.blocks.end > blocks.start);
+        if std::mem::replace(&mut reached, blocks.start) < blocks.start {
+            open.retain(|claim| claim.blocks.end > blocks.start);
+        }
         for claim in open.iter().filter(|claim| claim.blocks.start < blocks.end) {
             let core_of = |ino| {
                 *current.entry(ino).or_insert_with(|| fs.linked_inode(ino).ok().map(|inode| *inode.core()))
@@ -164,6 +167,10 @@ pub(super) fn judge(
                 let in_file =
                     |position: u64| offset + (position.clamp(blocks.start, blocks.end) - blocks.start);
                 reused[*index].push(in_file(claim.blocks.start)..in_file(claim.blocks.end));
+                // Short-lived files take the same blocks by the thousand.
+                if claim.blocks.start <= blocks.start && blocks.end <= claim.blocks.end {
+                    break;
+                }
             }
         }
         unsure[*index] |= accounted.within(blocks.clone()).next().as_ref() != Some(blocks);

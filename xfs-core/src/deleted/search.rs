@@ -16,12 +16,14 @@ use crate::error::Result;
 use crate::format::dir::{RawEntry, SECTION_BYTES, Slot};
 use crate::format::file_type::FileType;
 use crate::format::inode::{Fork, InodeCore, Timestamp};
+use crate::format::short_dir::ShortDir;
 use crate::format::stale_entries::{Wear, carve_block, carve_shortform};
-use crate::fs::{Filesystem, Inode};
+use crate::fs::{Filesystem, Inode, MAX_BAD_BLOCKS, Visited};
 use crate::monitor::Monitor;
 use crate::range_set::RangeSet;
 use crate::remains::{
-    Change, Moment, NOW, Sightings, free_space, read_journal, scan_blocks, visit_entry_blocks,
+    Change, Moment, NOW, Sightings, free_space, read_journal, scan_blocks, unsigned_blocks,
+    visit_entry_blocks,
 };
 use crate::trees::extents::Extent;
 
@@ -130,14 +132,16 @@ impl<'fs> Evidence<'fs> {
         {
             return;
         }
-        let mut was_directory = false;
+        let (mut was_directory, mut gone) = (false, 0);
         if let Some(dir) = life.state.and_then(|_| life.inode(fs, FileType::Dir)) {
-            visit_entry_blocks(&dir, |block| _ = self.sightings.read_block(fs, block, ino));
+            visit_entry_blocks(&dir, |block| {
+                gone += u32::from(!self.sightings.read_block(fs, block, ino));
+                gone < MAX_BAD_BLOCKS
+            });
         }
-        let fork =
-            life.core().map_or(&[][..], |core| &life.bytes[core.fork_range(Fork::Data, fs.geometry())]);
+        let fork = life.data_fork(fs.geometry());
         let extents = maps::former_directory_extents(fs, ino, fork);
-        if life.state.is_some() || maps::leftover_list(fs, ino, fork).is_empty() {
+        if life.state.is_some() || ShortDir::decode(fork, fs.geometry()).is_ok() {
             carve_shortform(fork, fs.geometry(), |entry| {
                 was_directory = true;
                 self.sightings.add(fs, ino, entry, Wear::Removed, NOW);
@@ -188,11 +192,14 @@ impl InChunks {
             let former = maps::former_directory_extents(fs, ino, fork);
             return self.former_blocks.extend(former.into_iter().map(|extent| (extent, ino)));
         }
-        let mut buffer = Vec::new();
+        let (mut buffer, mut visited) = (Vec::new(), Visited::default());
         let mut next = dir.data_block_from(FileBlock(0));
         for _ in 0..dir.size() / geometry.dir_block_size() as u64 {
             let Ok(Some(offset)) = next else { break };
             let mut gaps = Vec::new();
+            if visited.enter(dir, Fork::Data, offset).is_err() {
+                break;
+            }
             let read = dir.with_data_block(offset, &mut buffer, |block| {
                 block.slots().try_for_each(|slot| {
                     if let Slot::Unused { offset, len } = slot? {
@@ -208,8 +215,6 @@ impl InChunks {
                 .for_each(|gap| carve_block(&buffer[gap.clone()], gap.start, geometry, &mut keep));
             next = dir.data_block_from(offset + geometry.dir_blocks.into());
         }
-        if !geometry.is_v5() || geometry.dir_blocks > 1 {
-            visit_entry_blocks(dir, |block| self.blocks.push((block, ino)));
-        }
+        self.blocks.extend(unsigned_blocks(dir).into_iter().map(|block| (block, ino)));
     }
 }

@@ -9,4 +9,4 @@ mod sightings;
 
 pub(crate) use journal::{Change, LoggedInode, Moment, NOW, read_journal};
 pub(crate) use scan::{free_space, scan_blocks};
-pub(crate) use sightings::{Sighting, Sightings, visit_entry_blocks};
+pub(crate) use sightings::{Sighting, Sightings, unsigned_blocks, visit_entry_blocks};

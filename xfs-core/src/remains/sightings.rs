@@ -15,6 +15,8 @@ use crate::fs::{Filesystem, Holding, Inode};
 
 /// As many of an inode number's names as are kept. A number that is used over and over forgets the oldest.
 const MAX_PER_INODE: usize = 256;
+/// As many blocks of one v4 directory as are looked for in the log.
+const MAX_UNSIGNED_BLOCKS: usize = 4096;
 
 /// An entry that was seen in the log or on disk.
 #[derive(Clone)]
@@ -135,7 +137,7 @@ impl Sightings {
         if has_entries && let Some(Ok(short)) = inode.short_dir() {
             _ = short.visit(|entry| self.add(fs, ino, entry, Wear::None, moment));
         } else if has_entries && inode.format(Fork::Data) == ForkFormat::ExtentList {
-            visit_entry_blocks(&inode, |block| self.note_block(block, ino));
+            unsigned_blocks(&inode).into_iter().for_each(|block| self.note_block(block, ino));
         }
         if has_pointers && inode.format(Fork::Attr) == ForkFormat::Local {
             for (dir, name) in inode.parent_pointers().unwrap_or_default() {
@@ -145,15 +147,28 @@ impl Sightings {
     }
 }
 
-/// Visits the first block of each of a directory's blocks of entries.
-pub(crate) fn visit_entry_blocks(dir: &Inode<'_>, mut visit: impl FnMut(u64)) {
+/// Those of a directory's blocks of entries that do not name it, which is all of them on v4.
+pub(crate) fn unsigned_blocks(dir: &Inode<'_>) -> Vec<u64> {
+    let mut blocks = Vec::new();
+    if !dir.geometry().is_v5() {
+        visit_entry_blocks(dir, |block| {
+            blocks.push(block);
+            blocks.len() < MAX_UNSIGNED_BLOCKS
+        });
+    }
+    blocks
+}
+
+/// Visits the first block of each of a directory's blocks of entries, for as long as `visit` says so.
+pub(crate) fn visit_entry_blocks(dir: &Inode<'_>, mut visit: impl FnMut(u64) -> bool) {
     let geometry = dir.geometry();
     let end = dir.size().min(SECTION_BYTES) >> geometry.block_log;
+    let mut goes_on = true;
     dir.visit_holdings(Fork::Data, |holding| {
         let Ok(Holding::Extent(extent)) = holding else { return };
         let first = extent.offset.0.next_multiple_of(geometry.dir_blocks.into());
-        for offset in (first..extent.end().0.min(end)).step_by(geometry.dir_blocks as usize) {
-            visit(geometry.position(extent.start) + (offset - extent.offset.0));
-        }
+        let mut offsets = (first..extent.end().0.min(end)).step_by(geometry.dir_blocks as usize);
+        goes_on = goes_on
+            && offsets.all(|offset| visit(geometry.position(extent.start) + (offset - extent.offset.0)));
     });
 }
