@@ -92,18 +92,14 @@ fn a_lost_block_of_entries_leaves_numbers_or_the_logs_names() {
 fn without_the_root_and_the_inode_trees_it_saves_what_a_repair_does() {
     let Some((image, paths)) = populated() else { return };
     forget_log(&image);
-    let copy = Scratch::copy_of(image.path());
+    let home = ino_of(&image, "/home");
+    zero(&image, &["path /"], 512);
     for ag in 0..4 {
         zero(&image, &[&format!("agi {ag}"), "addr root"], 4096);
     }
-    let root = xfs_db(copy.path(), &["path /", "stack"]);
-    image.write(
-        root.split("byte offset ").nth(1).unwrap().split(',').next().unwrap().parse().unwrap(),
-        &[0; 512],
-    );
     let saved = rescue(&image, 2);
     assert_eq!(saved.keys().cloned().collect::<BTreeSet<_>>(), paths);
-    assert_eq!(saved["home/bob/y"], format!("lost+found/{}/bob/y", ino_of(&copy, "/home")));
+    assert_eq!(saved["home/bob/y"], format!("lost+found/{home}/bob/y"));
 
     run(tool("xfs_repair").args(["-f", "-L"]).arg(image.path()));
     let repaired = files_below(Mount::read_only(image.path()).path());
@@ -117,4 +113,22 @@ fn chosen_files_and_orphans_leave_out_the_rest() {
     xfslens!("extract", image.path(), "/etc", "--orphans", "-o", image.sibling("out"));
     let saved: Vec<String> = files_below(&image.sibling("out")).into_values().collect();
     assert_eq!(saved, ["etc/a", "lost+found/var/b", "lost+found/var/lib/c"]);
+}
+
+/// Parent pointers name the files of a directory that was in its inode. On v4 the block of entries does.
+#[test]
+fn names_survive_in_parent_pointers_and_on_v4() {
+    for (name, dir) in [("parent", "/dirs/3"), ("v4-512", "/dirs/25")] {
+        let (image, truth) = (xfs_testkit::image(name).scratch(), xfs_testkit::image(name).truth());
+        image.write(truth.info.inode_offset(truth.file(dir).ino), &[0; 256]);
+        (0..truth.info.ag_count).for_each(|ag| image.write(truth.info.header_offset(ag, 2), &[0; 512]));
+        let out = image.sibling("out");
+        xfslens!("extract", image.path(), "/dirs/150", "--orphans", "-o", out).exits(2);
+        let paths = truth.files.iter().filter_map(|file| str::from_utf8(&file.path).ok());
+        let below: Vec<&str> = paths.filter(|path| path.starts_with(&format!("{dir}/"))).collect();
+        assert!(!below.is_empty());
+        for path in below {
+            assert!(out.join(format!("lost+found{path}")).exists(), "{name}: {path}");
+        }
+    }
 }
