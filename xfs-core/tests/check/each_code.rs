@@ -133,7 +133,9 @@ fn each_change_brings_its_own_codes() {
 fn every_code_is_provoked_by_some_test() {
     let cases = ALL.iter().flat_map(|(_, cases)| *cases);
     let here: Vec<&str> = cases.flat_map(|(_, codes)| codes.split(' ')).collect();
-    let elsewhere = [include_str!("damage.rs"), include_str!("healthy.rs")].concat();
+    let elsewhere =
+        [include_str!("damage.rs"), include_str!("healthy.rs"), include_str!("../realtime/check.rs")]
+            .concat();
     for name in Code::ALL.iter().map(|code| code.name()) {
         assert!(here.contains(&name) || elsewhere.contains(&format!("\"{name}\"")), "{name}");
     }
