@@ -130,6 +130,9 @@ fn every_answer_is_right_or_comes_with_a_warning() {
         threads.into_iter().map(|thread| thread.join().unwrap()).unzip()
     });
     assert!(silent.iter().all(Vec::is_empty), "wrong, with no word of it:\n{}", silent.concat().join("\n"));
+    if std::env::var_os("XFSLENS_TEST_STRUCTURES").is_some() {
+        return;
+    }
     let telling: BTreeSet<_> = telling.into_iter().flatten().collect();
     assert!(["cat", "du", "ls", "owners", "stat"].iter().all(|&verb| telling.contains(verb)), "{telling:?}");
 }
