@@ -42,6 +42,7 @@ def faults(crash: Devices, geometry: Geometry, binary: Path) -> list[str]:
                 found += differences("in memory", expected, read(fs))
                 found += [f"check: {each.message}" for each in fs.check().findings if each.severity == "damage"][:3]
         options = [word for name, path in sides.items() for word in (f"--{name}", path)]
+        options += ["--log-output", output.log] if "logdev" in sides else []
         run(binary, "replay", crash.data, *options, "-o", output.data)
         if crash.rt.exists():
             output.rt.symlink_to(crash.rt)
