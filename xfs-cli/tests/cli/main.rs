@@ -11,6 +11,7 @@ mod imaging;
 mod limits;
 mod listing;
 mod live;
+mod log;
 mod manual;
 mod map;
 mod mount;
