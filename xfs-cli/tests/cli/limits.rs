@@ -18,6 +18,7 @@ const VERBS: &[&str] = &[
     "owners IMAGE --no-rmap",
     "owners IMAGE --sector 100+2000",
     "ls IMAGE -R",
+    "ls IMAGE --deleted",
     "stat IMAGE FILE",
     "cat IMAGE FILE --range 0+1M",
     "extents IMAGE FILE",

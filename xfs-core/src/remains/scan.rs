@@ -77,17 +77,14 @@ pub(crate) fn scan_blocks(
     Ok(found)
 }
 
-/// A v5 inode records its own number. One of v4 is believed if its whole block is inodes.
+/// A v5 inode records its own number. One of v4 has only its form to vouch for it.
 fn find_inodes(block: u64, bytes: &[u8], geometry: &Geometry, relics: &mut Vec<Relic>) {
-    let ((ag, block), before) = (geometry.split_linear(block), relics.len());
-    for (slot, index) in bytes.chunks(geometry.inode_size as usize).zip(0..) {
+    let (ag, block) = geometry.split_linear(block);
+    let slots = bytes.chunks(geometry.inode_size as usize).zip(0..);
+    for (slot, index) in slots.filter(|(slot, _)| slot.starts_with(b"IN")) {
         let ino = geometry.ino(ag, AgInode((block.0 << geometry.inodes_per_block_log) + index));
-        match slot.starts_with(b"IN").then(|| InodeCore::decode(slot, ino, geometry)) {
-            Some(Ok(core)) => {
-                relics.push(Relic { ino, in_use: !core.is_free() && core.shape(geometry).is_ok() })
-            }
-            _ if geometry.is_v5() => {}
-            _ => return relics.truncate(before),
+        if let Ok(core) = InodeCore::decode(slot, ino, geometry) {
+            relics.push(Relic { ino, in_use: !core.is_free() && core.shape(geometry).is_ok() });
         }
     }
 }
