@@ -16,6 +16,7 @@
 //! | To | Start at |
 //! |---|---|
 //! | Open an image, a disk or a metadump | [`Filesystem::open`], [`OpenOptions`], [`Device`] |
+//! | List volumes, scan a disk | [`OpenOptions::volumes`], [`OpenOptions::scan`], [`Containers`] |
 //! | Find owners and their paths | [`Filesystem::owners`], [`Filesystem::names`], [`Filesystem::hits`] |
 //! | Query a B+tree | [`Filesystem::ag`], [`Inode::extents`], [`Tree`] |
 //! | Read files and directories | [`Filesystem::resolve`], [`Inode`] |
@@ -79,10 +80,9 @@ pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};
 pub use deleted::{DeletedFile, Search, Survival};
-pub use device::{Assembled, Containers, Membership};
 pub use device::{
-    ByteRanges, Device, IfExists, Layer, OutputFile, RescueMap, Role, Segment, open_image, parse_badblocks,
-    parse_ddrescue,
+    Assembled, ByteRanges, Containers, Device, IfExists, Layer, Membership, OutputFile, RescueMap, Role,
+    Segment, open_image, parse_badblocks, parse_ddrescue,
 };
 pub use edit::{Conflict, ConflictKind, Edit, Rebuilt, ReplayOptions, Savings};
 pub use error::{Error, ErrorKind, Place, Result, Structure};
@@ -92,10 +92,9 @@ pub use format::file_type::FileType;
 pub use format::geometry::Geometry;
 pub use format::inode::{Fork, Timestamp};
 pub use format::uuid::Uuid;
-pub use fs::{DiskPiece, VolumeInfo};
 pub use fs::{
-    Ag, DirEntries, DirEntry, Filesystem, Group, Inode, LogState, Loss, Metadata, OpenOptions, Origin,
-    Reader, Salvaged, WalkEntry, WalkTree, Xattr, Xattrs,
+    Ag, DirEntries, DirEntry, DiskPiece, Filesystem, Group, Inode, LogState, Loss, Metadata, OpenOptions,
+    Origin, Reader, Salvaged, VolumeInfo, WalkEntry, WalkTree, Xattr, Xattrs,
 };
 pub use log::Lsn;
 pub use monitor::{Monitor, Progress};

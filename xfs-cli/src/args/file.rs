@@ -1,4 +1,4 @@
-//! FILE: a path inside the filesystem, or an inode number.
+//! FILE: a path inside the filesystem, or an inode number, which a path may follow.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
@@ -25,25 +25,30 @@ impl From<OsString> for FileArg {
 }
 
 impl FileArg {
+    /// Turns `131/a` into the number of what it names, unless the root has an entry `131`.
+    pub fn settled(&self, fs: &Filesystem) -> xfs_core::Result<Self> {
+        let Self::Path(path) = self else { return Ok(self.clone()) };
+        let (first, rest) = path.split_at(path.iter().position(|&byte| byte == b'/').unwrap_or(0));
+        let number = str::from_utf8(first).ok().and_then(|first| range::number(first).ok());
+        match number.filter(|_| !matches!(fs.root().and_then(|root| root.lookup(first)), Ok(Some(_)))) {
+            Some(number) => number_in(fs, Ino(number), rest).map(Self::Ino),
+            None => Ok(self.clone()),
+        }
+    }
+
     pub fn open<'fs>(&self, fs: &'fs Filesystem) -> Result<Inode<'fs>> {
-        Ok(match self {
+        Ok(match self.settled(fs)? {
             Self::Path(path) => fs.resolve(path)?,
-            Self::Ino(ino) => fs.inode(*ino)?,
+            Self::Ino(ino) => fs.inode(ino)?,
         })
     }
 
     /// Its number, which its directory tells even if the inode cannot be read.
     pub fn number(&self, fs: &Filesystem) -> Result<Ino> {
-        let path = match self {
-            Self::Path(path) => path,
-            Self::Ino(ino) => return Ok(*ino),
-        };
-        let (directory, name) =
-            path.split_at(path.iter().rposition(|&byte| byte == b'/').map_or(0, |at| at + 1));
-        match fs.resolve(directory).and_then(|directory| directory.lookup(name)) {
-            Ok(Some(ino)) => Ok(ino),
-            _ => Ok(fs.resolve(path)?.ino()),
-        }
+        Ok(match self.settled(fs)? {
+            Self::Path(path) => number_in(fs, fs.root()?.ino(), &path)?,
+            Self::Ino(ino) => ino,
+        })
     }
 
     /// What to call it in rows: the path with one leading `/` and no empty parts, or an inode's first path.
@@ -53,10 +58,11 @@ impl FileArg {
 
     /// The [`path`](Self::path) of each, with one search for the names of all inodes.
     pub fn paths(files: &[&Self], fs: &Filesystem, console: &mut Console) -> Result<Vec<Vec<u8>>> {
+        let files = files.iter().map(|file| file.settled(fs)).collect::<xfs_core::Result<Vec<_>>>()?;
         let inodes =
             files.iter().filter_map(|file| if let Self::Ino(ino) = file { Some(*ino) } else { None });
         let names = console.ask(|monitor| fs.names(inodes, monitor))?;
-        let path = |file: &&Self| match file {
+        let path = |file: &Self| match file {
             Self::Path(path) => {
                 let names: Vec<&[u8]> =
                     path.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).collect();
@@ -68,5 +74,14 @@ impl FileArg {
             }
         };
         Ok(files.iter().map(path).collect())
+    }
+}
+
+/// The number of what `path` names, from `top`.
+fn number_in(fs: &Filesystem, top: Ino, path: &[u8]) -> xfs_core::Result<Ino> {
+    let (directory, name) = path.split_at(path.iter().rposition(|&byte| byte == b'/').map_or(0, |at| at + 1));
+    match fs.resolve_from(fs.inode(top)?, directory).and_then(|directory| directory.lookup(name)) {
+        Ok(Some(ino)) => Ok(ino),
+        _ => Ok(fs.resolve_from(fs.inode(top)?, path)?.ino()),
     }
 }

@@ -124,7 +124,7 @@ fn measure(
     options: UsageOptions,
     console: &mut Console,
 ) -> Result<Measured> {
-    let find = |file: &FileArg| match file {
+    let find = |file: &FileArg| match &file.settled(fs)? {
         FileArg::Path(path) => fs.subject(path),
         FileArg::Ino(ino) => fs.inode(*ino).map(|_| Subject::inode(*ino)),
     };

@@ -75,9 +75,9 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         _ => Selection::new(),
     };
     for file in &args.files {
-        selection = match file {
+        selection = match file.settled(&fs)? {
             FileArg::Path(path) => selection.path(path),
-            _ => selection.inode(file.number(&fs)?),
+            FileArg::Ino(ino) => selection.inode(ino),
         };
     }
     let mut extraction = console.watch(|monitor| fs.extract(&selection, monitor))?;

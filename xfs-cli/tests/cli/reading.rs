@@ -233,3 +233,16 @@ fn realtime_contents_need_their_device() {
     let ran = xfslens!("cat", image.path(), path, "--rtdev", image.rtdev().unwrap()).exits(0);
     assert_eq!(Some(sha256(ran.stdout)), image.truth().file(path).sha256);
 }
+
+#[test]
+fn a_path_may_follow_an_inode_number() {
+    let demo = image("demo");
+    let ino_of = |path: &[u8]| *demo.truth().paths().iter().find(|(_, paths)| paths[0] == path).unwrap().0;
+    let file = format!("{}/monday.img", ino_of(b"/backups"));
+    assert_eq!(
+        xfslens!("stat", demo.path(), file, "--json").exits(0).rows()[0]["ino"],
+        ino_of(b"/backups/monday.img")
+    );
+    assert_eq!(xfslens!("du", demo.path(), file, "--json").exits(0).rows()[0]["path"], "/backups/monday.img");
+    xfslens!("stat", demo.path(), format!("{file}x")).fails_with(&["no such file"]);
+}

@@ -13,10 +13,15 @@ impl Filesystem {
     ///
     /// Symlinks on the way are followed within this filesystem. A final one is not, unless a `/` follows it.
     pub fn resolve(&self, path: impl AsRef<[u8]>) -> Result<Inode<'_>> {
+        self.resolve_from(self.root()?, path)
+    }
+
+    /// The same from `directory`, which needs no way from the root. A leading `/` makes no difference.
+    pub fn resolve_from<'fs>(&'fs self, directory: Inode<'fs>, path: impl AsRef<[u8]>) -> Result<Inode<'fs>> {
         let path = path.as_ref();
         let refuse = |kind, why: &str| Error::new(kind, format_args!("{}: {why}", printable(path)));
         let mut pending: Vec<Vec<u8>> = components_last_first(path).collect();
-        let (mut current, mut symlinks) = (self.root()?, 0);
+        let (mut current, mut symlinks) = (directory, 0);
         while let Some(name) = pending.pop() {
             if current.file_type() != FileType::Dir {
                 return Err(refuse(ErrorKind::NotDirectory, "not a directory"));
