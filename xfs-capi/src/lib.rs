@@ -67,7 +67,7 @@ mod extract;
 mod edit;
 
 pub use {
-    address::*, bytes::*, check::*, deleted::*, edit::*, error::*, extract::*, features::*, hits::*, info::*, inode::*,
-    iter::*, listing::*, log::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*, reader::*,
-    recover::*, sharing::*, stat::*, tree::*, volumes::*,
+    address::*, bytes::*, check::*, deleted::*, edit::*, error::*, extract::*, features::*, hits::*, info::*,
+    inode::*, iter::*, listing::*, log::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*,
+    reader::*, recover::*, sharing::*, stat::*, tree::*, volumes::*,
 };

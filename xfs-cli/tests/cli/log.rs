@@ -18,11 +18,16 @@ fn the_log_is_replayed_unless_that_is_declined() {
     let listed = xfslens!("ls", "-R", &crash.path, "--json").exits(0);
     assert_eq!(listed.stderr, "");
     assert!(paths(&listed.rows()).iter().eq(crash.files.keys()));
-    assert!(paths(&xfslens!("ls", "-R", &crash.path, "--json", "--no-replay").rows()) != paths(&listed.rows()));
+    assert!(
+        paths(&xfslens!("ls", "-R", &crash.path, "--json", "--no-replay").rows()) != paths(&listed.rows())
+    );
 
     let state = |row: &Value| json!([row["log"], row["replayed"]]);
     assert_eq!(state(&xfslens!("info", &crash.path, "--json").rows()[0]), json!(["dirty", true]));
-    assert_eq!(state(&xfslens!("info", &crash.path, "--json", "--no-replay").rows()[0]), json!(["dirty", false]));
+    assert_eq!(
+        state(&xfslens!("info", &crash.path, "--json", "--no-replay").rows()[0]),
+        json!(["dirty", false])
+    );
     assert_eq!(state(&xfslens!("info", image("demo").path(), "--json").rows()[0]), json!(["clean", false]));
 }
 

@@ -68,7 +68,7 @@ fn block_entry<'a>(bytes: &'a [u8], offset: usize, geometry: &Geometry) -> Optio
         return None;
     }
     let (number, block_size) = (view::<Be64>(bytes, 0).ok()?.get(), geometry.block_size as usize);
-    let (ino, wear) = match number >> 48 == UNUSED_TAG.into() {
+    let (ino, wear) = match number >> 48 == u64::from(UNUSED_TAG) {
         true => (Ino(number & u64::from(u32::MAX)), Wear::Beheaded),
         false if tag % block_size == offset % block_size => (Ino(number), Wear::None),
         false => (Ino(number), Wear::Removed),

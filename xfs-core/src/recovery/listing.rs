@@ -46,6 +46,9 @@ pub struct LoggedInode {
     generation: u32,
 }
 
+/// By inode number and generation. `None` until the file is found.
+type PathsByFile = HashMap<(Ino, u32), Option<Arc<[Vec<u8>]>>>;
+
 impl Filesystem {
     /// The committed transactions between the log's tail and its head, oldest first. A clean log has none.
     ///
@@ -61,7 +64,7 @@ impl Filesystem {
             caveats.tolerate(list(ring, status.head, &mut transactions).map_err(|error| error.at(place)));
         }
 
-        let mut paths: HashMap<_, Option<Arc<[Vec<u8>]>>> =
+        let mut paths: PathsByFile =
             transactions.iter().flat_map(|each| &each.inodes).map(|inode| (inode.identity(), None)).collect();
         self.find_paths(&mut paths, monitor)?.report_to(&mut caveats);
         if self.replayed() {
@@ -75,11 +78,7 @@ impl Filesystem {
     }
 
     /// Fills in the paths of those files in `paths` that have none yet and are here.
-    fn find_paths(
-        &self,
-        paths: &mut HashMap<(Ino, u32), Option<Arc<[Vec<u8>]>>>,
-        monitor: &mut Monitor<'_>,
-    ) -> Result<Answer<()>> {
+    fn find_paths(&self, paths: &mut PathsByFile, monitor: &mut Monitor<'_>) -> Result<Answer<()>> {
         let is_here = |ino, generation| {
             self.linked_inode(ino).is_ok_and(|inode| {
                 inode.core().generation.get() == generation && inode.core().link_count() > 0

@@ -226,7 +226,8 @@ fn logged_attributes_are_set_replaced_and_removed_in_every_form_of_fork() {
     // The log-incompatible feature that allows these items.
     crash.0.patch(0, 512, crc_offset::SUPERBLOCK, |superblock| superblock[223] |= 1);
     let long: Vec<u8> = (0..65536_u32).map(|index| (index % 251) as u8).collect();
-    let changes: [(u32, u32, &[u8], &[&[u8]]); 5] = [
+    type Change<'a> = (u32, u32, &'a [u8], &'a [&'a [u8]]);
+    let changes: [Change<'_>; 5] = [
         (1, 2, b"new", &[&long[..200]]),
         (1, 4, b"empty", &[]),
         (1, 0, b"remote", &[&long]),

@@ -191,7 +191,7 @@ fn the_smallest_tree_is_at_least_half_full() {
 fn points_with_more_leaves_than_a_group_has_room_for() {
     let (rng, geometry) = (&mut xfs_testkit::rng("crowd"), &geometry(5, 10));
     let records = records::owners_of_one_block(6000);
-    let blueprint = Blueprint::half_full::<Rmap>(records.len(), geometry);
+    let blueprint = Blueprint::half_full::<Rmap>(Rmap::SHAPE.pointers, records.len(), geometry);
     let tree = plant::<Rmap>(&records, &blueprint, geometry, usize::MAX / 2, rng);
     let points: Vec<_> = (0..40).map(|index| records[0].start + index % 2).collect();
     for _cold_then_warm in 0..2 {
