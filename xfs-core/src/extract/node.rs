@@ -171,6 +171,9 @@ impl Node {
         let gap = reached..self.metadata.size;
         note_gap(self, gap, failure);
         self.set_extents(&extents, inode.geometry());
+        if let Err(contradiction) = inode.confirm_extents(Fork::Data, 0..self.metadata.size) {
+            self.note_damage(contradiction);
+        }
     }
 
     fn add_xattr(&mut self, inode: &Inode<'_>, xattr: Result<Xattr>) {

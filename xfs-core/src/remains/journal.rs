@@ -18,6 +18,10 @@ pub(crate) type Moment = u32;
 /// After the last transaction.
 pub(crate) const NOW: Moment = Moment::MAX;
 
+#[expect(
+    clippy::large_enum_variant,
+    reason = "it is only passed to a visitor, and a box would cost an allocation an item"
+)]
 pub(crate) enum Change<'a> {
     Inode(LoggedInode<'a>),
     /// Metadata was put in these blocks, or taken out of them. They count as [`Geometry::position`] does.
