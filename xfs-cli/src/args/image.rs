@@ -31,7 +31,7 @@ impl ImageArgs {
         let fs = self.open_for(output, console)?;
         if let Some((output, volume)) = output.zip(fs.volume()) {
             console.warn(format_args!(
-                "{} will be the bare filesystem, taken out of {volume}",
+                "{} will be the bare filesystem as a raw image, taken out of {volume}",
                 output.display()
             ));
         }
@@ -41,7 +41,7 @@ impl ImageArgs {
     /// Opens for a verb that writes `output`. The library guards the devices, but has never seen the map files.
     pub fn open_for(&self, output: Option<&PathBuf>, console: &Console) -> Result<Filesystem> {
         let identity = |path: &PathBuf| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-        let maps = || self.options.disks.ddrescue.iter().chain(&self.options.rt_ddrescue);
+        let maps = || self.options.disks.maps().chain(&self.options.rt_ddrescue);
         let is_map = |output| maps().any(|map| identity(map) == Some(output));
         match output {
             Some(path) if path.as_os_str() == "-" => {

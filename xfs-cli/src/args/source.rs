@@ -19,7 +19,7 @@ pub struct SourceArgs {
     words: Vec<OsString>,
 
     /// Ask the kernel about a mounted XFS, instead of reading an image
-    #[arg(long, conflicts_with_all = ["rtdev", "logdev", "partition", "offset", "volume", "with"])]
+    #[arg(long, conflicts_with_all = ["rtdev", "logdev", "partition", "offset", "volume", "with", "with_rescued"])]
     live: bool,
 
     #[command(flatten)]

@@ -26,6 +26,7 @@ pub fn summary_rows<'a>(
             ("ino", Value::or_absent(ino)),
             ("offset", hit.offset.into()),
             ("len", hit.len.into()),
+            ("redundant", Value::or_absent(hit.redundant.then_some(true))),
             ("names", Value::or_absent(entries.map(|entries| entries.count))),
             ("names_exact", Value::or_absent(entries.map(|entries| entries.exact))),
             ("label", Value::or_absent(names.and_then(|names| names.label).map(|label| label.name()))),
@@ -63,7 +64,8 @@ pub fn summarize<'a>(
         out.line(format_args!("  {}", title(file[0].owner)))?;
         for hit in file {
             let place = if hit.kind == HitKind::Data { "file" } else { device };
-            out.line(format_args!("    {}: {} of the {place}", hit.kind.name(), bytes(hit)))?;
+            let spared = if hit.redundant { ", which a mirror or parity still has" } else { "" };
+            out.line(format_args!("    {}: {} of the {place}{spared}", hit.kind.name(), bytes(hit)))?;
         }
         if let Some(names) = file.iter().find_map(|hit| lost_with(hit, directories)) {
             let about = if names.exact { "" } else { "about " };

@@ -82,7 +82,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     }
     let mut extraction = console.watch(|monitor| fs.extract(&selection, monitor))?;
     let options = &args.image.options;
-    options.disks.ddrescue.iter().chain(&options.rt_ddrescue).for_each(|map| extraction.spare(map));
+    options.disks.maps().chain(&options.rt_ddrescue).for_each(|map| extraction.spare(map));
 
     let answer = match archive {
         Some(archive) => {
@@ -123,10 +123,11 @@ fn report(extracted: &Extracted, console: &mut Console) -> Result {
     if !console.out.is_json() {
         let earlier =
             if *skipped > 0 { format!(", {skipped} more were there already") } else { String::new() };
+        let count = |count: &u64, one, many| format!("{count} {}", if *count == 1 { one } else { many });
+        let (files, directories) =
+            (count(files, "file", "files"), count(directories, "directory", "directories"));
         let copied = human_size(*copied);
-        return console
-            .out
-            .line(format_args!("saved {files} files in {directories} directories ({copied}){earlier}"));
+        return console.out.line(format_args!("saved {files} in {directories} ({copied}){earlier}"));
     }
     incomplete.iter().try_for_each(|file| incomplete_row(file, console))?;
     console.out.row(&[

@@ -98,6 +98,8 @@ fn a_marked_sector_of_each_member_leads_to_its_byte_of_the_file() {
                     (1, &json!(["/marked"]), &json!(mark * 512), &json!(512)),
                     "{disk:?} {sector}"
                 );
+                let has_copies = ["lvm-on-md", "md-raid1-1.0", "md-raid5", "md-raid10-far"].contains(&kind);
+                assert_eq!(rows[0]["redundant"] == true, has_copies, "{kind}");
                 found += 1;
             }
         }
@@ -172,6 +174,24 @@ fn an_unrescued_sector_is_made_good_by_an_array_and_lost_in_a_volume() {
             on(&disks, &disks[0], "cat", &["/marked", "--ddrescue", map.to_str().unwrap()]).exits(status);
         assert_eq!(ran.stdout == marked(), status == 0, "{kind}");
     }
+}
+
+#[test]
+fn each_rescued_member_has_a_map_of_its_own() {
+    let disks = disks("md-raid5");
+    let [first, second] = [(0, 3), (1, 300)].map(|(disk, nth)| {
+        let (copy, sector) = (Scratch::copy_of(&disks[disk]), marks_on(&disks[disk])[nth].0);
+        copy.write(sector * 512, &[0; 512]);
+        std::fs::write(copy.sibling("map"), format!("{:#x} 0x200 -\n", sector * 512)).unwrap();
+        copy
+    });
+    let [map, other_map, other] = [first.sibling("map"), second.sibling("map"), second.path().into()];
+    let [map, other_map, other] = [&map, &other_map, &other].map(|path| path.to_str().unwrap());
+    let cat = |words: &[&str]| {
+        on(&disks[2..], first.path(), "cat", &[&["/marked", "--ddrescue", map], words].concat())
+    };
+    assert!(cat(&["--with", other, "--with-rescued", other, other_map]).exits(0).stdout == marked());
+    cat(&["--with", other, "--ddrescue", other_map]).fails_with(&["--with-rescued"]);
 }
 
 #[test]

@@ -85,6 +85,8 @@ pub struct Hit {
     pub offset: u64,
     /// The number of bytes.
     pub len: u64,
+    /// Whether a mirror or parity has these bytes too, so that losing them on this disk alone loses nothing.
+    pub redundant: bool,
 }
 
 impl Filesystem {
@@ -101,8 +103,13 @@ impl Filesystem {
     ) -> Result<Answer<Vec<Hit>>> {
         // The work counts in bytes of the filesystem, and only its result in those of the image.
         let placed = self.place(bytes)?;
-        let (hits, caveats) =
-            self.hits_within(&placed.inside, mappings, Self::bytes_of, monitor)?.into_parts();
+        let (spared, exposed) = (&placed.redundant_inside, placed.inside.without(&placed.redundant_inside));
+        let (mut hits, mut caveats) =
+            self.hits_within(&exposed, mappings, Self::bytes_of, monitor)?.into_parts();
+        if spared.bytes() > 0 {
+            let more = self.hits_within(spared, mappings, Self::bytes_of, monitor)?.report_to(&mut caveats);
+            hits.extend(more.into_iter().map(|hit| Hit { redundant: true, ..hit }));
+        }
         let mut hits = self.in_image(hits, bytes)?;
         for (what, ranges) in &placed.outside {
             let kind = match what {
@@ -183,10 +190,13 @@ impl Filesystem {
     fn in_image(&self, hits: Vec<Hit>, asked: &ByteRanges) -> Result<Vec<Hit>> {
         let (mut moved, others): (Vec<_>, Vec<_>) =
             hits.into_iter().partition(|hit| hit.kind == HitKind::Data);
-        for Hit { owner, kind, offset, len } in others {
+        for Hit { owner, kind, offset, len, redundant } in others {
             self.attachments.stack.down(offset..offset + len, |disk, bytes, _| {
                 moved.extend(
-                    asked.within(bytes).filter(|_| disk == 0).map(|bytes| Hit::new(owner, kind, bytes)),
+                    asked
+                        .within(bytes)
+                        .filter(|_| disk == 0)
+                        .map(|bytes| Hit { redundant, ..Hit::new(owner, kind, bytes) }),
                 );
             })?;
         }
@@ -196,13 +206,13 @@ impl Filesystem {
 
 impl Hit {
     fn new(owner: Option<Owner>, kind: HitKind, bytes: Range<u64>) -> Self {
-        Self { owner, kind, offset: bytes.start, len: bytes.end - bytes.start }
+        Self { owner, kind, offset: bytes.start, len: bytes.end - bytes.start, redundant: false }
     }
 
     /// Grows over `next`, which sorts after it, if the two touch.
     fn absorb(&mut self, next: &Self) -> bool {
-        let touches =
-            (self.owner, self.kind) == (next.owner, next.kind) && next.offset - self.offset <= self.len;
+        let touches = (self.owner, self.kind, self.redundant) == (next.owner, next.kind, next.redundant)
+            && next.offset - self.offset <= self.len;
         if touches {
             self.len = self.len.max(next.offset - self.offset + next.len);
         }

@@ -24,6 +24,8 @@ pub(super) struct Placed {
     pub outside: Vec<(Option<Elsewhere>, ByteRanges)>,
     /// The bytes of the image that a mirror or parity can make good.
     redundant: ByteRanges,
+    /// The same, counted in the filesystem.
+    pub redundant_inside: ByteRanges,
 }
 
 impl Filesystem {
@@ -109,7 +111,12 @@ impl Filesystem {
             trace.elsewhere.values().fold(bytes.without(&asked(&inside)?), |rest, told| rest.without(told));
         let told = trace.elsewhere.into_iter().map(|(what, bytes)| (Some(what), bytes));
         let outside = told.chain([(None, unexplained)]).filter(|(_, bytes)| bytes.bytes() > 0).collect();
-        Ok(Placed { inside, outside, redundant: asked(&ours(&trace.redundant))? })
+        Ok(Placed {
+            inside,
+            outside,
+            redundant: asked(&ours(&trace.redundant))?,
+            redundant_inside: ours(&trace.redundant),
+        })
     }
 
     /// Completes "these bytes".

@@ -23,13 +23,15 @@ pub(super) fn expect_editable(fs: &Filesystem) -> Result<()> {
     } else if fs.replayed() && geometry.internal_log().is_none() {
         "the external log is dirty: write a replayed copy of the image and the log first"
     } else {
-        return expect_copyable(fs, "edit");
+        return expect_copyable(fs, "edit", false);
     };
     Err(Error::new(ErrorKind::Unsupported, format_args!("cannot edit: {why}")))
 }
 
 /// Refuses an input of which no whole and current copy can be made. `action` is the verb for the error.
-pub(super) fn expect_copyable(fs: &Filesystem, action: &str) -> Result<()> {
+///
+/// With `allow_damage`, what was not rescued is copied as it is.
+pub(super) fn expect_copyable(fs: &Filesystem, action: &str, allow_damage: bool) -> Result<()> {
     use ErrorKind::{Damaged, NoData, Unsupported};
 
     let (geometry, origin) = (fs.geometry(), fs.origin());
@@ -43,13 +45,22 @@ pub(super) fn expect_copyable(fs: &Filesystem, action: &str) -> Result<()> {
     } else if geometry.has(Feature::NeedsRepair) {
         refuse(Damaged, &"a repair or an upgrade was interrupted (needsrepair): run xfs_repair")
     } else if origin.superblock_ag != AgNumber(0) {
-        refuse(Damaged, &"the primary superblock is damaged: run xfs_repair")
+        refuse(
+            Damaged,
+            &"the primary superblock is damaged: extract the files, or run xfs_repair on a copy and try again",
+        )
     } else if let Some(truncated) = warning(WarningKind::Truncated) {
         refuse(Damaged, truncated)
     } else if let Some(mounted) = warning(WarningKind::Mounted) {
         refuse(Unsupported, mounted)
-    } else if fs.attachments.lost.within(0..origin.image_size).next().is_some() {
-        refuse(NoData, &"parts of the image were not rescued")
+    } else if let Some(lost) =
+        fs.attachments.lost.within(0..origin.image_size).next().filter(|_| !allow_damage)
+    {
+        let way_on = "only a replay that allows damage takes such a copy";
+        refuse(
+            NoData,
+            &format_args!("parts of the image were not rescued, from byte {} on: {way_on}", lost.start),
+        )
     } else {
         match (fs.log_state(), &fs.log_status().failure) {
             // Neither mkfs nor xfs_repair leaves a log blank.

@@ -83,9 +83,10 @@ impl Filesystem {
             (LogState::Dirty, Recovery::Failed(cause)) => {
                 (WarningKind::DirtyLog, format!("{DIRTY}; it could not be replayed in memory: {cause}"))
             }
-            (LogState::Unknown, _) => {
-                (WarningKind::UnreadableLog, format!("the log may be dirty: {}", status.failure.as_ref()?))
-            }
+            (LogState::Unknown, _) => (
+                WarningKind::UnreadableLog,
+                format!("the log may be dirty, so answers may be out of date: {}", status.failure.as_ref()?),
+            ),
             (LogState::Clean, _) if status.head_lsn.is_none() && self.geometry().internal_log().is_none() => {
                 let message =
                     "the external log is blank, so it may not be this filesystem's, which may be dirty";

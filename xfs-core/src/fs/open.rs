@@ -8,7 +8,7 @@ use super::filesystem::{Attachments, Filesystem};
 use super::locate::locate;
 use super::mounted::mounted_warning;
 use super::rt_device;
-use super::volumes::{Choice, Chosen, Source, Survey, VolumeInfo, paths_of};
+use super::volumes::{Choice, Chosen, Input, Source, Survey, VolumeInfo, paths_of};
 use crate::answer::{Answer, Caveats, Warning, WarningKind};
 use crate::btree::Volume;
 use crate::device::{ByteRanges, Containers, Device, Masked, Memory, Stack};
@@ -34,7 +34,7 @@ pub struct OpenOptions {
     rt_unreadable: Arc<ByteRanges>,
     realtime_device: Option<Source>,
     log_device: Option<Source>,
-    other_disks: Vec<Source>,
+    other_disks: Vec<(Source, Arc<ByteRanges>)>,
     containers: Option<Arc<dyn Containers>>,
 }
 
@@ -95,13 +95,20 @@ impl OpenOptions {
 
     /// Adds another disk of the same array or volume group, or a file that a virtual disk links to.
     pub fn with(mut self, path: impl Into<PathBuf>) -> Self {
-        self.other_disks.push(Source::Path(path.into()));
+        self.other_disks.push((Source::Path(path.into()), Arc::default()));
+        self
+    }
+
+    /// Adds another disk, as [`with`](Self::with) does, of which a rescue could not copy `unreadable`.
+    pub fn with_rescued(mut self, path: impl Into<PathBuf>, unreadable: ByteRanges) -> Self {
+        // Of a disk that is given twice, the first mention counts.
+        self.other_disks.insert(0, (Source::Path(path.into()), Arc::new(unreadable)));
         self
     }
 
     /// Adds another disk, as [`with`](Self::with) does, through a reader of your own.
     pub fn with_device(mut self, device: impl Device + 'static) -> Self {
-        self.other_disks.push(Source::Device(Arc::new(device)));
+        self.other_disks.push((Source::Device(Arc::new(device)), Arc::default()));
         self
     }
 
@@ -210,10 +217,13 @@ impl OpenOptions {
 
     /// Opens the disks, and also tells the paths of the others.
     fn survey(&self, image: &Source) -> Result<(Survey<'_>, Vec<PathBuf>)> {
-        let sources = [image].into_iter().chain(&self.other_disks).zip(0..);
-        let inputs = sources
-            .map(|(source, index)| source.open(&format!("disk {index}")))
-            .collect::<Result<Vec<_>>>()?;
+        let mut inputs = vec![image.open("disk 0")?];
+        for (source, unreadable) in &self.other_disks {
+            inputs.push(Input {
+                unreadable: unreadable.clone(),
+                ..source.open(&format!("disk {}", inputs.len()))?
+            });
+        }
         let named = paths_of(&inputs[1..]);
         Ok((Survey::new(inputs, self.containers.as_deref(), &self.unreadable)?, named))
     }

@@ -13,7 +13,7 @@
 use zerocopy::{FromZeros, IntoBytes};
 
 use super::ring::Ring;
-use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
+use crate::error::{Error, ErrorKind, Place, Result, Structure, expect_eq, expect_within};
 use crate::format::features::Feature;
 use crate::format::log::LogSector;
 use crate::format::uuid::Uuid;
@@ -59,12 +59,15 @@ impl LogStatus {
     pub fn of(ring: Option<Ring<'_>>) -> Self {
         let unknown = |failure| Self { state: LogState::Unknown, head_lsn: None, failure, head: 0 };
         let Some(ring) = ring else { return unknown(None) };
-        ring.status().unwrap_or_else(|error| unknown(Some(error.at(Place::of(Structure::Log)))))
+        ring.status().unwrap_or_else(|error| {
+            let found = (error.kind() == ErrorKind::Io).then(|| ring.status_past_bad_sectors()).flatten();
+            found.unwrap_or_else(|| unknown(Some(error.at(Place::of(Structure::Log)))))
+        })
     }
 }
 
 impl Ring<'_> {
-    fn status(&self) -> Result<LogStatus> {
+    pub(super) fn status(&self) -> Result<LogStatus> {
         let cycle = self.sector(0)?.written_in_cycle();
         if cycle == 0 {
             return Ok(LogStatus { state: LogState::Clean, head_lsn: None, failure: None, head: 0 });

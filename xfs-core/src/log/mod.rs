@@ -9,6 +9,7 @@
 //! The active part of the log is streamed twice, once for the survey and once for the replay.
 //! Memory holds the transactions that are open, and each changed block once.
 
+mod bad_sectors;
 mod buffer;
 mod growth;
 mod head;

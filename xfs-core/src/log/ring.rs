@@ -40,8 +40,8 @@ impl fmt::Display for Lsn {
 pub(crate) struct Ring<'a> {
     pub geometry: &'a Geometry,
     pub sectors: u64,
-    device: &'a dyn Device,
-    start: u64,
+    pub(super) device: &'a dyn Device,
+    pub(super) start: u64,
 }
 
 impl<'a> Ring<'a> {

@@ -28,6 +28,27 @@ fn without_a_replay_it_differs_and_says_so() {
 }
 
 #[test]
+fn a_bad_sector_stops_the_replay_only_near_what_it_needs() {
+    if !requires(&[Need::Tool("xfs_logprint")]) {
+        return;
+    }
+    let crash = crash("crash-normap");
+    let printed = run(tool("xfs_logprint").arg("-t").arg(&crash.path));
+    let [start, len, head] = ["daddr: ", "length: ", "head: "].map(|name| {
+        printed.split(name).nth(1).unwrap().split_whitespace().next().unwrap().parse::<u64>().unwrap()
+    });
+    // The search for the head reads the last sector and the middle one.
+    for (sector, is_replayed) in [(len - 1, true), ((len - 1) / 2, true), (head - 1, false), (head, false)] {
+        let bad = std::iter::once((start + sector) * 512..(start + sector + 1) * 512).collect();
+        let fs = options_for(&crash).unreadable(bad).open(&crash.path).unwrap();
+        assert_eq!((fs.replayed(), warnings(&fs).is_empty()), (is_replayed, is_replayed), "sector {sector}");
+        if is_replayed {
+            assert!(files(&fs).unwrap() == crash.files);
+        }
+    }
+}
+
+#[test]
 fn growth_that_is_only_in_the_log_changes_the_geometry() {
     let crash = crash("crash-external");
     let [on_disk, replayed] =

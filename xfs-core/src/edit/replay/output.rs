@@ -58,7 +58,7 @@ impl Filesystem {
         options: &ReplayOptions,
         monitor: &mut Monitor<'_>,
     ) -> Result<()> {
-        expect_copyable(self, "replay")?;
+        expect_copyable(self, "replay", options.allow_damage)?;
         let invalid =
             |why: &str| Err(Error::new(ErrorKind::InvalidInput, format_args!("cannot replay: {why}")));
         let external =

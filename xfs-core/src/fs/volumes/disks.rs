@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::device::{
-    Assembled, Containers, Content, Device, identify, open_image, read_partition_table, size_of_device,
+    Assembled, ByteRanges, Containers, Content, Device, identify, open_image, read_partition_table,
+    size_of_device,
 };
 use crate::error::{Error, ErrorKind, Result};
 
@@ -22,17 +23,22 @@ pub(crate) struct Input {
     pub name: Arc<str>,
     pub path: Option<PathBuf>,
     pub file: Arc<dyn Device>,
+    /// What a rescue could not copy of a disk other than the image.
+    pub unreadable: Arc<ByteRanges>,
 }
 
 impl Source {
     /// `name` stands in for the path that a device does not have.
     pub fn open(&self, name: &str) -> Result<Input> {
         let input = match self {
-            Self::Device(device) => Input { name: name.into(), path: None, file: device.clone() },
+            Self::Device(device) => {
+                Input { name: name.into(), path: None, file: device.clone(), unreadable: Arc::default() }
+            }
             Self::Path(path) => Input {
                 name: path.to_string_lossy().into(),
                 path: Some(path.clone()),
                 file: open_image(path)?,
+                unreadable: Arc::default(),
             },
         };
         input.file.drop_cache();
@@ -90,6 +96,9 @@ pub(super) fn distinct_disks(
         if disks.is_empty() || !file.is_some_and(|file| seen.contains(&file) || linked.contains(&file)) {
             seen.extend(file);
             disks.push((input, guest?));
+        } else if input.unreadable.bytes() > 0 {
+            let message = format_args!("{} has a map of its own, but is no further disk", input.name);
+            return Err(Error::new(ErrorKind::InvalidInput, message));
         }
     }
     Ok(disks)

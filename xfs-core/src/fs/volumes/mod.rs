@@ -13,6 +13,6 @@ mod side;
 mod survey;
 
 pub(super) use choose::{Choice, Chosen};
-pub(super) use disks::{Source, paths_of};
+pub(super) use disks::{Input, Source, paths_of};
 pub use list::VolumeInfo;
 pub(super) use survey::Survey;

@@ -114,11 +114,16 @@ impl<'a> Survey<'a> {
     ) -> Result<Self> {
         let (image, mut nodes, mut disks) = (inputs[0].clone(), Vec::new(), Vec::new());
         for (input, guest) in distinct_disks(inputs, containers)? {
-            let node = match guest {
+            let mut node = match guest {
                 Some(Assembled { device: Err(cause), .. }) => return Err(input.refusal(cause)),
                 Some(guest) => Node { exclusive: true, ..Node::assembled(guest) },
                 None => Node::new(String::new(), "disk", size_of_device(&*input.file)?, Some(input.file)),
             };
+            if input.unreadable.bytes() > 0 {
+                node.device = node
+                    .device
+                    .map(|disk| Part::read_through(&disk, Masked::over(&disk, &input.unreadable, false)));
+            }
             disks.extend(node.device.clone().map(|device| Disk { name: input.name.clone(), device }));
             nodes.push(Node { name: input.name.to_string(), place: Some((nodes.len(), 0)), ..node });
         }
