@@ -2,7 +2,7 @@
 //!
 //! The search reads sectors all over the ring, and most of them hold nothing that a replay needs. So it
 //! runs again with zeros in place of the bad ones. Zeros can only pass for the end of what was written,
-//! which puts the head at or shortly before them. A head with no bad sector near it is therefore the true one.
+//! which puts the head at or shortly before them. A head with no bad sector shortly after it is therefore the true one.
 
 use std::io;
 use std::sync::Mutex;
@@ -54,10 +54,10 @@ impl Ring<'_> {
     pub(super) fn status_past_bad_sectors(&self) -> Option<LogStatus> {
         let forgiving = Forgiving { device: self.device, bad: Mutex::default() };
         let status = Ring { device: &forgiving, ..*self }.status().ok()?;
-        let first = status.head.checked_sub(RECORD_SECTORS)? % self.sectors;
+        let head = status.head % self.sectors;
         let is_near = |&byte: &u64| {
             let sector = (byte - self.start) / BASIC_BLOCK;
-            (sector + self.sectors - first) % self.sectors < self.in_flight() + 2 * RECORD_SECTORS
+            (sector + self.sectors - head) % self.sectors < self.in_flight() + 2 * RECORD_SECTORS
         };
         (status.head_lsn.is_some() && !forgiving.bad.into_inner().ok()?.iter().any(is_near)).then_some(status)
     }
