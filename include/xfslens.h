@@ -521,6 +521,14 @@
 #define XFSLENS_FLAG_COW (1 << 3)
 
 /**
+ * `XFSLENS_RT_GROUP + n` stands for realtime group `n` in place of an AG, with blocks counted from its start.
+ *
+ * All that asks an rmap or a refcount tree takes it, and so do `xfslens_refcount_of()`, `xfslens_pieces()`
+ * and `xfslens_get_group()`. The records of those trees and the places of findings have it in `ag`.
+ */
+#define XFSLENS_RT_GROUP (1 << 30)
+
+/**
  * Free space by block, for `xfslens_next_free_extents()`.
  */
 #define XFSLENS_TREE_BNO 1
@@ -549,6 +557,16 @@
  * Reference counts, for `xfslens_next_refcounts()`.
  */
 #define XFSLENS_TREE_REFCOUNT 6
+
+/**
+ * Reverse mappings of the realtime groups. To aim it, `ag` is a group's number, with or without `XFSLENS_RT_GROUP`.
+ */
+#define XFSLENS_TREE_RTRMAP 7
+
+/**
+ * Reference counts of the realtime groups, aimed in the same way.
+ */
+#define XFSLENS_TREE_RTREFCOUNT 8
 
 /**
  * Step towards greater keys.
@@ -893,7 +911,7 @@ struct xfslens_place {
      */
     uint64_t ino;
     /**
-     * The AG that holds it, or `XFSLENS_NONE`.
+     * The AG that holds it, a realtime group with `XFSLENS_RT_GROUP`, or `XFSLENS_NONE`.
      */
     uint32_t ag;
     /**
@@ -1419,6 +1437,54 @@ struct xfslens_mapping {
      * Zero.
      */
     uint64_t reserved;
+};
+
+/**
+ * The shape of the realtime section.
+ */
+struct xfslens_realtime_info {
+    /**
+     * The block of the data device at which the section starts, or 0 if it has a device of its own.
+     */
+    uint64_t start;
+    /**
+     * Blocks in a realtime extent, the unit in which its space is allocated.
+     */
+    uint32_t extent_blocks;
+    /**
+     * The number of realtime groups, which on a zoned filesystem are its zones. 0 if it is not divided.
+     */
+    uint32_t group_count;
+    /**
+     * Blocks in each group but the last, which may be shorter.
+     */
+    uint32_t group_blocks;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[7];
+};
+
+/**
+ * An AG or a realtime group.
+ */
+struct xfslens_group {
+    /**
+     * Its first block, counted from the start of its section.
+     */
+    uint64_t start;
+    /**
+     * The number of blocks.
+     */
+    uint32_t len;
+    /**
+     * Those in use, as its own counter or its bitmap has them.
+     */
+    uint32_t used;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[4];
 };
 
 /**
@@ -2531,6 +2597,16 @@ int xfslens_next_mappings(struct xfslens_iter *iter, struct xfslens_mapping *rec
  * What the command calls an `XFSLENS_OWNER_` constant, such as "log". NULL for an inode.
  */
 const char *xfslens_owner_name(int64_t owner);
+
+/**
+ * Describes the realtime section. Reads nothing.
+ */
+int xfslens_get_realtime_info(const struct xfslens_fs *fs, struct xfslens_realtime_info *info);
+
+/**
+ * Describes an AG, or a realtime group that is named with `XFSLENS_RT_GROUP`.
+ */
+int xfslens_get_group(const struct xfslens_fs *fs, uint32_t ag, struct xfslens_group *info);
 
 /**
  * Reads the records of a free-space tree.
