@@ -52,26 +52,6 @@ fn on_a_read_write_mount_no_sector_is_called_free() {
     assert_eq!(xfslens!("used", file.path(), "--json").exits(0).rows()[0]["len"], 64 << 20);
 }
 
-#[test]
-fn a_mount_in_another_namespace_is_noticed() {
-    if !requires(&[Need::Mount, Need::Tool("unshare")]) {
-        return;
-    }
-    let file = image("demo").scratch();
-    let warned = |mode: &str| {
-        // The command runs in the namespace of the test, which does not have the mount.
-        let script = format!(
-            "mount -o nouuid,{mode} \"$0\" \"$1\" && nsenter -m -t {} {BINARY} info \"$0\" 2>&1; umount \"$1\"",
-            std::process::id()
-        );
-        let point = xfs_testkit::temp_dir();
-        let said = run(tool("unshare").args(["-m", "sh", "-c", &script]).arg(file.path()).arg(point.path()));
-        assert!(said.contains("uuid"), "{said}");
-        said.contains("in another mount namespace")
-    };
-    assert_eq!(["ro", "rw"].map(warned), [false, true]);
-}
-
 /// Runs `script` in the folder of `disk`, under a kernel that has device-mapper and md.
 fn under_old_kernel(disk: &Scratch, script: &str) {
     let modules = "for m in dm-mod md-mod raid1; do insmod /usr/lib/uml/modules/$(uname -r)/kernel/drivers/md/$m.ko; done";

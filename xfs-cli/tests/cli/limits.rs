@@ -71,8 +71,10 @@ fn assert_survived(image: impl AsRef<Path>, file: &str, (witness, words): (&str,
 
         println!("{verb}: {}", counts.replace('\n', " "));
         assert!(status <= 3, "{verb} died with status {status}: {errors}");
+        // A recovery has to read the file that it is asked for.
+        let recovered = folder.path().join("out").metadata().ok().filter(|_| verb.starts_with("recover"));
         let is_bounded = count("syscr") <= MAX_READS
-            && count("rchar") <= MAX_BYTES_READ
+            && count("rchar") <= MAX_BYTES_READ + recovered.map_or(0, |file| file.len())
             && count("wchar") <= MAX_BYTES_WRITTEN;
         assert!(is_bounded, "{verb} did too much:\n{counts}");
         assert!(status != 0 || *verb != "check IMAGE", "check found nothing: {errors}");

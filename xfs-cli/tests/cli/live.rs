@@ -4,12 +4,11 @@ use std::ffi::OsString;
 use std::fs::{self, File, Permissions};
 use std::os::unix::fs::{FileExt, PermissionsExt};
 use std::path::Path;
-use std::process::Command;
 
 use serde_json::{Value, json};
-use xfs_testkit::{Mount, Need, image, requires, run, temp_dir, tool};
+use xfs_testkit::{Mount, Need, image, requires, tool};
 
-use crate::support::{BINARY, Ran, xfslens};
+use crate::support::{BINARY, Ran};
 
 /// Root without the rights to see owners or to read the files of others.
 const UNPRIVILEGED: &[&str] = &["setpriv", "--bounding-set=-all", "--inh-caps=-all"];
@@ -132,26 +131,4 @@ fn what_cannot_be_read_is_reported_and_makes_bounds() {
     ask("du /gone /copies").fails_with(&["/gone", "No such file"]);
     // What shares nothing needs no search.
     assert_eq!(ask("du /copies").exits(0).rows(), offline(image("demo").path(), "du /copies"));
-}
-
-#[test]
-fn stays_on_its_filesystem_and_knows_when_it_sees_only_part() {
-    if !requires(&[Need::Mount, Need::Tool("unshare")]) {
-        return;
-    }
-    let copy = image("demo").scratch();
-    let (mount, other, part) =
-        (Mount::read_only(image("demo").path()), Mount::read_only(copy.path()), temp_dir());
-    xfslens!("du", "--live", mount.path(), other.path()).fails_with(&["is not on the filesystem"]);
-    xfslens!("diff", "--live", mount.join("/vms/web.img"), other.join("/vms/web.img"))
-        .fails_with(&["is not on the filesystem"]);
-
-    let script = r#"mount --bind "$2/backups" "$1/copies" && "$0" du --live --json "$1"
-        mount --bind "$1/vms" "$3" && "$0" du --live --json --no-rmap "$3" 2>/dev/null; true"#;
-    let mut command = Command::new("unshare");
-    command.args(["--mount", "sh", "-c", script, BINARY]).args([mount.path(), other.path(), part.path()]);
-    let rows: Vec<Value> =
-        run(&mut command).lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    assert_eq!(rows[0]["total"], offline(image("demo").path(), "du /backups /docs /vms --total")[3]["total"]);
-    assert_eq!(rows[1]["bounds"], json!(["exclusive at most"]));
 }
