@@ -95,7 +95,7 @@ def measure(mebibytes: int, xfslens: Path, runs: int) -> Result:
 
 def tables(results: list[Result]) -> list[Table]:
     [r] = results
-    header = ["Job", "Peer", "Peer's time", "Our time", "Our memory", "Target", "Faster"]
+    header = ["Job", "Peer", "Peer's time", "Our time", "Our memory", "Faster"]
     costs = [figure(r.peer_seconds, "s"), figure(r.xfslens_seconds, "s"), figure(r.xfslens_megabytes, "MB")]
     caption = f"{figure(r.log_bytes / 1e6, 'MB')} of dirty log, and {r.files:,} names after the replay."
-    return [Table(caption, header, [[r.name, r.peer, *costs, f"{r.target:g}", times(r.ratio)]])]
+    return [Table(caption, header, [[r.name, r.peer, *costs, times(r.ratio)]])]
