@@ -7,7 +7,7 @@ use super::findings::Findings;
 use super::forks::Held;
 use crate::addr::{FileBlock, Ino};
 use crate::analysis::Label;
-use crate::error::{Place, Result, Structure};
+use crate::error::{Place, Result, Structure, expect_eq};
 use crate::format::bytes::Be64;
 use crate::format::inode::{FLAG2_METADATA, Fork};
 use crate::format::quota::{QuotaKind, QuotaRecord};
@@ -85,6 +85,9 @@ struct QuotaFile<'a> {
 
 impl QuotaFile<'_> {
     fn check(&mut self, file: &Inode<'_>) -> Result<()> {
+        // Its records are found through its extents, and the kernel never gives it a size.
+        let size = expect_eq("size of a quota file", 0, file.size());
+        self.findings.tolerate(size.map_err(|error| error.at(file.place(Structure::Quota))));
         let (mut buffer, mut bad_blocks) = (Vec::new(), 0);
         for extent in file.extents(Fork::Data)?.scan() {
             let extent = extent?;

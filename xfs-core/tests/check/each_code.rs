@@ -100,8 +100,11 @@ const WITHOUT_RMAP: Cases = &[
     ("path /files/odd-size; set u3.bmx[0].startblock 20000", "free-and-owned leaked"),
 ];
 
-const QUOTAS: Cases =
-    &[("dquot -u 0; set diskdq.bcount 1", "quota-count"), ("dquot -g 0; set diskdq.id 1", "bad-quota")];
+const QUOTAS: Cases = &[
+    ("dquot -u 0; set diskdq.bcount 1", "quota-count"),
+    ("dquot -g 0; set diskdq.id 1", "bad-quota"),
+    ("sb 0; addr gquotino; set core.size 2017", "bad-quota"),
+];
 
 const ALL: [(&str, Cases); 4] =
     [("demo", DEMO), ("rmap-1k", DEEP_TREES), ("normap", WITHOUT_RMAP), ("quota", QUOTAS)];

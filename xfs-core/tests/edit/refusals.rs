@@ -78,7 +78,7 @@ fn a_call_refused_for_its_arguments_changes_nothing() {
     let realtime_bitmap = fs.root().unwrap().ino() + 1;
     let out = edit(&fs, |edit| {
         assert_refused(edit.write(docs, 0, b"x"), InvalidInput, "is a directory, not a regular file");
-        assert_refused(edit.punch(latest, 0, 1), InvalidInput, "found symlink");
+        assert_refused(edit.punch(latest, 0, 1), InvalidInput, "is a symlink");
         assert_refused(edit.write(realtime_bitmap, 0, b"x"), InvalidInput, "for itself");
         assert_refused(edit.write(Ino(7), 0, b"x"), NotFound, "no inode 7");
         assert_refused(edit.write(photo, i64::MAX as u64, b"x"), OutOfRange, "largest file");

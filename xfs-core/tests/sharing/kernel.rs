@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
 use std::process::Command;
 
-use xfs_core::{Filesystem, Monitor, UsageOptions};
+use xfs_core::{Filesystem, Monitor, OpenOptions, UsageOptions};
 use xfs_testkit::{Mount, Need, Scratch, image, requires, run, tool, xfs_db};
 
 use crate::images::usage;
@@ -60,7 +60,7 @@ fn deleting_frees_the_exclusive_bytes() {
 }
 
 #[test]
-fn a_file_that_was_deleted_while_open_keeps_its_blocks() {
+fn a_file_that_was_deleted_while_open_keeps_its_blocks_until_the_replay() {
     if !requires(&[Need::Mount, Need::Tool("xfs_freeze")]) {
         return;
     }
@@ -71,8 +71,12 @@ fn a_file_that_was_deleted_while_open_keeps_its_blocks() {
     run(tool("xfs_freeze").arg("-f").arg(mount.path()));
     let snapshot = Scratch::copy_of(copy.path());
     run(tool("xfs_freeze").arg("-u").arg(mount.path()));
-    let found = usage(&Filesystem::open(snapshot.path()).unwrap(), &["/vms/base.img"], UsageOptions::new());
-    assert_eq!(figures(found.total), [4096 << 10, 4096 << 10, 256 << 10, 3840 << 10]);
+    let found = |no_replay| {
+        let fs = OpenOptions::new().no_replay(no_replay).open(snapshot.path()).unwrap();
+        figures(usage(&fs, &["/vms/base.img"], UsageOptions::new()).total)
+    };
+    assert_eq!(found(true), [4096 << 10, 4096 << 10, 256 << 10, 3840 << 10]);
+    assert_eq!(found(false), [4096 << 10, 4096 << 10, 4096 << 10, 0]);
 }
 
 /// Each of the file's 100 runs meets the one long record of each of 100 clones.

@@ -167,7 +167,7 @@ impl<'a> Survey<'a> {
         let name = format!("what starts at byte {offset}");
         let index = self.add_part(whole, name, offset..u64::MAX);
         self.nodes[index].size = self.nodes[whole].size - offset;
-        self.identify(index, None);
+        self.identify(index);
         self.assemble();
         index
     }
@@ -218,7 +218,8 @@ impl<'a> Survey<'a> {
     /// Looks into a disk or a volume, which may have partitions.
     fn explore(&mut self, index: usize) {
         let Some(reader) = self.reader(index) else { return };
-        let table = match identify(&*reader) {
+        let content = identify(&*reader);
+        let table = match content {
             Some(Content::Xfs | Content::Metadump) => None,
             Some(Content::Foreign(_)) => read_partition_table(&*reader).unwrap_or(None),
             Some(Content::XfsRemains) | None => read_partition_table(&*reader).unwrap_or_else(|damage| {
@@ -226,7 +227,8 @@ impl<'a> Survey<'a> {
                 None
             }),
         };
-        self.identify(index, table.as_ref());
+        self.nodes[index].content = content;
+        self.note_membership(index, table.as_ref());
         let Some(table) = table.filter(|_| self.nodes[index].membership.is_none()) else { return };
         let node = &mut self.nodes[index];
         node.has_table = true;
@@ -235,17 +237,22 @@ impl<'a> Survey<'a> {
         for partition in table.partitions.into_iter().take(MAX_VOLUMES.saturating_sub(self.nodes.len())) {
             let part = self.add_part(index, format!("{prefix}p{}", partition.number), partition.bytes);
             self.nodes[part].partition = Some(partition.number);
-            self.identify(part, None);
+            self.identify(part);
         }
     }
 
-    /// Tells what node `index` holds, and whether it belongs to a set.
-    fn identify(&mut self, index: usize, table: Option<&PartitionTable>) {
+    /// Tells what a partition holds, and whether it belongs to a set.
+    fn identify(&mut self, index: usize) {
+        self.nodes[index].content = self.reader(index).and_then(|reader| identify(&*reader));
+        self.note_membership(index, None);
+    }
+
+    /// `table` is the partition table that node `index` has as well, if any.
+    fn note_membership(&mut self, index: usize, table: Option<&PartitionTable>) {
         let (Some(reader), Some(device)) = (self.reader(index), self.nodes[index].device.clone()) else {
             return;
         };
-        let content = identify(&*reader);
-        self.nodes[index].content = content;
+        let content = self.nodes[index].content;
         let membership = match self.membership(&device) {
             _ if content == Some(Content::Metadump) => return,
             Ok(None) => return,
