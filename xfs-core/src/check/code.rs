@@ -72,7 +72,7 @@ codes! {
         BadDirectory "bad-directory" "A directory's entries or blocks are malformed.",
         BadAttribute "bad-attribute" "An inode's extended attributes are malformed.",
         BadSymlink "bad-symlink" "A symlink's target is malformed.",
-        BadQuota "bad-quota" "A record of a quota file is malformed.",
+        BadQuota "bad-quota" "A record of a quota file is malformed, or the file has a size.",
         BadRealtimeFile "bad-realtime-file" "A realtime bitmap or summary is malformed, or a realtime group's file is not what its name says.",
         Sibling "sibling" "A sibling pointer does not name the neighbouring block of its level.",
         Underfull "underfull" "A block of a tree has too few entries.",

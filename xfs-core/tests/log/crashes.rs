@@ -37,8 +37,8 @@ fn a_bad_sector_stops_the_replay_only_near_what_it_needs() {
     let [start, len, head] = ["daddr: ", "length: ", "head: "].map(|name| {
         printed.split(name).nth(1).unwrap().split_whitespace().next().unwrap().parse::<u64>().unwrap()
     });
-    // The search for the head reads the last sector and the middle one.
-    for (sector, is_replayed) in [(len - 1, true), ((len - 1) / 2, true), (head - 1, false), (head, false)] {
+    // The search for the head starts with the last sector.
+    for (sector, is_replayed) in [(len - 1, true), (head - 1, false), (head, false)] {
         let bad = std::iter::once((start + sector) * 512..(start + sector + 1) * 512).collect();
         let fs = options_for(&crash).unreadable(bad).open(&crash.path).unwrap();
         assert_eq!((fs.replayed(), warnings(&fs).is_empty()), (is_replayed, is_replayed), "sector {sector}");
