@@ -1,6 +1,6 @@
 //! Linux MD RAID: superblocks and arrays.
 //!
-//! [`Member::probe`] reads one device's superblock, and [`assemble`] makes arrays of such members.
+//! [`Member::probe`] reads one device's superblock, and `assemble` makes arrays of such members.
 //! A *slot* is a position in an array, which `mdadm` calls the device role. The superblocks say which
 //! member fills each slot, and the layout says which bytes of the array each slot holds.
 
@@ -20,5 +20,5 @@ mod super1;
 pub use assemble::assemble;
 pub use member::Member;
 
-/// An array, as [`assemble`] gives it.
+/// An array, as `assemble` gives it.
 pub type Array = crate::Assembled;
