@@ -7,16 +7,17 @@ library: that it is current, that the layouts agree, and that its functions are 
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 import header
 
 CRATE = Path(__file__).resolve().parent.parent
 RELEASED = CRATE / "xfslens.abi"
-GROWTH = CRATE / "xfslens.suppr"
 
 
 def value_of(constant: header.Item) -> str:
@@ -44,11 +45,22 @@ def update(header_path: Path) -> None:
         subprocess.run(["abidw", *leave_out, "--type-id-style", "hash", "--out-file", RELEASED, library], check=True)
 
 
+def without_growth(text: str) -> str:
+    """A struct that starts with its size may grow at its end, so what follows its last released field is cut."""
+    for struct in ElementTree.parse(RELEASED).iter("class-decl"):
+        fields = [field.attrib["name"] for field in struct.iter("var-decl")]
+        if fields[:1] == ["size"]:
+            released = rf"(?s)(\nstruct {struct.attrib['name']} \{{(?:(?!\n\}};).)*? \**{fields[-1]};)\n.*?(?<=\n)\}};"
+            text = re.sub(released, r"\1\n};", text, count=1)
+    return text
+
+
 def compare(header_path: Path) -> subprocess.CompletedProcess[str]:
     """Fails on any change but an addition."""
     with tempfile.TemporaryDirectory() as folder:
-        options = ["--no-architecture", "--no-added-syms", "--no-default-suppression", "--suppr", str(GROWTH)]
-        command = ["abidiff", *options, str(RELEASED), str(stand_in(header_path, Path(folder)))]
+        options = ["--no-architecture", "--no-added-syms", "--no-default-suppression"]
+        (cut := Path(folder, "cut.h")).write_text(without_growth(header_path.read_text()))
+        command = ["abidiff", *options, str(RELEASED), str(stand_in(cut, Path(folder)))]
         return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
 
 
