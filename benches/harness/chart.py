@@ -47,7 +47,12 @@ def draw(bars: list[Bar]) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {height}" width="{WIDTH}" height="{height}">',
         f'<style>{STYLE}</style><rect width="100%" height="100%" class="page"/>',
         text(12, 20, "How many times faster xfslens is than its peer", "title"),
-        text(12, 40, "Images in memory, but for extract. The scale is logarithmic; the mark on each row is its target.", "quiet"),
+        text(
+            12,
+            40,
+            "Images in memory, but for extract. The scale is logarithmic; the mark on each row is its target.",
+            "quiet",
+        ),
     ]
     for tick in (step * 10**power for power in range(4) for step in (1, 2, 5) if step * 10**power <= high):
         parts += [upright(x(tick), TOP, bottom, "grid"), text(x(tick), bottom + 14, f"{tick}x", "quiet", "middle")]
