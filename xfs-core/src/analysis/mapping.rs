@@ -6,7 +6,7 @@ use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock, Ino};
 use crate::error::Result;
 use crate::format::geometry::Geometry;
 use crate::format::inode::Fork;
-use crate::fs::{Holding, Inode};
+use crate::fs::{ForkItem, Inode};
 use crate::trees::extents::Extent;
 use crate::trees::owner::{MappingFlags, Owner};
 use crate::trees::rmap::RmapRecord;
@@ -64,10 +64,10 @@ impl Mapping {
     }
 
     #[inline]
-    pub(crate) fn of_holding(ino: Ino, fork: Fork, holding: &Holding) -> Self {
-        match holding {
-            Holding::Extent(extent) => Self::of_extent(ino, fork, extent),
-            Holding::TreeBlock(block) => Self::of_tree(ino, fork, BlockAddr::Data(block.ag, block.block), 1),
+    pub(crate) fn of_fork_item(ino: Ino, fork: Fork, item: &ForkItem) -> Self {
+        match item {
+            ForkItem::Extent(extent) => Self::of_extent(ino, fork, extent),
+            ForkItem::TreeBlock(block) => Self::of_tree(ino, fork, BlockAddr::Data(block.ag, block.block), 1),
         }
     }
 
@@ -150,8 +150,8 @@ impl Inode<'_> {
     pub(crate) fn visit_mappings(&self, mut visit: impl FnMut(Result<Mapping>)) {
         let mut growing: Option<Mapping> = None;
         for fork in [Fork::Data, Fork::Attr] {
-            self.visit_holdings(fork, |holding| {
-                match holding.map(|holding| Mapping::of_holding(self.ino(), fork, &holding)) {
+            self.visit_fork_items(fork, |item| {
+                match item.map(|item| Mapping::of_fork_item(self.ino(), fork, &item)) {
                     Ok(mapping) if mapping.has_offset() => {
                         if !growing.as_mut().is_some_and(|growing| growing.absorb(&mapping, self.geometry()))
                             && let Some(finished) = growing.replace(mapping)

@@ -12,7 +12,7 @@ use crate::device::{IfExists, OutputFile};
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
 use crate::format::file_type::FileType;
 use crate::format::inode::Fork;
-use crate::fs::{Filesystem, Holding, Inode, Loss, salvage};
+use crate::fs::{Filesystem, ForkItem, Inode, Loss, salvage};
 use crate::monitor::Monitor;
 use crate::trees::extents::Extent;
 
@@ -150,8 +150,8 @@ impl Filesystem {
 /// What the inode itself says, with a gap for each block of its extent tree that is lost.
 fn own_extents(inode: &Inode<'_>, fork: Fork) -> Answer<Vec<Extent>> {
     let (mut extents, mut caveats) = (Vec::new(), Caveats::default());
-    inode.visit_holdings(fork, |holding| {
-        if let Some(Holding::Extent(extent)) = caveats.tolerate(holding) {
+    inode.visit_fork_items(fork, |item| {
+        if let Some(ForkItem::Extent(extent)) = caveats.tolerate(item) {
             extents.push(extent);
         }
     });

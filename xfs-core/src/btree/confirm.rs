@@ -20,7 +20,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::batch::Batch;
-use super::kind::{Coordinate, Home, Scope, TreeKind};
+use super::kind::{Coordinate, Scope, TreeKind, TreeOwner};
 use super::node::{Branch, Node};
 use super::tree::Tree;
 use super::verify::{Entries, Link};
@@ -43,7 +43,7 @@ impl Default for ConfirmedNodes {
 /// If a child refutes its keys, every query goes on to that child and fails.
 pub(super) fn confirmed_node<K: TreeKind>(
     volume: &Volume,
-    home: Home,
+    tree_owner: TreeOwner,
     byte: Option<u64>,
     entries: Entries<K>,
 ) -> Node<K> {
@@ -51,7 +51,7 @@ pub(super) fn confirmed_node<K: TreeKind>(
         let slots = &volume.confirmed_nodes.0;
         let slot = byte.map(|byte| (&slots[(byte % slots.len() as u64) as usize], byte));
         if slot.is_none_or(|(slot, byte)| slot.load(Relaxed) != byte) {
-            if any_is_refuted(volume, volume.scope(home), &entries.links) {
+            if any_is_refuted(volume, volume.scope(tree_owner), &entries.links) {
                 return Node::Branch(Branch::with_refuted_keys(entries.links));
             }
             slot.inspect(|(slot, byte)| slot.store(*byte, Relaxed));
@@ -105,10 +105,10 @@ impl<K: TreeKind> Tree<K> {
 
     /// Follows a key down the left edge of its subtree, to the record that it was copied from.
     fn confirm_low_key(&self, link: Link<K>) -> Result<()> {
-        let (scope, mut entries) = (self.volume.scope(self.home), Entries::none());
+        let (scope, mut entries) = (self.volume.scope(self.tree_owner), Entries::none());
         let mut next = Some(link);
         while let Some(link) = next
-            && let Ok(block) = self.volume.read_tree_block(self.home, &link)
+            && let Ok(block) = self.volume.read_tree_block(self.tree_owner, &link)
         {
             hold_against(&block, &Link { high: None, limit: None, ..link }, scope, &mut entries)?;
             next = entries.links.first().copied();

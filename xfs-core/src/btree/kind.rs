@@ -93,7 +93,7 @@ pub struct Shape {
 
 /// Whom a tree belongs to.
 #[derive(Clone, Copy, Debug)]
-pub enum Home {
+pub enum TreeOwner {
     Ag(AgNumber),
     /// `realtime` says that the fork's extents lie in the realtime section.
     Inode {
@@ -112,16 +112,16 @@ pub enum Home {
 #[derive(Clone, Copy)]
 pub struct Scope<'a> {
     pub geometry: &'a Geometry,
-    pub home: Home,
+    pub tree_owner: TreeOwner,
 }
 
 impl Scope<'_> {
     /// The AG of an AG's tree; for an inode's tree, one that holds no blocks.
     #[inline]
     pub(crate) fn ag(self) -> AgNumber {
-        match self.home {
-            Home::Ag(ag) => ag,
-            Home::Inode { .. } | Home::RtGroup { .. } => AgNumber(u32::MAX),
+        match self.tree_owner {
+            TreeOwner::Ag(ag) => ag,
+            TreeOwner::Inode { .. } | TreeOwner::RtGroup { .. } => AgNumber(u32::MAX),
         }
     }
 
@@ -129,8 +129,8 @@ impl Scope<'_> {
     #[inline(always)]
     pub(crate) fn holds(self, start: AgBlock, len: u32) -> bool {
         // Bounds first, so that a loop over many records works them out once.
-        let (first, end) = match self.home {
-            Home::RtGroup { group, .. } => {
+        let (first, end) = match self.tree_owner {
+            TreeOwner::RtGroup { group, .. } => {
                 (self.geometry.realtime.superblock_blocks(group), self.geometry.realtime.group_len(group))
             }
             _ => (self.geometry.header_blocks, self.geometry.ag_len(self.ag())),
@@ -141,42 +141,46 @@ impl Scope<'_> {
     /// Damage, unless the group [`holds`](Self::holds) those blocks.
     #[cold]
     pub(crate) fn expect_held(self, what: &str, start: AgBlock, len: u32) -> Result<()> {
-        match self.home {
-            Home::RtGroup { group, .. } => self.geometry.realtime.expect_in_group(what, group, start, len),
+        match self.tree_owner {
+            TreeOwner::RtGroup { group, .. } => {
+                self.geometry.realtime.expect_in_group(what, group, start, len)
+            }
             _ => self.geometry.expect_in_ag(what, self.ag(), start, len),
         }
     }
 
     #[inline]
     pub(crate) fn shape<K: TreeKind>(self) -> Shape {
-        if matches!(self.home, Home::RtGroup { .. }) { K::REALTIME_SHAPE } else { K::SHAPE }
+        if matches!(self.tree_owner, TreeOwner::RtGroup { .. }) { K::REALTIME_SHAPE } else { K::SHAPE }
     }
 
     /// What the tree's blocks must name as their owner.
     pub(crate) fn owner(self) -> u64 {
-        match self.home {
-            Home::Ag(ag) => ag.0.into(),
-            Home::Inode { ino, .. } | Home::RtGroup { ino, .. } => ino.0,
+        match self.tree_owner {
+            TreeOwner::Ag(ag) => ag.0.into(),
+            TreeOwner::Inode { ino, .. } | TreeOwner::RtGroup { ino, .. } => ino.0,
         }
     }
 
     pub(crate) fn place(self, structure: Structure) -> Place {
-        match self.home {
-            Home::Ag(ag) => Place::of(structure).in_ag(ag),
-            Home::Inode { ino, .. } => Place::of(structure).of_inode(ino),
-            Home::RtGroup { group, ino } => Place::of(structure).of_inode(ino).in_group(group.into()),
+        match self.tree_owner {
+            TreeOwner::Ag(ag) => Place::of(structure).in_ag(ag),
+            TreeOwner::Inode { ino, .. } => Place::of(structure).of_inode(ino),
+            TreeOwner::RtGroup { group, ino } => Place::of(structure).of_inode(ino).in_group(group.into()),
         }
     }
 
     /// The block that an on-disk pointer of this tree names.
     #[inline]
     pub(crate) fn follow(self, pointer: u64) -> Result<(AgNumber, AgBlock)> {
-        match self.home {
-            Home::Ag(ag) => {
+        match self.tree_owner {
+            TreeOwner::Ag(ag) => {
                 let block = AgBlock(pointer as u32);
                 self.geometry.expect_in_ag("pointer", ag, block, 1).map(|()| (ag, block))
             }
-            Home::Inode { .. } | Home::RtGroup { .. } => self.geometry.locate("pointer", FsBlock(pointer), 1),
+            TreeOwner::Inode { .. } | TreeOwner::RtGroup { .. } => {
+                self.geometry.locate("pointer", FsBlock(pointer), 1)
+            }
         }
     }
 }

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use zerocopy::IntoBytes;
 
-use super::kind::{Home, Scope, TreeKind, capacity, keys_size, link_size};
+use super::kind::{Scope, TreeKind, TreeOwner, capacity, keys_size, link_size};
 use crate::addr::{AgBlock, AgNumber};
 use crate::error::Result;
 use crate::format::btree::{ForkRootHeader, Header, Pointers};
 use crate::format::bytes::put;
 use crate::format::geometry::Geometry;
-use crate::format::stamp::Stamp;
+use crate::format::v5_header::V5Header;
 
 /// The number of blocks at each level of a tree, the leaves first.
 ///
@@ -128,7 +128,7 @@ pub(crate) fn load<'r, K: TreeKind>(
                 count: share.len(),
                 left: index.checked_sub(1).and_then(pointer),
                 right: pointer(index + 1),
-                stamp: Stamp::fresh(geometry.daddr(ag, place), scope.owner(), geometry),
+                v5_header: V5Header::fresh(geometry.daddr(ag, place), scope.owner(), geometry),
             };
             shape.pointers.write_header(&header, &mut block, geometry.is_v5());
             write(geometry.byte_of(ag, place), &block)?;
@@ -194,9 +194,9 @@ fn write_links<'r, K: TreeKind>(
 }
 
 fn pointer_to((ag, block): (AgNumber, AgBlock), scope: Scope<'_>) -> u64 {
-    match scope.home {
-        Home::Ag(_) => block.0.into(),
-        Home::Inode { .. } | Home::RtGroup { .. } => scope.geometry.fsblock(ag, block).0,
+    match scope.tree_owner {
+        TreeOwner::Ag(_) => block.0.into(),
+        TreeOwner::Inode { .. } | TreeOwner::RtGroup { .. } => scope.geometry.fsblock(ag, block).0,
     }
 }
 

@@ -33,7 +33,7 @@ pub use cursor::{Cursor, KeyRange, Seek};
 pub use kind::TreeKind;
 #[cfg(test)]
 pub(crate) use kind::capacity;
-pub(crate) use kind::{Coordinate, Home, Scope, Shape};
+pub(crate) use kind::{Coordinate, Scope, Shape, TreeOwner};
 pub(crate) use load::{Blueprint, load, write_leaf_root, write_records};
 pub use overlap::Overlapping;
 pub(crate) use rekey::rekey;

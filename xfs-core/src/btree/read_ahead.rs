@@ -71,11 +71,12 @@ impl<'a, K: TreeKind> ReadAhead<'a, K> {
             most_begun: BEGUN_PER_THREAD * threads,
         });
         let spawn = |_| {
-            let (shared, volume, home) = (Arc::clone(&shared), Arc::clone(&tree.volume), tree.home);
-            thread::Builder::new().spawn(move || shared.help(&mut Walk::idle(&volume, home))).ok()
+            let (shared, volume, tree_owner) =
+                (Arc::clone(&shared), Arc::clone(&tree.volume), tree.tree_owner);
+            thread::Builder::new().spawn(move || shared.help(&mut Walk::idle(&volume, tree_owner))).ok()
         };
         let helpers = (1..threads).filter_map(spawn).collect();
-        Some(Self { shared, helpers, walk: Walk::idle(&tree.volume, tree.home) })
+        Some(Self { shared, helpers, walk: Walk::idle(&tree.volume, tree.tree_owner) })
     }
 
     /// Takes back the buffer of the subtree before.

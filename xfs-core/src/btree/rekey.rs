@@ -3,7 +3,7 @@
 //! A key is only a copy of where a leaf starts, so the leaves can be found by the pointers alone.
 //! What has to be ruled out is that the key was right, and the leaf's first record is wrong.
 
-use super::kind::{Coordinate, Home, TreeKind};
+use super::kind::{Coordinate, TreeKind, TreeOwner};
 use super::verify::{Entries, Keys, Link};
 use super::volume::Volume;
 
@@ -17,18 +17,18 @@ const MAX_LEAVES: usize = 1 << 15;
 /// overlap. They rise strictly, so a block that is reached twice ends the walk.
 pub(crate) fn rekey<K: TreeKind>(
     volume: &Volume,
-    home: Home,
+    tree_owner: TreeOwner,
     root: Entries<K>,
     count: u64,
     is_vouched_for: impl Fn(&K::Record) -> bool,
 ) -> Option<Entries<K>> {
-    let (scope, mut entries) = (volume.scope(home), root);
+    let (scope, mut entries) = (volume.scope(tree_owner), root);
     let (mut stack, mut leaves) = (Vec::<Link<K>>::new(), Vec::<Link<K>>::new());
     let (mut reached, mut found) = (None, 0);
     loop {
         stack.extend(entries.links.drain(..).rev());
         let Some(link) = stack.pop() else { break };
-        let block = volume.read_tree_block(home, &link).ok()?;
+        let block = volume.read_tree_block(tree_owner, &link).ok()?;
         entries.records.clear();
         entries.load_with(Keys::Unchecked, &block, &link.without_keys(), scope).ok()?;
         if link.level > 0 {

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use fearless_simd::Level;
 
 use super::confirm::confirmed_node;
-use super::kind::{Home, TreeKind};
+use super::kind::{TreeKind, TreeOwner};
 use super::node::{Branch, Node};
 use super::verify::{Entries, Link};
 use super::volume::Volume;
@@ -23,7 +23,7 @@ use crate::error::Result;
 pub struct Tree<K: TreeKind> {
     pub(super) root: Node<K>,
     pub(super) volume: Arc<Volume>,
-    pub(super) home: Home,
+    pub(super) tree_owner: TreeOwner,
     /// The vector instructions that this processor has.
     pub(super) vectors: Level,
     height: u32,
@@ -40,20 +40,20 @@ pub(super) enum Loaded<'a, K: TreeKind> {
 
 impl<K: TreeKind> Tree<K> {
     /// A tree whose root is in an inode.
-    pub(crate) fn with_root(volume: &Arc<Volume>, home: Home, root: Entries<K>) -> Self {
+    pub(crate) fn with_root(volume: &Arc<Volume>, tree_owner: TreeOwner, root: Entries<K>) -> Self {
         Self {
             height: root.links.first().map_or(1, |link| u32::from(link.level) + 2),
-            root: confirmed_node(volume, home, None, root),
+            root: confirmed_node(volume, tree_owner, None, root),
             volume: Arc::clone(volume),
-            home,
+            tree_owner,
             vectors: Level::new(),
             spent: AtomicUsize::new(0),
         }
     }
 
     /// A tree whose root is a block.
-    pub(crate) fn open(volume: &Arc<Volume>, home: Home, root: &Link<K>) -> Result<Self> {
-        Ok(Self::with_root(volume, home, read(volume, home, root)?))
+    pub(crate) fn open(volume: &Arc<Volume>, tree_owner: TreeOwner, root: &Link<K>) -> Result<Self> {
+        Ok(Self::with_root(volume, tree_owner, read(volume, tree_owner, root)?))
     }
 
     /// The number of levels: 1 if the root holds the records.
@@ -62,12 +62,13 @@ impl<K: TreeKind> Tree<K> {
     }
 
     pub(super) fn read_entries(&self, link: &Link<K>) -> Result<Entries<K>> {
-        read(&self.volume, self.home, link)
+        read(&self.volume, self.tree_owner, link)
     }
 
     pub(super) fn read_node(&self, link: &Link<K>) -> Result<Node<K>> {
-        let byte = link.bytes(self.volume.scope(self.home)).start;
-        self.read_entries(link).map(|entries| confirmed_node(&self.volume, self.home, Some(byte), entries))
+        let byte = link.bytes(self.volume.scope(self.tree_owner)).start;
+        self.read_entries(link)
+            .map(|entries| confirmed_node(&self.volume, self.tree_owner, Some(byte), entries))
     }
 
     /// Keeps `node` as a child of a kept node, if the budget allows.
@@ -90,9 +91,9 @@ impl<K: TreeKind> Tree<K> {
     }
 }
 
-fn read<K: TreeKind>(volume: &Volume, home: Home, link: &Link<K>) -> Result<Entries<K>> {
+fn read<K: TreeKind>(volume: &Volume, tree_owner: TreeOwner, link: &Link<K>) -> Result<Entries<K>> {
     let mut entries = Entries::none();
-    entries.load(&volume.read_tree_block(home, link)?, link, volume.scope(home))?;
+    entries.load(&volume.read_tree_block(tree_owner, link)?, link, volume.scope(tree_owner))?;
     Ok(entries)
 }
 
@@ -107,7 +108,7 @@ impl<K: TreeKind> fmt::Debug for Tree<K> {
         write!(
             f,
             "Tree({}, height {})",
-            self.volume.scope(self.home).place(K::SHAPE.structure),
+            self.volume.scope(self.tree_owner).place(K::SHAPE.structure),
             self.height()
         )
     }

@@ -5,13 +5,13 @@
 
 use std::ops::Range;
 
-use super::kind::{Home, Scope, TreeKind, capacity, keys_size};
+use super::kind::{Scope, TreeKind, TreeOwner, capacity, keys_size};
 use crate::addr::{AgBlock, AgNumber};
 use crate::error::{Error, Place, Result, expect_eq, expect_within};
 use crate::format::btree::ForkRootHeader;
 use crate::format::bytes::{array, expect_magic, slice, view};
 use crate::format::geometry::Geometry;
-use crate::format::stamp::Origin;
+use crate::format::v5_header::BlockIdentity;
 
 /// No tree of half-full blocks can be higher, whatever the block size.
 pub(super) const MAX_HEIGHT: usize = 12;
@@ -157,8 +157,8 @@ impl<K: TreeKind> Entries<K> {
         let shape = scope.shape::<K>();
         let header = shape.pointers.read_header(block)?;
         expect_magic(if v5 { shape.magics.1 } else { shape.magics.0 }, header.magic)?;
-        let origin = Origin { daddr: geometry.daddr(link.ag, link.block), owner: scope.owner() };
-        let lsn = if v5 { header.stamp.verify(block, origin, geometry)? } else { 0 };
+        let origin = BlockIdentity { daddr: geometry.daddr(link.ag, link.block), owner: scope.owner() };
+        let lsn = if v5 { header.v5_header.verify(block, origin, geometry)? } else { 0 };
         expect_eq("level", link.level, header.level)?;
 
         let body = &block[shape.pointers.header_size(v5)..];
@@ -187,7 +187,7 @@ impl<K: TreeKind> Entries<K> {
         scope: Scope<'_>,
     ) -> Result<Option<KeySummary<K>>> {
         self.records.reserve(count.min(body.len() / size_of::<K::DiskRecord>()));
-        append_records(&mut self.records, body, count, scope.geometry, scope.home)
+        append_records(&mut self.records, body, count, scope.geometry, scope.tree_owner)
     }
 
     /// Room is kept for `capacity` keys, however few are in use; the pointers come after it.
@@ -233,10 +233,10 @@ fn append_records<K: TreeKind>(
     body: &[u8],
     count: usize,
     geometry: &Geometry,
-    home: Home,
+    tree_owner: TreeOwner,
 ) -> Result<Option<KeySummary<K>>> {
     let mut appended = std::mem::take(records);
-    let keys = visit_records(body, count, Scope { geometry, home }, |record| appended.push(record));
+    let keys = visit_records(body, count, Scope { geometry, tree_owner }, |record| appended.push(record));
     *records = appended;
     keys
 }

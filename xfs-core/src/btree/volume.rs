@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::budget::Budget;
 use super::claims::Claims;
 use super::confirm::ConfirmedNodes;
-use super::kind::{Home, Scope, TreeKind};
+use super::kind::{Scope, TreeKind, TreeOwner};
 use super::verify::Link;
 use crate::addr::{AgBlock, AgNumber};
 use crate::device::{Device, read_at};
@@ -44,9 +44,13 @@ impl Volume {
     }
 
     /// The bytes of the block that `link` points at, unverified.
-    pub(super) fn read_tree_block<K: TreeKind>(&self, home: Home, link: &Link<K>) -> Result<Vec<u8>> {
-        let (scope, len) = (self.scope(home), self.geometry.block_size);
-        let claimed = self.claim(home, (link.ag, link.block), len as usize);
+    pub(super) fn read_tree_block<K: TreeKind>(
+        &self,
+        tree_owner: TreeOwner,
+        link: &Link<K>,
+    ) -> Result<Vec<u8>> {
+        let (scope, len) = (self.scope(tree_owner), self.geometry.block_size);
+        let claimed = self.claim(tree_owner, (link.ag, link.block), len as usize);
         claimed
             .and_then(|()| self.read(link.bytes(scope).start, len))
             .map_err(|error| error.at(link.place(scope)))
@@ -54,9 +58,9 @@ impl Volume {
 
     /// Stands in for the owner that a v4 block does not record. The block starts `len` bytes of metadata.
     #[inline]
-    pub fn claim(&self, home: Home, (ag, block): (AgNumber, AgBlock), len: usize) -> Result<()> {
-        match home {
-            Home::Inode { ino, .. } if !self.geometry.is_v5() => {
+    pub fn claim(&self, tree_owner: TreeOwner, (ag, block): (AgNumber, AgBlock), len: usize) -> Result<()> {
+        match tree_owner {
+            TreeOwner::Inode { ino, .. } if !self.geometry.is_v5() => {
                 self.claims.add(self.geometry.fsblock(ag, block), len, ino)
             }
             _ => Ok(()),
@@ -64,7 +68,7 @@ impl Volume {
     }
 
     #[inline]
-    pub fn scope(&self, home: Home) -> Scope<'_> {
-        Scope { geometry: &self.geometry, home }
+    pub fn scope(&self, tree_owner: TreeOwner) -> Scope<'_> {
+        Scope { geometry: &self.geometry, tree_owner }
     }
 }

@@ -1,7 +1,7 @@
 //! Every block of a tree, in order, without the cache.
 
 use super::batch::Batch;
-use super::kind::{Home, Scope, TreeKind};
+use super::kind::{Scope, TreeKind, TreeOwner};
 use super::verify::{BlockInfo, Entries, Link};
 use super::volume::Volume;
 use crate::addr::{AgBlock, AgNumber};
@@ -36,10 +36,10 @@ pub(crate) struct Walk<'a, K: TreeKind> {
 
 impl<'a, K: TreeKind> Walk<'a, K> {
     /// Starts from a root in an inode, or from one that has been read already.
-    pub fn below(volume: &'a Volume, home: Home, root: Entries<K>) -> Self {
+    pub fn below(volume: &'a Volume, tree_owner: TreeOwner, root: Entries<K>) -> Self {
         let mut walk = Self {
             volume,
-            scope: volume.scope(home),
+            scope: volume.scope(tree_owner),
             stack: Vec::new(),
             at_inline_root: !root.records.is_empty(),
             entries: root,
@@ -51,14 +51,14 @@ impl<'a, K: TreeKind> Walk<'a, K> {
     }
 
     /// Starts by reading the block that `root` points at.
-    pub fn from_block(volume: &'a Volume, home: Home, root: Link<K>) -> Self {
-        let mut walk = Self::idle(volume, home);
+    pub fn from_block(volume: &'a Volume, tree_owner: TreeOwner, root: Link<K>) -> Self {
+        let mut walk = Self::idle(volume, tree_owner);
         walk.stack.push(root);
         walk
     }
 
-    pub(super) fn idle(volume: &'a Volume, home: Home) -> Self {
-        Self::below(volume, home, Entries::none())
+    pub(super) fn idle(volume: &'a Volume, tree_owner: TreeOwner) -> Self {
+        Self::below(volume, tree_owner, Entries::none())
     }
 
     /// Forgets what was left to visit, and replaces `records` with those below `link`, up to the first block that fails.
@@ -87,7 +87,8 @@ impl<'a, K: TreeKind> Walk<'a, K> {
             self.read_ahead();
         }
         let link = self.stack.pop()?;
-        let claim = |bytes: &[u8]| self.volume.claim(self.scope.home, (link.ag, link.block), bytes.len());
+        let claim =
+            |bytes: &[u8]| self.volume.claim(self.scope.tree_owner, (link.ag, link.block), bytes.len());
         let bytes = self
             .batch
             .get(self.batch_used)

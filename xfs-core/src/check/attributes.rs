@@ -14,9 +14,9 @@ use crate::format::attr::{
     self, LeafEntry, LeafHeader, NAME_ALIGNMENT, Namespace, ParentPointer, RawAttr, Value,
 };
 use crate::format::bytes::{Be16, Be32, array, view};
+use crate::format::dabtree::DaBlock;
 use crate::format::dir::RawEntry;
 use crate::format::features::Feature;
-use crate::format::hash_tree::IndexBlock;
 use crate::format::inode::{Fork, ForkFormat};
 use crate::fs::{Inode, Visited, printable};
 
@@ -68,7 +68,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn leaf(&mut self, leaf: &IndexBlock<'_>, place: Place, findings: &mut Findings) -> Result<()> {
+    fn leaf(&mut self, leaf: &DaBlock<'_>, place: Place, findings: &mut Findings) -> Result<()> {
         let entries = attr::leaf_entries(leaf)?;
         let mut used = Vec::with_capacity(entries.len());
         for (index, entry) in entries.iter().enumerate() {
@@ -152,7 +152,7 @@ fn bytes_of(entry: &LeafEntry, attr: &RawAttr<'_>) -> Range<usize> {
 }
 
 /// Checks what a leaf's header says of the bytes that are `used` by names and values.
-fn check_layout(leaf: &IndexBlock<'_>, mut used: Vec<Range<usize>>) -> Result<()> {
+fn check_layout(leaf: &DaBlock<'_>, mut used: Vec<Range<usize>>) -> Result<()> {
     let header: &LeafHeader = view(leaf.bytes, leaf.header_at)?;
     let block_size = leaf.bytes.len();
     expect_eq("bytes in use", used.iter().map(Range::len).sum::<usize>(), header.usedbytes.get().into())?;

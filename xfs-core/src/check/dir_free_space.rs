@@ -8,8 +8,8 @@ use super::findings::Findings;
 use crate::addr::FileBlock;
 use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
 use crate::format::bytes::{Be16, Be32, array, magic, view};
+use crate::format::dabtree::{DaBlock, HashEntry};
 use crate::format::dir::{ALIGNMENT, BestFree, DirHeader, SECTION_BYTES};
-use crate::format::hash_tree::{HashEntry, IndexBlock};
 use crate::format::inode::Fork;
 use crate::fs::Inode;
 
@@ -47,7 +47,7 @@ pub(super) fn check_block(best: &[BestFree; 3], unused: &[Range<usize>]) -> Resu
 
 /// A directory with one leaf keeps the table at the end of it, before the table's length.
 pub(super) fn check_leaf_table(
-    leaf: &IndexBlock<'_>,
+    leaf: &DaBlock<'_>,
     spaces: &[BlockSpace],
     place: Place,
     findings: &mut Findings,

@@ -10,12 +10,12 @@ use super::hash_index::walk_index;
 use crate::addr::{FileBlock, Ino};
 use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
 use crate::format::bytes::view;
+use crate::format::dabtree::{HashEntry, Role};
 use crate::format::dir::{self, ALIGNMENT, DataBlock, DirHeader, RawEntry, SECTION_BYTES, Slot};
+use crate::format::dir_shortform::ShortformDir;
 use crate::format::features::Feature;
 use crate::format::file_type::FileType;
-use crate::format::hash_tree::{HashEntry, Role};
 use crate::format::inode::Fork;
-use crate::format::short_dir::ShortDir;
 use crate::fs::{Inode, MAX_BAD_BLOCKS, Visited, printable};
 use crate::trees::extents::{Extent, FORK_END};
 
@@ -38,7 +38,7 @@ pub(super) fn check(
     let place = dir.place(Structure::Directory);
     let mut checker =
         Checker { dir, place, findings, visit, listing, entries: Vec::new(), names: Vec::new() };
-    let outcome = match dir.short_dir() {
+    let outcome = match dir.dir_shortform() {
         Some(short) => short.and_then(|short| checker.in_inode(short)),
         None => checker.in_blocks(),
     };
@@ -93,7 +93,7 @@ impl<V: FnMut(RawEntry<'_>, Place, &mut Findings)> Checker<'_, V> {
         }
     }
 
-    fn in_inode(&mut self, short: ShortDir<'_>) -> Result<()> {
+    fn in_inode(&mut self, short: ShortformDir<'_>) -> Result<()> {
         let geometry = self.dir.geometry();
         self.listing.parent = Some(short.parent);
         let is_wide = |ino: Ino| u32::from(ino.0 > u32::MAX.into());

@@ -8,7 +8,7 @@ use crate::analysis::Mapping;
 use crate::error::{Structure, expect_within};
 use crate::format::geometry::Geometry;
 use crate::format::inode::{Fork, ForkFormat};
-use crate::fs::{Holding, Inode};
+use crate::fs::{ForkItem, Inode};
 use crate::trees::rmap::RmapRecord;
 
 /// The mappings of the inodes that one thread has seen.
@@ -64,17 +64,17 @@ impl Mappings {
         let mut shape = TreeShape::new(inode.place(Structure::ExtentTree));
         // These wait, so that they do not come between two extents that make one mapping.
         let (mut tree_blocks, mut end) = (Vec::new(), 0);
-        inode.visit_holdings(fork, |holding| match holding {
-            Ok(Holding::Extent(extent)) => {
+        inode.visit_fork_items(fork, |item| match item {
+            Ok(ForkItem::Extent(extent)) => {
                 end = extent.end().0;
                 self.add(Mapping::of_extent(inode.ino(), fork, &extent), inode.geometry(), held);
             }
-            Ok(holding @ Holding::TreeBlock(block)) => {
+            Ok(item @ ForkItem::TreeBlock(block)) => {
                 // The shape of a realtime group's tree is judged with the group.
-                if inode.format(fork) != ForkFormat::MetadataTree {
+                if inode.format(fork) != ForkFormat::MetaBtree {
                     shape.add(&block, inode.geometry().fsblock(block.ag, block.block).0, findings);
                 }
-                tree_blocks.push(Mapping::of_holding(inode.ino(), fork, &holding));
+                tree_blocks.push(Mapping::of_fork_item(inode.ino(), fork, &item));
             }
             Err(error) => {
                 findings.refused(error);

@@ -6,9 +6,9 @@ use super::tree_shape::{Chains, Sibling};
 use crate::addr::FileBlock;
 use crate::error::{Error, Place, Result};
 use crate::format::attr;
-use crate::format::hash_tree::{IndexBlock, Role};
+use crate::format::dabtree::{DaBlock, Role};
 use crate::format::inode::Fork;
-use crate::fs::{HashIndex, Inode};
+use crate::fs::{DaBtree, Inode};
 
 /// Checks every block of a fork's index, and calls `check_leaf` on each leaf in order.
 ///
@@ -17,9 +17,9 @@ pub(super) fn walk_index(
     inode: &Inode<'_>,
     fork: Fork,
     findings: &mut Findings,
-    mut check_leaf: impl FnMut(&IndexBlock<'_>, Place, &mut Findings) -> Result<()>,
+    mut check_leaf: impl FnMut(&DaBlock<'_>, Place, &mut Findings) -> Result<()>,
 ) -> Option<Vec<FileBlock>> {
-    let (mut index, mut chains) = (HashIndex::new(inode, fork, None), Chains::default());
+    let (mut index, mut chains) = (DaBtree::new(inode, fork, None), Chains::default());
     let (mut offsets, mut hash_reached) = (Vec::new(), 0);
     while let Some(outcome) = index.next_block(|block, child, place| {
         if inode.geometry().is_v5() {
@@ -54,7 +54,7 @@ pub(super) fn walk_index(
 }
 
 /// The first and last hash of a block that has any.
-fn hash_span(block: &IndexBlock<'_>) -> Result<Option<(u32, u32)>> {
+fn hash_span(block: &DaBlock<'_>) -> Result<Option<(u32, u32)>> {
     fn ends<T>(entries: &[T], hash: impl Fn(&T) -> u32) -> Option<(u32, u32)> {
         entries.first().map(&hash).zip(entries.last().map(&hash))
     }

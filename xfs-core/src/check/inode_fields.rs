@@ -7,8 +7,8 @@ use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::format::geometry::Geometry;
 use crate::format::inode::{
-    EXTENT_SIZE, FLAG_REALTIME, FLAG2_BIGTIME, FLAG2_METADATA, FLAG2_NREXT64, FLAG2_REFLINK, Fork,
-    ForkFormat, InodeCore,
+    Dinode, EXTENT_SIZE, FLAG_REALTIME, FLAG2_BIGTIME, FLAG2_METADATA, FLAG2_NREXT64, FLAG2_REFLINK, Fork,
+    ForkFormat,
 };
 use crate::fs::Inode;
 use crate::trees::extents::LEN_BITS;
@@ -47,7 +47,7 @@ pub(super) fn check(inode: &Inode<'_>) -> Result<()> {
 }
 
 /// The first rule that a free inode breaks. Most of its fields may be left over from its last use.
-pub(super) fn check_free(core: &InodeCore, geometry: &Geometry) -> Result<()> {
+pub(super) fn check_free(core: &Dinode, geometry: &Geometry) -> Result<()> {
     expect_within("size", 0, i64::MAX as u64, core.size.get())?;
     expect_eq("blocks of a free inode", 0, core.nblocks.get())?;
     if core.version > 1 {
@@ -60,12 +60,12 @@ pub(super) fn check_free(core: &InodeCore, geometry: &Geometry) -> Result<()> {
     if core.forkoff == 0 {
         expect_eq("extents of an absent attribute fork", 0, core.extent_count(Fork::Attr))?;
     } else {
-        let (first, last) = (ForkFormat::Local as u8, ForkFormat::ExtentTree as u8);
+        let (first, last) = (ForkFormat::Local as u8, ForkFormat::Btree as u8);
         expect_within("format of the attribute fork", first, last, core.aformat)?;
     }
     // An inode that was never used has zeros.
     if core.forkoff == 0 && core.aformat != 0 {
-        expect_eq("format of an absent attribute fork", ForkFormat::ExtentList as u8, core.aformat)?;
+        expect_eq("format of an absent attribute fork", ForkFormat::Extents as u8, core.aformat)?;
     }
     padding(core)?;
     // A hint can outlast its flag, and may have been a realtime file's.
@@ -148,11 +148,9 @@ fn forks(inode: &Inode<'_>) -> Result<()> {
         expect_within("offset of a special file's attribute fork", 0, 8, u32::from(core.forkoff) * 8)?;
     }
     if core.forkoff == 0 {
-        expect_eq("format of an absent attribute fork", ForkFormat::ExtentList as u8, core.aformat)?;
+        expect_eq("format of an absent attribute fork", ForkFormat::Extents as u8, core.aformat)?;
     }
-    for fork in
-        [Fork::Data, Fork::Attr].into_iter().filter(|&fork| inode.format(fork) == ForkFormat::ExtentTree)
-    {
+    for fork in [Fork::Data, Fork::Attr].into_iter().filter(|&fork| inode.format(fork) == ForkFormat::Btree) {
         let (room, count) = ((inode.fork_bytes(fork).len() / EXTENT_SIZE) as u64, core.extent_count(fork));
         if count <= room {
             return Err(Error::damaged(
@@ -167,14 +165,14 @@ fn forks(inode: &Inode<'_>) -> Result<()> {
 
 /// Each size of extent counters leaves a field of the other unused.
 #[inline]
-fn padding(core: &InodeCore) -> Result<()> {
+fn padding(core: &Dinode) -> Result<()> {
     let unused =
         if core.has_flag2(FLAG2_NREXT64) { core.anextents.get().into() } else { core.big_nextents.get() };
     if core.version >= 3 { expect_eq("padding beside the extent counts", 0, unused) } else { Ok(()) }
 }
 
 #[inline]
-fn times(core: &InodeCore) -> Result<()> {
+fn times(core: &Dinode) -> Result<()> {
     if core.has_flag2(FLAG2_BIGTIME) {
         return Ok(());
     }
@@ -186,7 +184,7 @@ fn times(core: &InodeCore) -> Result<()> {
 }
 
 #[inline]
-fn kind_of_metadata(core: &InodeCore) -> Option<Label> {
+fn kind_of_metadata(core: &Dinode) -> Option<Label> {
     core.has_flag2(FLAG2_METADATA).then(|| Label::of_metatype(core.onlink.get()))
 }
 

@@ -17,9 +17,9 @@ use crate::analysis::{InodeSlot, Label, Slots, scan_slots};
 use crate::error::{Error, Result, Structure};
 use crate::format::bytes::view;
 use crate::format::file_type::FileType;
-use crate::format::inode::{FLAG2_METADATA, FLAG2_REFLINK, Fork, ForkFormat, InodeCore};
+use crate::format::inode::{Dinode, FLAG2_METADATA, FLAG2_REFLINK, Fork, ForkFormat};
 use crate::format::remote::RemoteHeader;
-use crate::fs::{Filesystem, Holding, Inode, place_of};
+use crate::fs::{Filesystem, ForkItem, Inode, place_of};
 use crate::monitor::Monitor;
 use crate::trees::extents::Extent;
 
@@ -121,16 +121,13 @@ impl Inspector<'_> {
         }
         let inode = match Inode::decode(self.fs, slot.ino, Cow::Borrowed(bytes)) {
             Ok(inode) => inode,
-            Err(error)
-                if InodeCore::decode(bytes, slot.ino, self.fs.geometry()).is_ok_and(InodeCore::is_free) =>
-            {
+            Err(error) if Dinode::decode(bytes, slot.ino, self.fs.geometry()).is_ok_and(Dinode::is_free) => {
                 return self.findings.add(Code::InodeState, error);
             }
             Err(error) => return self.findings.refused(error),
         };
         self.fields(&inode);
-        let has_tree =
-            [Fork::Data, Fork::Attr].map(|fork| inode.format(fork)).contains(&ForkFormat::ExtentTree);
+        let has_tree = [Fork::Data, Fork::Attr].map(|fork| inode.format(fork)).contains(&ForkFormat::Btree);
         if has_tree || inode.file_type() == FileType::Dir {
             announce_blocks(&inode);
             self.waiting.push(slot.ino);
@@ -143,8 +140,7 @@ impl Inspector<'_> {
     fn is_in_use_after_all(&mut self, ino: Ino, bytes: &[u8]) -> bool {
         let geometry = self.fs.geometry();
         let placed = |error: Error| error.at(place_of(ino, geometry));
-        let Some(core) = self.findings.tolerate(InodeCore::decode(bytes, ino, geometry).map_err(placed))
-        else {
+        let Some(core) = self.findings.tolerate(Dinode::decode(bytes, ino, geometry).map_err(placed)) else {
             return false;
         };
         if !core.is_free() {
@@ -157,7 +153,7 @@ impl Inspector<'_> {
     }
 
     #[inline]
-    fn note_chain(&mut self, ino: Ino, core: &InodeCore) {
+    fn note_chain(&mut self, ino: Ino, core: &Dinode) {
         if core.next_unlinked.get() != u32::MAX {
             self.notes.chained.push((ino, AgInode(core.next_unlinked.get())));
         }
@@ -237,9 +233,9 @@ impl Inspector<'_> {
 fn announce_blocks(inode: &Inode<'_>) {
     const MOST_BYTES: u64 = 1 << 20;
     let geometry = inode.geometry();
-    if inode.file_type() == FileType::Dir && inode.format(Fork::Data) == ForkFormat::ExtentList {
-        inode.visit_holdings(Fork::Data, |holding| {
-            if let Ok(Holding::Extent(Extent { start: BlockAddr::Data(ag, block), len, .. })) = holding {
+    if inode.file_type() == FileType::Dir && inode.format(Fork::Data) == ForkFormat::Extents {
+        inode.visit_fork_items(Fork::Data, |item| {
+            if let Ok(ForkItem::Extent(Extent { start: BlockAddr::Data(ag, block), len, .. })) = item {
                 let bytes = MOST_BYTES.min(u64::from(len) << geometry.block_log);
                 inode.fs.volume.device.prefetch(geometry.byte_of(ag, block), bytes);
             }

@@ -6,7 +6,7 @@ use super::findings::Findings;
 use crate::btree::{BlockInfo, Step, TreeKind, Walk};
 use crate::error::{Error, Place, Result, Structure, expect_within};
 use crate::format::inode::Fork;
-use crate::fs::{Group, Holding, Inode};
+use crate::fs::{ForkItem, Group, Inode};
 
 /// A block as its siblings see it. Addresses are on-disk pointers.
 #[derive(Clone, Copy)]
@@ -105,8 +105,8 @@ impl TreeShape {
 /// Whether the siblings and the fill of the blocks of a readable fork's tree are as they must be.
 pub(crate) fn is_well_shaped(inode: &Inode<'_>, fork: Fork) -> bool {
     let (mut shape, mut findings) = (TreeShape::new(inode.place(Structure::ExtentTree)), Findings::default());
-    inode.visit_holdings(fork, |holding| {
-        if let Ok(Holding::TreeBlock(block)) = holding {
+    inode.visit_fork_items(fork, |item| {
+        if let Ok(ForkItem::TreeBlock(block)) = item {
             shape.add(&block, inode.geometry().fsblock(block.ag, block.block).0, &mut findings);
         }
     });

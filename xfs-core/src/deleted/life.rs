@@ -14,7 +14,7 @@ use crate::format::bytes::{put, view};
 use crate::format::checksum;
 use crate::format::file_type::FileType;
 use crate::format::geometry::Geometry;
-use crate::format::inode::{self, FLAG2_REFLINK, Fork, ForkFormat, InodeCore, Timestamp};
+use crate::format::inode::{self, Dinode, FLAG2_REFLINK, Fork, ForkFormat, Timestamp};
 use crate::fs::{Filesystem, Inode, Xattr};
 use crate::remains::{LoggedInode, Moment, NOW};
 
@@ -42,7 +42,7 @@ pub(super) struct Life {
 #[derive(Clone, Copy)]
 pub(super) struct State {
     pub moment: Moment,
-    pub core: InodeCore,
+    pub core: Dinode,
     /// A time at or after its last write.
     written_by: Timestamp,
     /// Whether that write has changed neither the size nor the blocks so far.
@@ -50,8 +50,8 @@ pub(super) struct State {
 }
 
 impl State {
-    fn after(earlier: Option<Self>, core: InodeCore, moment: Moment) -> Self {
-        let space = |core: &InodeCore| (core.size, core.nblocks);
+    fn after(earlier: Option<Self>, core: Dinode, moment: Moment) -> Self {
+        let space = |core: &Dinode| (core.size, core.nblocks);
         let mut state =
             Self { moment, core, written_by: core.timestamp(core.ctime), is_write_pending: false };
         if let Some(earlier) = earlier {
@@ -109,7 +109,7 @@ impl Lives {
     /// The same, with the slot's `bytes` at hand.
     pub fn add_slot(&mut self, fs: &Filesystem, ino: Ino, bytes: &[u8]) {
         self.0.entry(ino).or_insert_with(|| {
-            let core = InodeCore::decode(bytes, ino, fs.geometry()).ok().filter(|core| was_used(core));
+            let core = Dinode::decode(bytes, ino, fs.geometry()).ok().filter(|core| was_used(core));
             let on_disk = core.map(|core| {
                 let mut life = Life::new(fs, ino, core, 0);
                 life.bytes = if life.is_alive { Vec::new() } else { bytes.to_vec() };
@@ -152,10 +152,9 @@ impl Lives {
 }
 
 impl Life {
-    fn new(fs: &Filesystem, ino: Ino, core: &InodeCore, born: Moment) -> Self {
+    fn new(fs: &Filesystem, ino: Ino, core: &Dinode, born: Moment) -> Self {
         let generation = generation_of(core);
-        let is_free =
-            |bytes: Vec<u8>| InodeCore::decode(&bytes, ino, fs.geometry()).is_ok_and(InodeCore::is_free);
+        let is_free = |bytes: Vec<u8>| Dinode::decode(&bytes, ino, fs.geometry()).is_ok_and(Dinode::is_free);
         let is_alive = match fs.inode(ino) {
             Ok(inode) => inode.core().generation.get() == generation,
             // An inode that cannot be read is damaged, not deleted.
@@ -178,7 +177,7 @@ impl Life {
     }
 
     /// Takes in a later core, and tells whether the file still has its contents there.
-    fn observe(&mut self, core: &InodeCore, moment: Moment) -> bool {
+    fn observe(&mut self, core: &Dinode, moment: Moment) -> bool {
         // The size of an unlinked file goes to 0 before the first of its blocks is freed.
         let has_contents = !core.is_free() && (core.link_count() > 0 || core.size.get() > 0);
         self.was_directory |= FileType::from_mode(core.mode.get()) == Some(FileType::Dir);
@@ -205,7 +204,7 @@ impl Life {
     }
 
     /// The core of its last state, or else of its end.
-    pub fn core(&self) -> Option<&InodeCore> {
+    pub fn core(&self) -> Option<&Dinode> {
         self.state.as_ref().map(|state| &state.core).or_else(|| view(&self.bytes, 0).ok())
     }
 
@@ -256,8 +255,8 @@ impl Life {
             let mut core = *self.core()?;
             core.mode.set(if file_type == FileType::Symlink { 0o120_777 } else { 0o100_600 });
             (core.forkoff, core.size) = (0, 0.into());
-            core.set_fork(Fork::Data, ForkFormat::ExtentList, 0);
-            core.set_fork(Fork::Attr, ForkFormat::ExtentList, 0);
+            core.set_fork(Fork::Data, ForkFormat::Extents, 0);
+            core.set_fork(Fork::Attr, ForkFormat::Extents, 0);
             put(&mut bytes, 0, &core);
             if fs.geometry().is_v5() {
                 checksum::seal(&mut bytes, inode::CHECKSUM_AT);
@@ -275,10 +274,10 @@ impl Life {
 }
 
 /// A new chunk's inodes have no times.
-pub(super) fn was_used(core: &InodeCore) -> bool {
+pub(super) fn was_used(core: &Dinode) -> bool {
     !core.is_free() || core.ctime.get() != 0
 }
 
-fn generation_of(core: &InodeCore) -> u32 {
+fn generation_of(core: &Dinode) -> u32 {
     core.generation.get().wrapping_sub(core.is_free().into())
 }

@@ -9,7 +9,7 @@ use super::life::Life;
 use super::old_trees::{self, OldTree};
 use super::search::Evidence;
 use crate::addr::{FileBlock, Ino};
-use crate::btree::{Home, TreeKind};
+use crate::btree::{TreeKind, TreeOwner};
 use crate::error::Result;
 use crate::format::bytes::view;
 use crate::format::inode::{EXTENT_SIZE, FLAG_REALTIME, Fork, ForkFormat};
@@ -36,7 +36,7 @@ pub(super) fn of_deleted<'a>(evidence: &'a Evidence<'_>, monitor: &mut Monitor<'
         let (fork, mut map) = (life.data_fork(geometry), Map::empty(life));
         let realtime = core.flags.get() & FLAG_REALTIME != 0;
         let tree = match life.state {
-            Some(state) if core.format == ForkFormat::ExtentTree as u8 => {
+            Some(state) if core.format == ForkFormat::Btree as u8 => {
                 OldTree::below_root(fs, life.ino, realtime, fork, state.moment)
             }
             Some(_) => {
@@ -110,7 +110,7 @@ impl<'a> Map<'a> {
 
 /// The extent in the first bytes of `record`, if it could be one.
 pub(super) fn decode(fs: &Filesystem, ino: Ino, realtime: bool, record: &[u8]) -> Option<Extent> {
-    let scope = fs.volume.scope(Home::Inode { ino, fork: Fork::Data, realtime });
+    let scope = fs.volume.scope(TreeOwner::Inode { ino, fork: Fork::Data, realtime });
     Extents::decode(view(record, 0).ok()?, scope).ok()
 }
 

@@ -89,7 +89,7 @@ impl OldTree {
         let (header, body) = extent_block(block, geometry)?;
         let first = view::<Be64>(body, 0).ok()?.get();
         let first = if self.level == 0 { first << 1 >> 10 } else { first };
-        let is_ours = !geometry.is_v5() || header.stamp.owner == self.ino.0;
+        let is_ours = !geometry.is_v5() || header.v5_header.owner == self.ino.0;
         (is_ours && header.level == self.level && first == child.offsets.start)
             .then_some((body, header.count))
     }

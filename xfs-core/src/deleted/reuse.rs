@@ -18,7 +18,7 @@ use crate::addr::Ino;
 use crate::answer::Answer;
 use crate::error::Result;
 use crate::format::geometry::Geometry;
-use crate::format::inode::{EXTENT_SIZE, FLAG_REALTIME, FLAG2_REFLINK, Fork, ForkFormat, InodeCore};
+use crate::format::inode::{Dinode, EXTENT_SIZE, FLAG_REALTIME, FLAG2_REFLINK, Fork, ForkFormat};
 use crate::fs::Filesystem;
 use crate::monitor::Monitor;
 use crate::range_set::RangeSet;
@@ -67,7 +67,7 @@ impl Claims {
                 else {
                     return;
                 };
-                let owner = geometry.is_v5().then_some(Ino(header.stamp.owner));
+                let owner = geometry.is_v5().then_some(Ino(header.v5_header.owner));
                 self.add_records(fs, body, header.count, (owner, false), moment);
             }
             _ => {}
@@ -83,7 +83,7 @@ impl Claims {
             return;
         }
         for (fork, format) in [(Fork::Data, core.format), (Fork::Attr, core.aformat)] {
-            if format == ForkFormat::ExtentList as u8 {
+            if format == ForkFormat::Extents as u8 {
                 let realtime = fork == Fork::Data && core.flags.get() & FLAG_REALTIME != 0;
                 let records = bytes.get(core.fork_range(fork, geometry)).unwrap_or_default();
                 let count = core.extent_count(fork) as usize;
@@ -146,7 +146,7 @@ pub(super) fn judge(
     }
 
     let (mut reused, mut unsure) = (vec![Vec::new(); maps.len()], vec![false; maps.len()]);
-    let mut current: HashMap<Ino, Option<InodeCore>> = HashMap::new();
+    let mut current: HashMap<Ino, Option<Dinode>> = HashMap::new();
     claims.sort_unstable_by_key(|claim| claim.blocks.start);
     extents.sort_unstable_by_key(|extent| extent.0.start);
     let mut reached = 0;
@@ -189,7 +189,7 @@ impl Claim<'_> {
         }
     }
 
-    fn is_shared_with(&self, life: &Life, core_of: impl FnOnce(Ino) -> Option<InodeCore>) -> bool {
+    fn is_shared_with(&self, life: &Life, core_of: impl FnOnce(Ino) -> Option<Dinode>) -> bool {
         let (core, last_write) = match self.holder {
             _ if !life.may_share() => return false,
             Holder::Metadata => return false,

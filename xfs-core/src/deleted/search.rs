@@ -14,9 +14,9 @@ use crate::analysis::{InodeSlot, Slots, inode_chunks, scan_slots};
 use crate::answer::{Answer, Caveats};
 use crate::error::Result;
 use crate::format::dir::{RawEntry, SECTION_BYTES, Slot};
+use crate::format::dir_shortform::ShortformDir;
 use crate::format::file_type::FileType;
-use crate::format::inode::{Fork, InodeCore, Timestamp};
-use crate::format::short_dir::ShortDir;
+use crate::format::inode::{Dinode, Fork, Timestamp};
 use crate::format::stale_entries::{Wear, carve_block, carve_shortform};
 use crate::fs::{Filesystem, Inode, MAX_BAD_BLOCKS, Visited};
 use crate::monitor::Monitor;
@@ -141,7 +141,7 @@ impl<'fs> Evidence<'fs> {
         }
         let fork = life.data_fork(fs.geometry());
         let extents = maps::former_directory_extents(fs, ino, fork);
-        if life.state.is_some() || ShortDir::decode(fork, fs.geometry()).is_ok() {
+        if life.state.is_some() || ShortformDir::decode(fork, fs.geometry()).is_ok() {
             carve_shortform(fork, fs.geometry(), |entry| {
                 was_directory = true;
                 self.sightings.add(fs, ino, entry, Wear::Removed, NOW);
@@ -167,7 +167,7 @@ impl InChunks {
     fn add(&mut self, fs: &Filesystem, slot: InodeSlot<'_>) -> Result<()> {
         let (ino, bytes, geometry) = (slot.ino, slot.bytes?, fs.geometry());
         if !slot.in_use {
-            if InodeCore::decode(bytes, ino, geometry).is_ok_and(was_used) {
+            if Dinode::decode(bytes, ino, geometry).is_ok_and(was_used) {
                 // A replay may have emptied the forks of a file that was open when it was deleted.
                 let on_disk = if fs.replayed() { fs.on_disk().inode_bytes(ino)? } else { bytes.to_vec() };
                 self.freed.push((ino, on_disk));

@@ -23,7 +23,7 @@ impl Edit<'_> {
         let time = self.time.unwrap_or_else(now);
         let mut files = self.draft.files;
         files.retain(|_, file| file.changes != Changes::default());
-        let mut writer = Writer::new(self.draft.fs, self.draft.space, self.canvas);
+        let mut writer = Writer::new(self.draft.fs, self.draft.space, self.new_image);
 
         // All the old trees go first, so that the new ones find room in a full filesystem.
         for &block in files.values().filter(|file| file.changes.map).flat_map(|file| &file.tree_blocks) {

@@ -9,7 +9,7 @@ use super::runs::Runs;
 use crate::addr::Ino;
 use crate::error::Result;
 use crate::format::geometry::Geometry;
-use crate::format::inode::{FLAG2_REFLINK, Fork, InodeCore};
+use crate::format::inode::{Dinode, FLAG2_REFLINK, Fork};
 use crate::fs::Inode;
 use crate::trees::extents::Extent;
 
@@ -41,8 +41,8 @@ impl File {
         Ok(Self { ino, inode, map, tree_blocks, blocks_before, changes: Changes::default() })
     }
 
-    pub fn core(&self) -> &InodeCore {
-        InodeCore::ref_from_prefix(&self.inode).expect("the smallest inode is larger than its core").0
+    pub fn core(&self) -> &Dinode {
+        Dinode::ref_from_prefix(&self.inode).expect("the smallest inode is larger than its core").0
     }
 
     pub fn size(&self) -> u64 {
@@ -80,8 +80,8 @@ impl File {
     }
 }
 
-pub(super) fn core_mut(inode: &mut [u8]) -> &mut InodeCore {
-    InodeCore::mut_from_prefix(inode).expect("the smallest inode is larger than its core").0
+pub(super) fn core_mut(inode: &mut [u8]) -> &mut Dinode {
+    Dinode::mut_from_prefix(inode).expect("the smallest inode is larger than its core").0
 }
 
 /// The block that holds an inode which has been read.

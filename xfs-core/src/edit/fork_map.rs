@@ -7,7 +7,7 @@ use crate::addr::FileBlock;
 use crate::error::Result;
 use crate::format::geometry::Geometry;
 use crate::format::inode::Fork;
-use crate::fs::{Holding, Inode};
+use crate::fs::{ForkItem, Inode};
 use crate::trees::extents::{Extent, MAX_EXTENT_LEN};
 
 /// How a run of offsets is mapped. It is the same all along an extent, so neighbours join by themselves.
@@ -45,13 +45,13 @@ impl ForkMap {
     pub fn read(inode: &Inode<'_>, fork: Fork) -> Result<Self> {
         let geometry = inode.geometry();
         let (mut map, mut tree_blocks, mut outcome) = (Runs::default(), Vec::new(), Ok(()));
-        inode.visit_holdings(fork, |holding| match holding {
-            Ok(Holding::Extent(extent)) => {
+        inode.visit_fork_items(fork, |item| match item {
+            Ok(ForkItem::Extent(extent)) => {
                 let placement =
                     Placement::new(extent.offset.0, geometry.position(extent.start), extent.unwritten);
                 map.set(extent.offset.0..extent.end().0, Some(placement));
             }
-            Ok(Holding::TreeBlock(block)) => tree_blocks.push(geometry.linear(block.ag, block.block)),
+            Ok(ForkItem::TreeBlock(block)) => tree_blocks.push(geometry.linear(block.ag, block.block)),
             Err(error) => outcome = Err(error),
         });
         outcome?;

@@ -1,11 +1,10 @@
 //! Sharing, copying on write, unmapping and rebuilding, into a new image.
 //!
 //! Operations change a `Draft` in memory: the maps of the files that they name, and the free space
-//! and reference counts of the AGs that those lie in. File data goes straight to the `Canvas`, the
+//! and reference counts of the AGs that those lie in. File data goes straight to the `NewImage`, the
 //! new image. The `Writer` then bulk-loads every tree that changed, and the canvas fills in the rest
 //! from the input. Blocks are counted along the whole data device, as `Geometry::linear` does.
 
-mod canvas;
 mod clone;
 mod commit;
 mod copy;
@@ -15,6 +14,7 @@ mod file;
 mod fork_map;
 mod free_space;
 mod group;
+mod new_image;
 mod punch;
 mod rebuild;
 mod refcounts;

@@ -4,8 +4,8 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::canvas::Canvas;
 use super::draft::Draft;
+use super::new_image::NewImage;
 use super::refusals::{expect_editable, expect_sound};
 use crate::device::IfExists;
 use crate::error::{Error, Result};
@@ -33,7 +33,7 @@ use crate::monitor::Monitor;
 #[must_use = "nothing is kept unless the edit is committed"]
 pub struct Edit<'fs> {
     pub(super) draft: Draft<'fs>,
-    pub(super) canvas: Canvas<'fs>,
+    pub(super) new_image: NewImage<'fs>,
     pub(super) time: Option<Timestamp>,
     /// What stopped an operation halfway.
     failure: Option<Error>,
@@ -51,8 +51,8 @@ impl Filesystem {
         monitor: &mut Monitor<'_>,
     ) -> Result<Edit<'_>> {
         expect_editable(self)?;
-        let canvas = Canvas::create(self, output.as_ref(), if_exists)?;
-        Ok(Edit { draft: self.checked_draft(monitor)?, canvas, time: None, failure: None })
+        let new_image = NewImage::create(self, output.as_ref(), if_exists)?;
+        Ok(Edit { draft: self.checked_draft(monitor)?, new_image, time: None, failure: None })
     }
 
     pub(super) fn checked_draft(&self, monitor: &mut Monitor<'_>) -> Result<Draft<'_>> {

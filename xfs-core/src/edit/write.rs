@@ -85,7 +85,7 @@ impl Edit<'_> {
             && !placement.unwritten
         {
             read_at(
-                &self.canvas,
+                &self.new_image,
                 &mut block,
                 placement.blocks(&(offset..offset)).start << geometry.block_log,
             )?;
@@ -99,7 +99,7 @@ impl Edit<'_> {
             let blocks = self.own_blocks(file, offset..offset + (data.len() as u64 >> log))?;
             let part;
             (part, data) = data.split_at((count(&blocks) << log) as usize);
-            self.canvas.write(blocks.start << log, part)?;
+            self.new_image.write(blocks.start << log, part)?;
             offset += count(&blocks);
         }
         Ok(())

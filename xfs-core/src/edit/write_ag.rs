@@ -8,9 +8,9 @@ use super::runs::{Runs, count};
 use super::space::no_space;
 use super::writer::{Sink, Writer};
 use crate::addr::{AgBlock, AgNumber, FileBlock};
-use crate::btree::{Blueprint, Home, TreeKind, load};
+use crate::btree::{Blueprint, TreeKind, TreeOwner, load};
 use crate::error::{Place, Result, Structure};
-use crate::format::ag::{AGF_SECTOR, AGFL_SECTOR, Agf, FreeList};
+use crate::format::ag::{AGF_SECTOR, AGFL_SECTOR, Agf, Agfl};
 use crate::format::bytes::Be32;
 use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
@@ -27,7 +27,7 @@ impl<S: Sink> Writer<'_, S> {
         sort_and_join(&mut mappings);
         let refcounts = group.refcounts.records();
         let layout = Layout::settle(&mut group, mappings.len(), refcounts.len(), geometry)?;
-        group.freed.iter().for_each(|(blocks, ())| self.canvas.discard(blocks));
+        group.freed.iter().for_each(|(blocks, ())| self.new_image.discard(blocks));
 
         let mut agf = Agf::blank(ag, geometry);
         let (mut own, mut refcount_blocks) = (layout.blocks_of(Owner::Ag), layout.blocks_of(Owner::Refc));
@@ -67,8 +67,8 @@ impl<S: Sink> Writer<'_, S> {
             len => agf.fllast.set(len as u32 - 1),
         }
         let sector = |index: u32| geometry.byte_of(ag, AgBlock(0)) + u64::from(index * geometry.sector_size);
-        self.canvas.write(sector(AGFL_SECTOR), &FreeList::encode(&free_list, ag, geometry))?;
-        self.canvas.write(sector(AGF_SECTOR), &agf.encode(geometry))?;
+        self.new_image.write(sector(AGFL_SECTOR), &Agfl::encode(&free_list, ag, geometry))?;
+        self.new_image.write(sector(AGF_SECTOR), &agf.encode(geometry))?;
         Ok(self.headers.entry(ag).or_insert(agf))
     }
 
@@ -80,10 +80,10 @@ impl<S: Sink> Writer<'_, S> {
         blueprint: &Blueprint,
         supply: &mut impl Iterator<Item = u64>,
     ) -> Result<(Be32, Be32)> {
-        let scope = self.fs.volume.scope(Home::Ag(ag));
+        let scope = self.fs.volume.scope(TreeOwner::Ag(ag));
         let places: Vec<_> =
             supply.take(blueprint.blocks()).map(|block| scope.geometry.split_linear(block)).collect();
-        load::<K>(records, blueprint, &places, scope, |offset, block| self.canvas.write(offset, block))?;
+        load::<K>(records, blueprint, &places, scope, |offset, block| self.new_image.write(offset, block))?;
         let (_, root) = places[places.len() - 1];
         Ok((root.0.into(), blueprint.height().into()))
     }

@@ -10,8 +10,8 @@ use crate::error::Result;
 use crate::format::attr::OwnedAttr;
 use crate::format::attr_fork::{AttrBlocks, encode_shortform};
 use crate::format::geometry::Geometry;
-use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat, InodeCore};
-use crate::format::stamp::Origin;
+use crate::format::inode::{Dinode, EXTENT_SIZE, Fork, ForkFormat};
+use crate::format::v5_header::BlockIdentity;
 use crate::fs::place_of;
 
 /// The unit of `forkoff`.
@@ -54,30 +54,30 @@ impl<S: Sink> Writer<'_, S> {
             map.set(offset..offset + count(&taken), Some(Placement::written(offset, taken.start)));
             places.extend(taken.map(|block| geometry.split_linear(block)));
         }
-        let origin = |offset: usize| Origin {
+        let origin = |offset: usize| BlockIdentity {
             daddr: geometry.daddr(places[offset].0, places[offset].1),
             owner: ino.0,
         };
         blocks.encode(origin, |offset, bytes| {
-            self.canvas.write(geometry.byte_of(places[offset].0, places[offset].1), bytes)
+            self.new_image.write(geometry.byte_of(places[offset].0, places[offset].1), bytes)
         })?;
         self.write_fork((ino, inode), Fork::Attr, &extents_of(&map, geometry), blocks_before)
     }
 }
 
 /// Tells whether the attribute fork has `bytes`, after taking what it needs of the data fork's spare room.
-fn make_room(core: &mut InodeCore, bytes: usize, geometry: &Geometry) -> bool {
+fn make_room(core: &mut Dinode, bytes: usize, geometry: &Geometry) -> bool {
     if core.fork_range(Fork::Attr, geometry).len() >= bytes {
         return true;
     }
-    let both = geometry.inode_size as usize - size_of::<InodeCore>();
+    let both = geometry.inode_size as usize - size_of::<Dinode>();
     let left = both.saturating_sub(bytes.max(LEAST_ATTR_FORK)) / ALIGNMENT * ALIGNMENT;
     let is = |format: ForkFormat| core.format == format as u8;
     let (needed, given) = if is(ForkFormat::Device) {
         (ALIGNMENT, ALIGNMENT)
     } else if is(ForkFormat::Local) {
         (LEAST_DATA_FORK.max(core.size.get() as usize), left)
-    } else if is(ForkFormat::ExtentList) {
+    } else if is(ForkFormat::Extents) {
         (LEAST_DATA_FORK.max(core.extent_count(Fork::Data) as usize * EXTENT_SIZE), left)
     } else {
         // The place of a root's pointers depends on the size of its fork.

@@ -5,7 +5,7 @@ use super::runs::count;
 use super::writer::{Sink, Writer};
 use crate::addr::{AgBlock, AgNumber, Ino};
 use crate::analysis::Mapping;
-use crate::btree::{Blueprint, Home, load, write_records};
+use crate::btree::{Blueprint, TreeOwner, load, write_records};
 use crate::error::{Error, ErrorKind, Place, Result, Structure, expect_within};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
 use crate::fs::place_of;
@@ -33,15 +33,15 @@ impl<S: Sink> Writer<'_, S> {
         let format = if extents.len() <= bytes.len() / EXTENT_SIZE {
             bytes.fill(0);
             write_records::<Extents>(extents, bytes, geometry);
-            ForkFormat::ExtentList
+            ForkFormat::Extents
         } else {
             let blueprint = Blueprint::rooted_in_fork::<Extents>(extents.len(), bytes.len(), geometry)
                 .ok_or_else(too_many)?;
             let places = self.allocate_fork_tree(ino, fork, &blueprint, &mut mappings)?;
-            let scope = self.fs.volume.scope(Home::Inode { ino, fork, realtime: false });
-            let write = |offset, block: &[u8]| self.canvas.write(offset, block);
+            let scope = self.fs.volume.scope(TreeOwner::Inode { ino, fork, realtime: false });
+            let write = |offset, block: &[u8]| self.new_image.write(offset, block);
             load::<Extents>(extents, &blueprint, &places, scope, write)?.write_fork_root(bytes);
-            ForkFormat::ExtentTree
+            ForkFormat::Btree
         };
 
         if !core_mut(inode).set_fork(fork, format, extents.len() as u64) {

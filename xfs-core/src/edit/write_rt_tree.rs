@@ -4,7 +4,7 @@ use super::file::core_mut;
 use super::space::no_space;
 use super::writer::{Sink, Writer};
 use crate::addr::{Ino, RtGroupNumber};
-use crate::btree::{Blueprint, Home, load, write_leaf_root};
+use crate::btree::{Blueprint, TreeOwner, load, write_leaf_root};
 use crate::error::Result;
 use crate::format::inode::Fork;
 use crate::trees::RealtimeTree;
@@ -25,8 +25,8 @@ impl<S: Sink> Writer<'_, S> {
             let blueprint = Blueprint::rooted_in_fork::<K>(records.len(), root.len(), geometry)
                 .ok_or_else(|| no_space("the root of a realtime group's tree"))?;
             let places = self.allocate_fork_tree(ino, Fork::Data, &blueprint, &mut mappings)?;
-            let scope = self.fs.volume.scope(Home::RtGroup { group, ino });
-            let write = |offset, block: &[u8]| self.canvas.write(offset, block);
+            let scope = self.fs.volume.scope(TreeOwner::RtGroup { group, ino });
+            let write = |offset, block: &[u8]| self.new_image.write(offset, block);
             load::<K>(records, &blueprint, &places, scope, write)?.write_fork_root(root);
         }
         self.account(ino, inode, mappings, blocks_before)

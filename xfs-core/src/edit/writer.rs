@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use zerocopy::FromBytes;
 
-use super::canvas::Canvas;
 use super::file::{byte_of_inode, core_mut};
+use super::new_image::NewImage;
 use super::space::Space;
 use crate::addr::{AgNumber, GroupNumber, Ino};
 use crate::analysis::Mapping;
@@ -29,21 +29,21 @@ pub(super) trait Sink {
     fn discard(&mut self, _blocks: Range<u64>) {}
 }
 
-impl Sink for Canvas<'_> {
+impl Sink for NewImage<'_> {
     fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
-        Canvas::write(self, offset, bytes)
+        NewImage::write(self, offset, bytes)
     }
 
     fn discard(&mut self, blocks: Range<u64>) {
-        Canvas::discard(self, blocks);
+        NewImage::discard(self, blocks);
     }
 }
 
 /// Forks are written first, since their trees take blocks; then the AGs; then the superblock.
-pub(super) struct Writer<'fs, S = Canvas<'fs>> {
+pub(super) struct Writer<'fs, S = NewImage<'fs>> {
     pub fs: &'fs Filesystem,
     pub space: Space<'fs>,
-    pub canvas: S,
+    pub new_image: S,
     /// The reverse mappings of the forks that have been written.
     pub mappings: BTreeMap<AgNumber, Vec<RmapRecord>>,
     /// Those of them that lie in realtime groups.
@@ -55,11 +55,11 @@ pub(super) struct Writer<'fs, S = Canvas<'fs>> {
 }
 
 impl<'fs, S: Sink> Writer<'fs, S> {
-    pub fn new(fs: &'fs Filesystem, space: Space<'fs>, canvas: S) -> Self {
+    pub fn new(fs: &'fs Filesystem, space: Space<'fs>, new_image: S) -> Self {
         Self {
             fs,
             space,
-            canvas,
+            new_image,
             mappings: BTreeMap::new(),
             rt_mappings: BTreeMap::new(),
             headers: BTreeMap::new(),
@@ -74,7 +74,7 @@ impl<'fs, S: Sink> Writer<'fs, S> {
             core.changecount.set(core.changecount.get().wrapping_add(1));
             checksum::seal(bytes, inode::CHECKSUM_AT);
         }
-        self.canvas.write(byte_of_inode(ino, self.fs.geometry()), bytes)
+        self.new_image.write(byte_of_inode(ino, self.fs.geometry()), bytes)
     }
 }
 
@@ -97,7 +97,7 @@ impl Writer<'_> {
             sb.qflags &= !QUOTAS_CHECKED;
         }
         checksum::seal(&mut sector, superblock::CHECKSUM_AT);
-        self.canvas.write(0, &sector)?;
-        self.canvas.finish(refusal, monitor)
+        self.new_image.write(0, &sector)?;
+        self.new_image.finish(refusal, monitor)
     }
 }

@@ -6,7 +6,7 @@ use crate::error::{Error, Result, Structure};
 use crate::format::file_type::FileType;
 use crate::format::geometry::Geometry;
 use crate::format::inode::Fork;
-use crate::fs::{Holding, Inode, Metadata, Xattr};
+use crate::fs::{ForkItem, Inode, Metadata, Xattr};
 use crate::trees::extents::Extent;
 
 pub(super) struct Node {
@@ -158,14 +158,14 @@ impl Node {
                 node.note_missing(gap, cause);
             }
         };
-        inode.visit_holdings(Fork::Data, |holding| match holding {
-            Ok(Holding::Extent(extent)) => {
+        inode.visit_fork_items(Fork::Data, |item| match item {
+            Ok(ForkItem::Extent(extent)) => {
                 let gap = reached..self.byte_at(extent.offset.0, log);
                 note_gap(self, gap, failure.take());
                 reached = self.byte_at(extent.end().0, log);
                 extents.push(extent);
             }
-            Ok(Holding::TreeBlock(_)) => {}
+            Ok(ForkItem::TreeBlock(_)) => {}
             Err(error) => failure = failure.take().or(Some(error)),
         });
         let gap = reached..self.metadata.size;

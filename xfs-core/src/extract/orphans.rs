@@ -19,7 +19,7 @@ use crate::error::Result;
 use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::format::inode::Fork;
-use crate::fs::{Filesystem, Holding, Inode};
+use crate::fs::{Filesystem, ForkItem, Inode};
 use crate::monitor::Monitor;
 use crate::range_set::RangeSet;
 use crate::remains::{Sightings, free_space, read_journal, scan_blocks};
@@ -152,8 +152,8 @@ impl Listed {
             self.hold(geometry.linear(ag, geometry.block_of_inode(inode)), 1);
         }
         let Ok(inode) = inode else { return };
-        inode.visit_holdings(Fork::Data, |holding| {
-            if let Ok(Holding::Extent(extent)) = holding {
+        inode.visit_fork_items(Fork::Data, |item| {
+            if let Ok(ForkItem::Extent(extent)) = item {
                 self.hold(geometry.position(extent.start), extent.len);
             }
         });

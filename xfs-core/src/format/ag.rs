@@ -147,7 +147,7 @@ impl Agi {
 }
 
 /// The blocks that an AG holds in reserve for its own trees.
-pub(crate) struct FreeList {
+pub(crate) struct Agfl {
     pub blocks: Vec<AgBlock>,
     /// The ring wraps one slot early, as the first 64-bit v5 kernels wrote it.
     pub short_ring: bool,
@@ -155,7 +155,7 @@ pub(crate) struct FreeList {
     pub lsn: u64,
 }
 
-impl FreeList {
+impl Agfl {
     /// The sector with `blocks` in its first slots.
     pub fn encode(blocks: &[AgBlock], ag: AgNumber, geometry: &Geometry) -> Vec<u8> {
         let mut sector = vec![0xff; geometry.sector_size as usize];

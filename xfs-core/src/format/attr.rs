@@ -1,9 +1,9 @@
 //! Extended attributes, in the inode and in leaf blocks.
 
 use super::bytes::{Be16, Be32, Be64, array, layout, slice, view};
+use super::dabtree::{self, DaBlock};
 use super::dir;
 use super::geometry::Geometry;
-use super::hash_tree::{self, IndexBlock};
 use crate::addr::{FileBlock, Ino};
 use crate::error::{Error, Result, expect_eq, expect_within};
 
@@ -146,7 +146,7 @@ pub(crate) fn parent_in(namespace: Namespace, value: &[u8]) -> Option<Ino> {
 pub(crate) fn hash_of(name: &[u8], parent: Option<Ino>, geometry: &Geometry) -> u32 {
     match parent {
         Some(Ino(parent)) => dir::name_hash(name, geometry) ^ (parent >> 32 ^ parent) as u32,
-        None => hash_tree::hash(name.iter().copied()),
+        None => dabtree::hash(name.iter().copied()),
     }
 }
 
@@ -168,13 +168,13 @@ pub(crate) fn decode_short(fork: &[u8]) -> Result<Vec<RawAttr<'_>>> {
 }
 
 /// The table at the start of a leaf.
-pub(crate) fn leaf_entries<'a>(leaf: &IndexBlock<'a>) -> Result<&'a [LeafEntry]> {
+pub(crate) fn leaf_entries<'a>(leaf: &DaBlock<'a>) -> Result<&'a [LeafEntry]> {
     array(leaf.bytes, leaf.entries_at(size_of::<LeafHeader>()), leaf.count)
 }
 
 impl LeafEntry {
     /// The name and value that this entry of `leaf` points at.
-    pub fn decode<'a>(&self, leaf: &IndexBlock<'a>) -> Result<RawAttr<'a>> {
+    pub fn decode<'a>(&self, leaf: &DaBlock<'a>) -> Result<RawAttr<'a>> {
         let (bytes, at) = (leaf.bytes, usize::from(self.nameidx.get()));
         let table_end = leaf.entries_at(size_of::<LeafHeader>()) + leaf.count * size_of::<Self>();
         expect_within("offset of an attribute", table_end, bytes.len(), at)?;

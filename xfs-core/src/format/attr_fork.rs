@@ -8,10 +8,10 @@ use zerocopy::FromZeros;
 
 use super::attr::{FLAG_LOCAL, LeafEntry, LeafHeader, NAME_ALIGNMENT, OwnedAttr, ShortHeader, hash_of};
 use super::bytes::{Be16, Be32, put};
+use super::dabtree::{self, BlockInfo, HashEntry, Role};
 use super::geometry::Geometry;
-use super::hash_tree::{self, BlockInfo, HashEntry, Role};
 use super::remote;
-use super::stamp::Origin;
+use super::v5_header::BlockIdentity;
 use crate::error::Result;
 
 /// Where the entries start in a leaf and in a node. Each header is padded by four bytes.
@@ -89,7 +89,7 @@ impl<'a> AttrBlocks<'a> {
     /// Hands `write` each block with its offset in the fork. `origin` tells where an offset lies.
     pub fn encode(
         &self,
-        origin: impl Fn(usize) -> Origin,
+        origin: impl Fn(usize) -> BlockIdentity,
         mut write: impl FnMut(usize, &[u8]) -> Result<()>,
     ) -> Result<()> {
         let mut block = vec![0; self.geometry.block_size as usize];
@@ -106,7 +106,7 @@ impl<'a> AttrBlocks<'a> {
                 let sibling =
                     |at: usize| if (first..first + shares.len()).contains(&at) { at as u32 } else { 0 };
                 let siblings = [offset.wrapping_sub(1), offset + 1].map(sibling);
-                hash_tree::seal(&mut block, role, siblings, origin(offset), self.geometry);
+                dabtree::seal(&mut block, role, siblings, origin(offset), self.geometry);
                 write(offset, &block)?;
                 links.push(HashEntry { hash, target: (offset as u32).into() });
             }

@@ -6,7 +6,7 @@ use zerocopy::{FromZeros, IntoBytes};
 
 use super::bytes::{Be16, Be32, Be64, Le32, layout, put, view};
 use super::checksum;
-use super::stamp::Stamp;
+use super::v5_header::V5Header;
 use crate::error::Result;
 
 layout! {
@@ -66,7 +66,7 @@ pub(crate) struct Header {
     pub left: Option<u64>,
     pub right: Option<u64>,
     /// Meaningful on v5 only.
-    pub stamp: Stamp,
+    pub v5_header: V5Header,
 }
 
 impl Pointers {
@@ -113,10 +113,10 @@ impl Pointers {
                     numrecs: (header.count as u16).into(),
                     leftsib: sibling(header.left).into(),
                     rightsib: sibling(header.right).into(),
-                    blkno: header.stamp.daddr.into(),
-                    lsn: header.stamp.lsn.into(),
-                    uuid: header.stamp.uuid,
-                    owner: (header.stamp.owner as $pointer).into(),
+                    blkno: header.v5_header.daddr.into(),
+                    lsn: header.v5_header.lsn.into(),
+                    uuid: header.v5_header.uuid,
+                    owner: (header.v5_header.owner as $pointer).into(),
                     ..$layout::new_zeroed()
                 };
                 block[..self.header_size(v5)].copy_from_slice(&disk.as_bytes()[..self.header_size(v5)]);
@@ -145,7 +145,7 @@ impl Pointers {
                     count: header.numrecs.get().into(),
                     left: sibling(header.leftsib.get()),
                     right: sibling(header.rightsib.get()),
-                    stamp: Stamp {
+                    v5_header: V5Header {
                         checksum_at: offset_of!($layout, crc),
                         uuid: header.uuid,
                         daddr: header.blkno.get(),

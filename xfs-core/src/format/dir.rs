@@ -3,11 +3,11 @@
 use std::mem::offset_of;
 
 use super::bytes::{Be16, Be32, Be64, Le32, array, expect_magic, layout, magic, slice, view};
+use super::dabtree::{self, HashEntry};
 use super::features::Feature;
 use super::file_type::FileType;
 use super::geometry::Geometry;
-use super::hash_tree::{self, HashEntry};
-use super::stamp::{Origin, Stamp};
+use super::v5_header::{BlockIdentity, V5Header};
 use crate::addr::Ino;
 use crate::error::{Error, Result, expect_eq, expect_within};
 
@@ -50,7 +50,7 @@ impl DirHeader {
     pub fn verify(
         block: &[u8],
         (old, new): (u32, u32),
-        origin: Origin,
+        origin: BlockIdentity,
         geometry: &Geometry,
     ) -> Result<usize> {
         let header: &Self = view(block, 0)?;
@@ -59,8 +59,8 @@ impl DirHeader {
             return Ok(offset_of!(Self, crc));
         }
         let (daddr, owner, lsn) = (header.blkno.get(), header.owner.get(), header.lsn.get());
-        let stamp = Stamp { checksum_at: offset_of!(Self, crc), uuid: header.uuid, daddr, owner, lsn };
-        stamp.verify(block, origin, geometry)?;
+        let v5_header = V5Header { checksum_at: offset_of!(Self, crc), uuid: header.uuid, daddr, owner, lsn };
+        v5_header.verify(block, origin, geometry)?;
         Ok(size_of::<Self>())
     }
 }
@@ -120,7 +120,12 @@ pub(crate) struct DataBlock<'a> {
 
 impl<'a> DataBlock<'a> {
     /// `alone` says that this is a one-block directory.
-    pub fn decode(block: &'a [u8], alone: bool, origin: Origin, geometry: &'a Geometry) -> Result<Self> {
+    pub fn decode(
+        block: &'a [u8],
+        alone: bool,
+        origin: BlockIdentity,
+        geometry: &'a Geometry,
+    ) -> Result<Self> {
         let magics = if alone { (magic(b"XD2B"), magic(b"XDB3")) } else { (magic(b"XD2D"), magic(b"XDD3")) };
         let header_end = DirHeader::verify(block, magics, origin, geometry)?;
         let best_free: &[BestFree; 3] = view(block, header_end)?;
@@ -139,7 +144,7 @@ impl<'a> DataBlock<'a> {
 
     /// The hash index of a one-block directory, if it is in order. Other blocks have none.
     pub fn hash_entries(self) -> Result<&'a [HashEntry]> {
-        hash_tree::sorted(self.index.map_or(&[], |(index, _)| index))
+        dabtree::sorted(self.index.map_or(&[], |(index, _)| index))
     }
 
     /// Everything between the header and the end, in order. Stops after an error.
@@ -210,8 +215,8 @@ pub(crate) fn folded<'a>(name: &'a [u8], geometry: &Geometry) -> impl Iterator<I
 #[inline]
 pub(crate) fn name_hash(name: &[u8], geometry: &Geometry) -> u32 {
     if geometry.has(Feature::AsciiCi) {
-        hash_tree::hash(folded(name, geometry))
+        dabtree::hash(folded(name, geometry))
     } else {
-        hash_tree::hash(name.iter().copied())
+        dabtree::hash(name.iter().copied())
     }
 }

@@ -13,7 +13,7 @@ use crate::addr::Ino;
 use crate::error::{Error, Result, expect_eq, expect_within};
 
 const MAGIC: u16 = u16::from_be_bytes(*b"IN");
-pub(crate) const CHECKSUM_AT: usize = offset_of!(InodeCore, crc);
+pub(crate) const CHECKSUM_AT: usize = offset_of!(Dinode, crc);
 pub(crate) const EXTENT_SIZE: usize = 16;
 
 pub(crate) const FLAG_REALTIME: u16 = 0x1;
@@ -26,7 +26,7 @@ pub(crate) const FLAG2_METADATA: u64 = 0x20;
 
 layout! {
     /// Before version 3 the core ends at `crc`, where the data fork then starts.
-    struct InodeCore: 176 {
+    struct Dinode: 176 {
         magic: Be16,
         mode: Be16,
         version: u8,
@@ -83,10 +83,10 @@ pub(crate) enum ForkFormat {
     Device = 0,
     /// The contents themselves.
     Local = 1,
-    ExtentList = 2,
-    ExtentTree = 3,
+    Extents = 2,
+    Btree = 3,
     /// The root of a realtime group's rmap or refcount tree.
-    MetadataTree = 5,
+    MetaBtree = 5,
 }
 
 /// A moment, relative to the start of 1970 in UTC.
@@ -116,7 +116,7 @@ pub(crate) struct InodeShape {
     pub attr_format: ForkFormat,
 }
 
-impl InodeCore {
+impl Dinode {
     /// The checks that free inodes pass too. `bytes` is the whole inode.
     #[inline]
     pub fn decode<'a>(bytes: &'a [u8], ino: Ino, geometry: &Geometry) -> Result<&'a Self> {
@@ -141,7 +141,7 @@ impl InodeCore {
     /// Checks everything that reading the forks relies on.
     #[inline]
     pub fn shape(&self, geometry: &Geometry) -> Result<InodeShape> {
-        use ForkFormat::{Device, ExtentList, ExtentTree, Local, MetadataTree};
+        use ForkFormat::{Btree, Device, Extents, Local, MetaBtree};
 
         let mode = self.mode.get();
         let file_type = FileType::from_mode(mode)
@@ -150,17 +150,17 @@ impl InodeCore {
         self.verify_boundary_and_flags(geometry)?;
 
         let allowed: &[ForkFormat] = match file_type {
-            FileType::File if self.has_flag2(FLAG2_METADATA) => &[ExtentList, ExtentTree, MetadataTree],
-            FileType::File => &[ExtentList, ExtentTree],
-            FileType::Dir | FileType::Symlink => &[Local, ExtentList, ExtentTree],
+            FileType::File if self.has_flag2(FLAG2_METADATA) => &[Extents, Btree, MetaBtree],
+            FileType::File => &[Extents, Btree],
+            FileType::Dir | FileType::Symlink => &[Local, Extents, Btree],
             FileType::Char | FileType::Block | FileType::Fifo | FileType::Socket => &[Device],
         };
         let data_format = self.fork_format(Fork::Data, allowed, geometry)?;
         let attr_format = if self.forkoff == 0 {
             expect_eq("extents of an absent attribute fork", 0, self.extent_count(Fork::Attr))?;
-            ExtentList
+            Extents
         } else {
-            self.fork_format(Fork::Attr, &[Local, ExtentList, ExtentTree], geometry)?
+            self.fork_format(Fork::Attr, &[Local, Extents, Btree], geometry)?
         };
         if data_format == Local {
             let room = self.fork_range(Fork::Data, geometry).len();
@@ -202,9 +202,9 @@ impl InodeCore {
             return Err(Error::damaged(format_is, codes.join(" or "), code));
         };
         let most = match format {
-            ForkFormat::ExtentList => (self.fork_range(fork, geometry).len() / EXTENT_SIZE) as u64,
-            ForkFormat::ExtentTree => u64::MAX,
-            ForkFormat::Device | ForkFormat::Local | ForkFormat::MetadataTree => 0,
+            ForkFormat::Extents => (self.fork_range(fork, geometry).len() / EXTENT_SIZE) as u64,
+            ForkFormat::Btree => u64::MAX,
+            ForkFormat::Device | ForkFormat::Local | ForkFormat::MetaBtree => 0,
         };
         expect_within(count_is, 0, most, self.extent_count(fork))?;
         Ok(format)

@@ -8,7 +8,7 @@ use super::bytes::{Be32, Be64, Le32, array, expect_magic, layout, magic, view};
 use super::checksum;
 use super::features::Feature;
 use super::geometry::Geometry;
-use super::stamp::{Origin, Stamp};
+use super::v5_header::{BlockIdentity, V5Header};
 use crate::error::Result;
 
 pub(crate) const BITMAP_MAGIC: u32 = magic(b"BMPZ");
@@ -111,14 +111,14 @@ pub(crate) fn put_words(block: &mut [u8], words: &[u32], order: ByteOrder, geome
 pub(crate) fn words<'a>(
     block: &'a [u8],
     magic: u32,
-    origin: Origin,
+    origin: BlockIdentity,
     geometry: &Geometry,
 ) -> Result<&'a [[u8; 4]]> {
     if geometry.has(Feature::Metadir) {
         let header: &WordsHeader = view(block, 0)?;
         expect_magic(magic, header.magic.get())?;
         let (daddr, owner, lsn) = (header.blkno.get(), header.owner.get(), header.lsn.get());
-        Stamp { checksum_at: offset_of!(WordsHeader, crc), uuid: header.uuid, daddr, owner, lsn }
+        V5Header { checksum_at: offset_of!(WordsHeader, crc), uuid: header.uuid, daddr, owner, lsn }
             .verify(block, origin, geometry)?;
     }
     array(block, header_size(geometry), words_per_block(geometry) as usize)

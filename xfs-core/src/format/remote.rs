@@ -5,7 +5,7 @@ use std::mem::offset_of;
 use super::bytes::{Be32, Be64, Le32, expect_magic, layout, magic, put, view};
 use super::checksum;
 use super::geometry::Geometry;
-use super::stamp::{Origin, Stamp};
+use super::v5_header::{BlockIdentity, V5Header};
 use crate::error::{Result, expect_eq};
 
 pub(crate) const SYMLINK_MAGIC: u32 = magic(b"XSLM");
@@ -35,7 +35,7 @@ pub(crate) fn encode_attr_piece(
     value: &[u8],
     piece: usize,
     block: &mut [u8],
-    origin: Origin,
+    origin: BlockIdentity,
     geometry: &Geometry,
 ) {
     let room = block.len() - size_of::<RemoteHeader>();
@@ -63,7 +63,7 @@ pub(crate) fn append(
     len: usize,
     piece: &[u8],
     magic: u32,
-    origin: Origin,
+    origin: BlockIdentity,
     geometry: &Geometry,
 ) -> Result<()> {
     let payload = &piece[header_size(geometry)..];
@@ -72,9 +72,9 @@ pub(crate) fn append(
         let header: &RemoteHeader = view(piece, 0)?;
         expect_magic(magic, header.magic.get())?;
         let (daddr, owner, lsn) = (header.blkno.get(), header.owner.get(), header.lsn.get());
-        let stamp =
-            Stamp { checksum_at: offset_of!(RemoteHeader, crc), uuid: header.uuid, daddr, owner, lsn };
-        stamp.verify(piece, origin, geometry)?;
+        let v5_header =
+            V5Header { checksum_at: offset_of!(RemoteHeader, crc), uuid: header.uuid, daddr, owner, lsn };
+        v5_header.verify(piece, origin, geometry)?;
         expect_eq("offset of a piece", value.len(), header.offset.get() as usize)?;
         expect_eq("length of a piece", payload.len(), header.bytes.get() as usize)?;
     }

@@ -6,9 +6,9 @@ use std::sync::OnceLock;
 use super::filesystem::{AgCache, Filesystem, get_or_try_init};
 use super::group::{Group, GroupKind};
 use crate::addr::{AgBlock, AgNumber};
-use crate::btree::{Home, Link, Tree, TreeKind, Walk};
+use crate::btree::{Link, Tree, TreeKind, TreeOwner, Walk};
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
-use crate::format::ag::{AGF_SECTOR, AGFL_SECTOR, AGI_SECTOR, Agf, Agi, FreeList};
+use crate::format::ag::{AGF_SECTOR, AGFL_SECTOR, AGI_SECTOR, Agf, Agfl, Agi};
 use crate::format::features::Feature;
 use crate::trees::free_space::{Bno, Cnt};
 use crate::trees::inodes::{Finobt, Inobt};
@@ -105,12 +105,12 @@ impl<'fs> Ag<'fs> {
 
     #[inline]
     fn tree<K: TreeKind>(self, slot: &'fs OnceLock<Tree<K>>) -> Result<&'fs Tree<K>> {
-        get_or_try_init(slot, || Tree::open(&self.fs.volume, Home::Ag(self.number), &self.root()?))
+        get_or_try_init(slot, || Tree::open(&self.fs.volume, TreeOwner::Ag(self.number), &self.root()?))
     }
 
     /// Streams every block of one of the AG's trees.
     pub(crate) fn walk<K: TreeKind>(self) -> Result<Walk<'fs, K>> {
-        Ok(Walk::from_block(&self.fs.volume, Home::Ag(self.number), self.root()?))
+        Ok(Walk::from_block(&self.fs.volume, TreeOwner::Ag(self.number), self.root()?))
     }
 
     fn root<K: TreeKind>(self) -> Result<Link<K>> {
@@ -136,7 +136,7 @@ impl<'fs> Ag<'fs> {
             Structure::FinoTree => needs(Feature::Finobt)?.agi().map(|agi| (agi.free_root, agi.free_level)),
             _ => unreachable!("{structure:?} is not rooted in an AG"),
         }?;
-        Link::to_root(pointer.get(), height.get(), self.fs.volume.scope(Home::Ag(self.number)))
+        Link::to_root(pointer.get(), height.get(), self.fs.volume.scope(TreeOwner::Ag(self.number)))
     }
 
     pub(crate) fn agf(self) -> Result<&'fs Agf> {
@@ -149,10 +149,10 @@ impl<'fs> Ag<'fs> {
         get_or_try_init(&self.cache().agi, || self.header(Structure::Agi, AGI_SECTOR, decode))
     }
 
-    pub(crate) fn free_list(self) -> Result<FreeList> {
+    pub(crate) fn free_list(self) -> Result<Agfl> {
         let agf = self.agf()?;
         self.header(Structure::Agfl, AGFL_SECTOR, |sector| {
-            FreeList::decode(sector, agf, self.number, self.fs.geometry())
+            Agfl::decode(sector, agf, self.number, self.fs.geometry())
         })
     }
 

@@ -6,11 +6,11 @@
 
 use std::collections::{HashSet, VecDeque};
 
-use super::hash_index::HashIndex;
+use super::dabtree::DaBtree;
 use super::inode::Inode;
 use crate::addr::FileBlock;
 use crate::error::{Error, Place, Result, Structure};
-use crate::format::hash_tree::{IndexBlock, Role};
+use crate::format::dabtree::{DaBlock, Role};
 use crate::format::inode::Fork;
 
 /// How far into the fork a first leaf is sought when the index leads to none. Only values come before it.
@@ -19,7 +19,7 @@ const MAX_SOUGHT_BLOCKS: u64 = 1024;
 /// Visits each leaf once: in hash order if the index is sound.
 pub(super) struct AttrLeaves<'a> {
     inode: &'a Inode<'a>,
-    index: HashIndex<'a>,
+    index: DaBtree<'a>,
     /// The leaves that were read. A sole leaf, which is the usual case, is not recorded.
     found: HashSet<FileBlock>,
     has_leaf: bool,
@@ -35,7 +35,7 @@ impl<'a> AttrLeaves<'a> {
     pub fn new(inode: &'a Inode<'a>) -> Self {
         Self {
             inode,
-            index: HashIndex::new(inode, Fork::Attr, None),
+            index: DaBtree::new(inode, Fork::Attr, None),
             found: HashSet::new(),
             has_leaf: false,
             siblings: Vec::new(),
@@ -46,7 +46,7 @@ impl<'a> AttrLeaves<'a> {
     }
 
     /// Calls `read` on the next leaf. Failures that may have cost a leaf come last.
-    pub fn next<T>(&mut self, mut read: impl FnMut(&IndexBlock<'_>, Place) -> T) -> Option<Result<T>> {
+    pub fn next<T>(&mut self, mut read: impl FnMut(&DaBlock<'_>, Place) -> T) -> Option<Result<T>> {
         while let Some(outcome) = self.index.next_block(|block, child, place| {
             Ok((block.level() == 0).then(|| (child.offset, siblings_of(block), read(block, place))))
         }) {
@@ -74,15 +74,11 @@ impl<'a> AttrLeaves<'a> {
         self.failures.pop_front().filter(|_| !is_whole).map(Err)
     }
 
-    fn read_leaf<T>(
-        &mut self,
-        offset: FileBlock,
-        read: impl FnOnce(&IndexBlock<'_>, Place) -> T,
-    ) -> Result<T> {
+    fn read_leaf<T>(&mut self, offset: FileBlock, read: impl FnOnce(&DaBlock<'_>, Place) -> T) -> Result<T> {
         self.index.enter(offset)?;
         let mut buffer = Vec::new();
         let source = self.inode.read_metadata(Structure::Attribute, Fork::Attr, (offset, 1), &mut buffer)?;
-        let leaf = IndexBlock::decode(&buffer, &[Role::AttrLeaf], source.origin, self.inode.geometry())?;
+        let leaf = DaBlock::decode(&buffer, &[Role::AttrLeaf], source.origin, self.inode.geometry())?;
         Ok(self.note((offset, siblings_of(&leaf), read(&leaf, source.place))))
     }
 
@@ -96,6 +92,6 @@ impl<'a> AttrLeaves<'a> {
     }
 }
 
-fn siblings_of(leaf: &IndexBlock<'_>) -> [u32; 2] {
+fn siblings_of(leaf: &DaBlock<'_>) -> [u32; 2] {
     [leaf.info.back.get(), leaf.info.forw.get()]
 }

@@ -58,7 +58,7 @@ impl Inode<'_> {
     /// Returns the number of bytes read, which is less than `buffer` holds only at the end of the file.
     pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> Result<usize> {
         self.expect_type(FileType::File)?;
-        if self.format(Fork::Data) == ForkFormat::MetadataTree {
+        if self.format(Fork::Data) == ForkFormat::MetaBtree {
             return Err(Error::new(ErrorKind::NoData, "it holds a tree, not bytes")
                 .at(self.place(Structure::FileData)));
         }

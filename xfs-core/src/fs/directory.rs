@@ -6,9 +6,9 @@ use crate::addr::{FileBlock, Ino};
 use crate::btree::Seek;
 use crate::error::{Error, Result, Structure};
 use crate::format::dir::{DataBlock, RawEntry, SECTION_BYTES, Slot};
+use crate::format::dir_shortform::ShortformDir;
 use crate::format::file_type::FileType;
 use crate::format::inode::Fork;
-use crate::format::short_dir::ShortDir;
 
 /// After this many bad blocks the rest is given up: the extents are then likelier wrong than the blocks.
 pub(crate) const MAX_BAD_BLOCKS: u32 = 256;
@@ -45,7 +45,7 @@ impl<'a> DirReader<'a> {
     /// Visits the entries of the next block, or of the inode. `.` and `..` are left out.
     pub fn next_block(&mut self, mut visit: impl FnMut(RawEntry<'_>)) -> Option<Result<()>> {
         let from = self.next.take()?;
-        if let Some(short) = self.dir.short_dir() {
+        if let Some(short) = self.dir.dir_shortform() {
             self.parent = short.as_ref().ok().map(|short| short.parent);
             let visited = short.and_then(|short| short.visit(visit));
             return Some(visited.map_err(|error| error.at(self.dir.place(Structure::Directory))));
@@ -106,7 +106,7 @@ impl Inode<'_> {
     /// The directory that a directory's `..` names.
     pub(crate) fn parent(&self) -> Result<Ino> {
         self.expect_type(FileType::Dir)?;
-        if let Some(short) = self.short_dir() {
+        if let Some(short) = self.dir_shortform() {
             return Ok(short?.parent);
         }
         self.with_data_block(FileBlock(0), &mut Vec::new(), |block| {
@@ -120,8 +120,8 @@ impl Inode<'_> {
     }
 
     /// The directory, if its inode holds it.
-    pub(crate) fn short_dir(&self) -> Option<Result<ShortDir<'_>>> {
-        let short = ShortDir::decode(self.local_data()?, self.geometry());
+    pub(crate) fn dir_shortform(&self) -> Option<Result<ShortformDir<'_>>> {
+        let short = ShortformDir::decode(self.local_data()?, self.geometry());
         Some(short.map_err(|error| error.at(self.place(Structure::Directory))))
     }
 

@@ -2,12 +2,12 @@
 
 use super::inode::Inode;
 use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock};
-use crate::btree::{BlockInfo, Entries, Home, Walk, visit_list};
+use crate::btree::{BlockInfo, Entries, TreeOwner, Walk, visit_list};
 use crate::device::read_at;
 use crate::error::{Error, Place, Result, Structure, expect_eq};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
 use crate::format::realtime::GroupFile;
-use crate::format::stamp::Origin;
+use crate::format::v5_header::BlockIdentity;
 use crate::trees::RealtimeTree;
 use crate::trees::extents::{Extent, Extents};
 use crate::trees::refcount::Refcount;
@@ -15,7 +15,7 @@ use crate::trees::rmap::Rmap;
 
 /// Something that a fork holds on disk.
 #[derive(Clone, Copy)]
-pub(crate) enum Holding {
+pub(crate) enum ForkItem {
     Extent(Extent),
     /// A block of the fork's own tree.
     TreeBlock(BlockInfo),
@@ -24,61 +24,59 @@ pub(crate) enum Holding {
 /// Where a piece of an inode's metadata was read.
 #[derive(Clone, Copy)]
 pub(crate) struct Source {
-    pub origin: Origin,
+    pub origin: BlockIdentity,
     pub place: Place,
 }
 
 impl<'fs> Inode<'fs> {
     #[inline]
-    pub(super) fn home(&self, fork: Fork) -> Home {
-        Home::Inode { ino: self.ino(), fork, realtime: fork == Fork::Data && self.is_realtime() }
+    pub(super) fn tree_owner(&self, fork: Fork) -> TreeOwner {
+        TreeOwner::Inode { ino: self.ino(), fork, realtime: fork == Fork::Data && self.is_realtime() }
     }
 
     pub(super) fn extent_root(&self, fork: Fork) -> Result<Entries<Extents>> {
-        let (bytes, scope) = (self.fork_bytes(fork), self.fs.volume.scope(self.home(fork)));
+        let (bytes, scope) = (self.fork_bytes(fork), self.fs.volume.scope(self.tree_owner(fork)));
         match self.format(fork) {
-            ForkFormat::ExtentList => {
-                Entries::from_list(bytes, self.core().extent_count(fork) as usize, scope)
-            }
-            ForkFormat::ExtentTree => match Entries::from_fork_root(bytes, EXTENT_SIZE, scope)? {
+            ForkFormat::Extents => Entries::from_list(bytes, self.core().extent_count(fork) as usize, scope),
+            ForkFormat::Btree => match Entries::from_fork_root(bytes, EXTENT_SIZE, scope)? {
                 root if root.links.is_empty() => Err(Error::damaged("level of the root", "at least 1", 0)
                     .at(self.place(Structure::ExtentTree))),
                 root => Ok(root),
             },
-            ForkFormat::Device | ForkFormat::Local | ForkFormat::MetadataTree => Ok(Entries::none()),
+            ForkFormat::Device | ForkFormat::Local | ForkFormat::MetaBtree => Ok(Entries::none()),
         }
     }
 
     /// Streams all that `fork` holds, in order and without the cache. Goes on after a bad block.
     #[inline]
-    pub(crate) fn visit_holdings(&self, fork: Fork, mut visit: impl FnMut(Result<Holding>)) {
+    pub(crate) fn visit_fork_items(&self, fork: Fork, mut visit: impl FnMut(Result<ForkItem>)) {
         let outcome = match self.format(fork) {
             ForkFormat::Device | ForkFormat::Local => Ok(()),
-            ForkFormat::ExtentList => {
+            ForkFormat::Extents => {
                 let (count, scope) =
-                    (self.core().extent_count(fork) as usize, self.fs.volume.scope(self.home(fork)));
+                    (self.core().extent_count(fork) as usize, self.fs.volume.scope(self.tree_owner(fork)));
                 visit_list::<Extents>(self.fork_bytes(fork), count, scope, |extent| {
-                    visit(Ok(Holding::Extent(extent)))
+                    visit(Ok(ForkItem::Extent(extent)))
                 })
             }
-            ForkFormat::ExtentTree => self.visit_extent_tree(fork, &mut visit),
-            ForkFormat::MetadataTree => self.visit_metadata_tree(&mut visit),
+            ForkFormat::Btree => self.visit_extent_tree(fork, &mut visit),
+            ForkFormat::MetaBtree => self.visit_metadata_tree(&mut visit),
         };
         if let Err(error) = outcome {
             visit(Err(error));
         }
     }
 
-    fn visit_extent_tree(&self, fork: Fork, visit: &mut impl FnMut(Result<Holding>)) -> Result<()> {
-        let mut walk = Walk::below(&self.fs.volume, self.home(fork), self.extent_root(fork)?);
+    fn visit_extent_tree(&self, fork: Fork, visit: &mut impl FnMut(Result<ForkItem>)) -> Result<()> {
+        let mut walk = Walk::below(&self.fs.volume, self.tree_owner(fork), self.extent_root(fork)?);
         // `None` once a block has been lost, and the count cannot be expected to agree.
         let mut count = Some(0);
         while let Some(step) = walk.next_step() {
             match step {
                 Ok(step) => {
                     count = count.map(|count| count + step.records.len() as u64);
-                    step.block.into_iter().for_each(|block| visit(Ok(Holding::TreeBlock(block))));
-                    step.records.iter().for_each(|&extent| visit(Ok(Holding::Extent(extent))));
+                    step.block.into_iter().for_each(|block| visit(Ok(ForkItem::TreeBlock(block))));
+                    step.records.iter().for_each(|&extent| visit(Ok(ForkItem::Extent(extent))));
                 }
                 Err(error) => {
                     count = None;
@@ -91,7 +89,7 @@ impl<'fs> Inode<'fs> {
     }
 
     #[cold]
-    fn visit_metadata_tree(&self, visit: &mut dyn FnMut(Result<Holding>)) -> Result<()> {
+    fn visit_metadata_tree(&self, visit: &mut dyn FnMut(Result<ForkItem>)) -> Result<()> {
         match self.core().onlink.get() {
             kind if kind == GroupFile::Rmap as u16 => self.visit_blocks::<Rmap>(visit),
             kind if kind == GroupFile::Refcount as u16 => self.visit_blocks::<Refcount>(visit),
@@ -102,12 +100,12 @@ impl<'fs> Inode<'fs> {
         }
     }
 
-    fn visit_blocks<K: RealtimeTree>(&self, visit: &mut dyn FnMut(Result<Holding>)) -> Result<()> {
-        let (home, root) = self.realtime_root::<K>()?;
-        let mut walk = Walk::below(&self.fs.volume, home, root);
+    fn visit_blocks<K: RealtimeTree>(&self, visit: &mut dyn FnMut(Result<ForkItem>)) -> Result<()> {
+        let (tree_owner, root) = self.realtime_root::<K>()?;
+        let mut walk = Walk::below(&self.fs.volume, tree_owner, root);
         while let Some(step) = walk.next_step() {
             if let Some(block) = step.map(|step| step.block).transpose() {
-                visit(block.map(Holding::TreeBlock));
+                visit(block.map(ForkItem::TreeBlock));
             }
         }
         Ok(())
@@ -146,7 +144,10 @@ impl<'fs> Inode<'fs> {
         buffer.resize((blocks as usize) << geometry.block_log, 0);
         let (ag, first, _) = self.metadata_run(fork, offset, structure)?;
         let place = self.place(structure).in_block(ag, first);
-        self.fs.volume.claim(self.home(fork), (ag, first), buffer.len()).map_err(|error| error.at(place))?;
+        self.fs
+            .volume
+            .claim(self.tree_owner(fork), (ag, first), buffer.len())
+            .map_err(|error| error.at(place))?;
         let mut done = 0;
         while done < blocks {
             let (ag, block, len) = self.metadata_run(fork, offset + done.into(), structure)?;
@@ -157,7 +158,7 @@ impl<'fs> Inode<'fs> {
             read.map_err(|error| error.at(self.place(structure).in_block(ag, block)))?;
             done += len;
         }
-        let origin = Origin { daddr: geometry.daddr(ag, first), owner: self.ino().0 };
+        let origin = BlockIdentity { daddr: geometry.daddr(ag, first), owner: self.ino().0 };
         Ok(Source { origin, place })
     }
 }

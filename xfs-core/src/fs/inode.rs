@@ -14,7 +14,7 @@ use crate::btree::Seek;
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
 use crate::format::file_type::FileType;
 use crate::format::geometry::Geometry;
-use crate::format::inode::{FLAG_REALTIME, FLAG2_METADATA, Fork, ForkFormat, InodeCore, InodeShape};
+use crate::format::inode::{Dinode, FLAG_REALTIME, FLAG2_METADATA, Fork, ForkFormat, InodeShape};
 use crate::trees::inodes::INODES_PER_CHUNK;
 
 /// A file, a directory or any other object that is in use.
@@ -91,7 +91,7 @@ impl<'fs> Inode<'fs> {
     #[inline]
     pub(crate) fn decode(fs: &'fs Filesystem, ino: Ino, bytes: Cow<'fs, [u8]>) -> Result<Self> {
         let geometry = fs.geometry();
-        let shape = InodeCore::decode(&bytes, ino, geometry).and_then(|core| match core.is_free() {
+        let shape = Dinode::decode(&bytes, ino, geometry).and_then(|core| match core.is_free() {
             true => Err(Error::damaged("state", "in use", "free")),
             false => core.shape(geometry),
         });
@@ -129,8 +129,8 @@ impl<'fs> Inode<'fs> {
     }
 
     #[inline]
-    pub(crate) fn core(&self) -> &InodeCore {
-        InodeCore::ref_from_prefix(&self.bytes).expect("the smallest inode is larger than its core").0
+    pub(crate) fn core(&self) -> &Dinode {
+        Dinode::ref_from_prefix(&self.bytes).expect("the smallest inode is larger than its core").0
     }
 
     /// Whether the filesystem keeps it for itself, as it does a quota file or the realtime bitmap.

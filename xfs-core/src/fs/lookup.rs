@@ -5,16 +5,16 @@
 //! listing shows when the index is lost. If the index agrees with them, later misses rest on it.
 
 use super::confirmed::Fact;
+use super::dabtree::DaBtree;
 use super::directory::DirReader;
-use super::hash_index::HashIndex;
 use super::inode::Inode;
 use super::resolve::printable;
 use crate::addr::{FileBlock, Ino};
 use crate::error::{Error, Result, Structure};
+use crate::format::dabtree::HashEntry;
 use crate::format::dir::{self, ALIGNMENT, RawEntry};
 use crate::format::file_type::FileType;
 use crate::format::geometry::Geometry;
-use crate::format::hash_tree::HashEntry;
 use crate::format::inode::Fork;
 
 /// The best match so far. Where case is ignored, a name spelt exactly still wins.
@@ -97,7 +97,7 @@ impl Inode<'_> {
     }
 
     fn search_by_hash(&self, search: &mut Search<'_>) -> Result<()> {
-        match self.short_dir() {
+        match self.dir_shortform() {
             Some(short) => {
                 let visited = short?.visit(|entry| search.consider(entry));
                 visited.map_err(|error| error.at(self.place(Structure::Directory)))
@@ -122,7 +122,7 @@ impl Inode<'_> {
     fn search_index(&self, search: &mut Search<'_>) -> Result<()> {
         let geometry = self.geometry();
         let (hash, block_size) = (dir::name_hash(search.name, geometry), geometry.dir_block_size() as u64);
-        let (mut index, mut buffer) = (HashIndex::new(self, Fork::Data, Some(hash)), Vec::new());
+        let (mut index, mut buffer) = (DaBtree::new(self, Fork::Data, Some(hash)), Vec::new());
         while let Some(found) =
             index.next_leaf(|leaf| Ok(positions(leaf.entries()?, hash).collect::<Vec<u64>>()))
         {
@@ -164,7 +164,7 @@ impl Inode<'_> {
         let geometry = self.geometry();
         let after_dots = (dir::entries_at(geometry) + 2 * dir::entry_size(2, geometry)) as u64;
         let (mut index, mut digest, mut reached) =
-            (HashIndex::new(self, Fork::Data, None), Digest::default(), 0);
+            (DaBtree::new(self, Fork::Data, None), Digest::default(), 0);
         while let Some(is_sound) = index.next_block(|block, child, _| {
             let entries = block.entries()?;
             let ([first, ..], [.., last]) = (entries, entries) else { return Ok(true) };

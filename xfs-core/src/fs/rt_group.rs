@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use super::filesystem::{Filesystem, get_or_try_init};
 use super::inode::Inode;
 use crate::addr::{AgBlock, Ino, RtGroupNumber};
-use crate::btree::{Entries, Home, Tree, Walk};
+use crate::btree::{Entries, Tree, TreeOwner, Walk};
 use crate::error::{Error, ErrorKind, Place, Result, Structure, expect_eq, expect_within};
 use crate::format::features::Feature;
 use crate::format::file_type::FileType;
@@ -135,14 +135,14 @@ impl<'fs> RtGroup<'fs> {
 
     #[cold]
     fn open<K: RealtimeTree>(self) -> Result<Tree<K>> {
-        self.root().map(|(home, root)| Tree::with_root(&self.fs.volume, home, root))
+        self.root().map(|(tree_owner, root)| Tree::with_root(&self.fs.volume, tree_owner, root))
     }
 
     pub fn walk<K: RealtimeTree>(self) -> Result<Walk<'fs, K>> {
-        self.root().map(|(home, root)| Walk::below(&self.fs.volume, home, root))
+        self.root().map(|(tree_owner, root)| Walk::below(&self.fs.volume, tree_owner, root))
     }
 
-    fn root<K: RealtimeTree>(self) -> Result<(Home, Entries<K>)> {
+    fn root<K: RealtimeTree>(self) -> Result<(TreeOwner, Entries<K>)> {
         if !self.fs.geometry().has(K::FEATURE) {
             let (tree, feature) = (K::SHAPE.structure.name(), K::FEATURE.name());
             let message =
@@ -155,7 +155,7 @@ impl<'fs> RtGroup<'fs> {
     /// One of the group's files, once its inode has confirmed what the directory says of it.
     pub fn file(self, file: GroupFile) -> Result<Inode<'fs>> {
         let inode = self.fs.linked_inode(self.fs.find_group_file(self.number, file)?)?;
-        let (core, is_tree) = (inode.core(), inode.format(Fork::Data) == ForkFormat::MetadataTree);
+        let (core, is_tree) = (inode.core(), inode.format(Fork::Data) == ForkFormat::MetaBtree);
         let confirm = || {
             expect_eq("flag of a metadata file", true, core.has_flag2(FLAG2_METADATA))?;
             expect_eq("kind of metadata", file as u16, core.onlink.get())?;
@@ -206,19 +206,18 @@ impl<'fs> RtGroup<'fs> {
 impl Inode<'_> {
     /// Whether its data fork is the root of a realtime group's rmap tree.
     pub(crate) fn holds_rt_rmap(&self) -> bool {
-        self.format(Fork::Data) == ForkFormat::MetadataTree
-            && self.core().onlink.get() == GroupFile::Rmap as u16
+        self.format(Fork::Data) == ForkFormat::MetaBtree && self.core().onlink.get() == GroupFile::Rmap as u16
     }
 
     /// The root of the realtime group's tree that this metadata file holds. Its project is the group.
-    pub(super) fn realtime_root<K: RealtimeTree>(&self) -> Result<(Home, Entries<K>)> {
+    pub(super) fn realtime_root<K: RealtimeTree>(&self) -> Result<(TreeOwner, Entries<K>)> {
         let (group, count) = (self.core().project(self.geometry()), self.geometry().rt_group_count);
         if group >= count {
             let error = Error::damaged("realtime group", format_args!("one of the {count}"), group);
             return Err(error.at(self.place(Structure::Inode)));
         }
-        let home = Home::RtGroup { group: RtGroupNumber(group), ino: self.ino() };
-        let scope = self.fs.volume.scope(home);
-        Ok((home, Entries::from_fork_root(self.fork_bytes(Fork::Data), K::ROOT_LINK, scope)?))
+        let tree_owner = TreeOwner::RtGroup { group: RtGroupNumber(group), ino: self.ino() };
+        let scope = self.fs.volume.scope(tree_owner);
+        Ok((tree_owner, Entries::from_fork_root(self.fork_bytes(Fork::Data), K::ROOT_LINK, scope)?))
     }
 }

@@ -8,7 +8,7 @@ use crate::error::{Error, Place, Result, Structure};
 use crate::format::ag::{AGF_SECTOR, AGI_SECTOR, Agf, Agi};
 use crate::format::bytes::{BASIC_BLOCK, view};
 use crate::format::geometry::Geometry;
-use crate::format::inode::InodeCore;
+use crate::format::inode::Dinode;
 use crate::format::superblock::Superblock;
 
 pub(super) const SECTOR: usize = BASIC_BLOCK as usize;
@@ -102,7 +102,7 @@ impl Evidence {
             let (ag, inode) = geometry.split_ino(ino)?;
             let mut bytes = vec![0; geometry.inode_size as usize];
             device.read_exact_at(&mut bytes, geometry.byte_of_inode(ag, inode)).ok()?;
-            let core = InodeCore::decode(&bytes, ino, geometry).ok().filter(|core| !core.is_free())?;
+            let core = Dinode::decode(&bytes, ino, geometry).ok().filter(|core| !core.is_free())?;
             Some(core.timestamp(core.ctime).as_nanoseconds())
         };
         let newest_of = |ag: AgNumber| {

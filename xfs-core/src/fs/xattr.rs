@@ -10,9 +10,9 @@ use crate::addr::{FileBlock, Ino};
 use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
 use crate::format::attr::{self, LeafHeader, Namespace, OwnedAttr, ParentPointer, RawAttr, Value};
 use crate::format::bytes::view;
+use crate::format::dabtree::{self, DaBlock};
 use crate::format::dir::RawEntry;
 use crate::format::features::Feature;
-use crate::format::hash_tree::{self, IndexBlock};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
 use crate::format::remote;
 
@@ -49,7 +49,7 @@ impl Stored {
     }
 
     /// Adds a leaf's attributes to `all`, with an error for each that is malformed or does not match its hash.
-    fn in_leaf(leaf: &IndexBlock<'_>, place: Place, all: &mut VecDeque<Result<Self>>) -> Result<()> {
+    fn in_leaf(leaf: &DaBlock<'_>, place: Place, all: &mut VecDeque<Result<Self>>) -> Result<()> {
         let (mut bytes, mut is_whole) = (0, true);
         for entry in attr::leaf_entries(leaf)? {
             match entry.decode(leaf) {
@@ -58,7 +58,7 @@ impl Stored {
                     bytes += attr.size_in_leaf();
                     expect_within("bytes of names and values in a leaf", 0, leaf.bytes.len(), bytes)?;
                     all.extend(Self::unless_incomplete(attr).map(Ok));
-                    let (hash, stored) = (hash_tree::hash(attr.name.iter().copied()), entry.hashval.get());
+                    let (hash, stored) = (dabtree::hash(attr.name.iter().copied()), entry.hashval.get());
                     if hash != stored && attr.namespace != Namespace::Parent {
                         let what = format_args!("hash of \"{}\"", printable(attr.name));
                         let error =
@@ -90,7 +90,7 @@ pub struct Xattrs<'a> {
 impl Xattrs<'_> {
     fn next_stored(&mut self) -> Option<Result<Stored>> {
         while self.ready.is_empty() {
-            let read = |leaf: &IndexBlock<'_>, place| {
+            let read = |leaf: &DaBlock<'_>, place| {
                 Stored::in_leaf(leaf, place, &mut self.ready).map_err(|error| error.at(place))
             };
             if let Err(error) = self.leaves.as_mut()?.next(read)?.and_then(|read| read) {
@@ -146,9 +146,7 @@ impl Inode<'_> {
             let short = attr::decode_short(self.fork_bytes(Fork::Attr));
             let short = short.map_err(|error| error.at(self.place(Structure::Attribute)))?;
             xattrs.ready = short.into_iter().filter_map(Stored::unless_incomplete).map(Ok).collect();
-        } else if self.core().extent_count(Fork::Attr) > 0
-            || self.format(Fork::Attr) == ForkFormat::ExtentTree
-        {
+        } else if self.core().extent_count(Fork::Attr) > 0 || self.format(Fork::Attr) == ForkFormat::Btree {
             xattrs.leaves = Some(AttrLeaves::new(self));
         } else if self.fork_bytes(Fork::Attr).iter().take(EXTENT_SIZE).any(|&byte| byte != 0) {
             // What is left of an emptied fork, or the first of some extents whose count is lost.

@@ -16,7 +16,7 @@ use crate::error::{Error, Result, expect_eq, expect_within};
 use crate::format::bytes::{BASIC_BLOCK, view};
 use crate::format::checksum;
 use crate::format::features::Feature;
-use crate::format::inode::{self, InodeCore};
+use crate::format::inode::{self, Dinode};
 use crate::format::log::{BlockHeader, BufferContent, BufferFormat};
 
 /// What is known of a v5 block that has a header.
@@ -92,7 +92,7 @@ impl Replay<'_> {
     ///
     /// The rest of it is whatever the buffer held at the time, and may be older than the inode items.
     fn set_unlinked(&mut self, buffer: u64, at: usize, region: &[u8]) -> Result<()> {
-        const FIELD: usize = offset_of!(InodeCore, next_unlinked);
+        const FIELD: usize = offset_of!(Dinode, next_unlinked);
         let inode_size = self.geometry.inode_size as usize;
         for start in (at.next_multiple_of(inode_size)..at + region.len()).step_by(inode_size) {
             let pointer = &region[start - at + FIELD..][..4];

@@ -13,7 +13,7 @@ use crate::format::checksum;
 use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::format::geometry::Geometry;
-use crate::format::inode::{self, Fork, InodeCore};
+use crate::format::inode::{self, Dinode, Fork};
 use crate::format::log::{
     IcreateFormat, InodeFormat, decode_logged_core, flush_count, logged_core_size, write_logged_root,
 };
@@ -52,7 +52,7 @@ impl Replay<'_> {
             self.fragments.directories.insert(ino);
         }
         let bytes = self.overlay.bytes_mut(byte, geometry.inode_size as usize)?;
-        let on_disk: &InodeCore = view(bytes, 0)?;
+        let on_disk: &Dinode = view(bytes, 0)?;
         if geometry.is_v5() {
             // An equal number may be that of another transaction that starts in the same record.
             if (lsn.0 + 1..u64::MAX).contains(&on_disk.lsn.get()) && on_disk.magic.get() == MAGIC {
@@ -102,13 +102,13 @@ impl Replay<'_> {
             return Ok(());
         }
         let bytes = self.claim((daddr, sectors))?;
-        let mut core = InodeCore {
+        let mut core = Dinode {
             magic: MAGIC.into(),
             version: 3,
             generation: format.generation,
             next_unlinked: u32::MAX.into(),
             uuid: geometry.meta_uuid.0,
-            ..InodeCore::new_zeroed()
+            ..Dinode::new_zeroed()
         };
         self.scratch.clear();
         self.scratch.resize((bytes.end - bytes.start) as usize, 0);
@@ -123,7 +123,7 @@ impl Replay<'_> {
 
 /// Checks the inode at `byte`, which the caller is about to change and seal.
 pub(super) fn inspect_inode(bytes: &[u8], byte: u64, is_v5: bool, unsound: &mut Unsound) -> Result<()> {
-    expect_magic(MAGIC, view::<InodeCore>(bytes, 0)?.magic.get())
+    expect_magic(MAGIC, view::<Dinode>(bytes, 0)?.magic.get())
         .map_err(|error| error.concerning(format_args!("on disk, at byte {byte}")))?;
     if is_v5 && checksum::verify(bytes, inode::CHECKSUM_AT).is_err() {
         unsound.note(byte);
@@ -134,13 +134,13 @@ pub(super) fn inspect_inode(bytes: &[u8], byte: u64, is_v5: bool, unsound: &mut 
 /// Lays the logged core and forks over the inode in `bytes`.
 pub(crate) fn write_inode(
     bytes: &mut [u8],
-    core: &InodeCore,
+    core: &Dinode,
     item: Item<'_>,
     format: InodeFormat<'_>,
     geometry: &Geometry,
 ) -> Result<()> {
     let is_v5 = geometry.is_v5();
-    let core_size = if is_v5 { size_of::<InodeCore>() } else { offset_of!(InodeCore, crc) };
+    let core_size = if is_v5 { size_of::<Dinode>() } else { offset_of!(Dinode, crc) };
     expect_within("length of the core", logged_core_size(is_v5), core_size, item.region(1)?.len())?;
     expect_within(
         "offset of the attribute fork",
@@ -178,7 +178,7 @@ pub(crate) fn write_inode(
 }
 
 /// Whether a v4 inode was written after `logged` was, going by a counter that wraps.
-fn is_flushed_since(on_disk: &InodeCore, logged: &InodeCore) -> bool {
+fn is_flushed_since(on_disk: &Dinode, logged: &Dinode) -> bool {
     let (on_disk, logged) = (flush_count(on_disk), flush_count(logged));
     logged < on_disk && !(on_disk == u16::MAX && logged < u16::MAX / 2)
 }

@@ -12,7 +12,7 @@ use crate::format::btree::{ForkRootHeader, LongHeader, Pointers};
 use crate::format::bytes::{BASIC_BLOCK, Be64, array, expect_magic, magic, put, view};
 use crate::format::checksum;
 use crate::format::geometry::Geometry;
-use crate::format::inode::{Fork, ForkFormat, InodeCore};
+use crate::format::inode::{Dinode, Fork, ForkFormat};
 
 impl Replay<'_> {
     /// Runs after the last transaction, on the trees as they are then.
@@ -34,12 +34,12 @@ impl Replay<'_> {
     ) -> Result<()> {
         let bytes = self.overlay.bytes_mut(byte, geometry.inode_size as usize)?.to_vec();
         // The log may go on to free the inode's whole chunk.
-        let Some(core) = InodeCore::decode(&bytes, ino, geometry).ok().filter(|core| !core.is_free()) else {
+        let Some(core) = Dinode::decode(&bytes, ino, geometry).ok().filter(|core| !core.is_free()) else {
             return Ok(());
         };
         let (shape, mut pending) = (core.shape(geometry)?, Vec::new());
         for (fork, format) in [(Fork::Data, shape.data_format), (Fork::Attr, shape.attr_format)] {
-            if format == ForkFormat::ExtentTree {
+            if format == ForkFormat::Btree {
                 let root = &bytes[core.fork_range(fork, geometry)];
                 let count = view::<ForkRootHeader>(root, 0)?.numrecs.get();
                 pending.extend(children(&root[size_of::<ForkRootHeader>()..], count.into())?);
@@ -52,13 +52,13 @@ impl Replay<'_> {
             self.read_block(start..start + u64::from(geometry.block_size))?;
             let header = Pointers::Long.read_header(&self.scratch)?;
             expect_magic(magic(b"BMA3"), header.magic)?;
-            checksum::verify(&self.scratch, header.stamp.checksum_at)?;
+            checksum::verify(&self.scratch, header.v5_header.checksum_at)?;
             if header.level > 0 {
                 pending.extend(children(&self.scratch[size_of::<LongHeader>()..], header.count)?);
             }
-            if header.stamp.owner != ino.0 {
+            if header.v5_header.owner != ino.0 {
                 put(&mut self.scratch, std::mem::offset_of!(LongHeader, owner), &Be64::new(ino.0));
-                checksum::seal(&mut self.scratch, header.stamp.checksum_at);
+                checksum::seal(&mut self.scratch, header.v5_header.checksum_at);
                 self.overlay.write(start, &self.scratch[..BASIC_BLOCK as usize])?;
             }
         }

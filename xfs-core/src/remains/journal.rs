@@ -7,7 +7,7 @@ use crate::answer::{Caveats, WarningKind};
 use crate::error::Result;
 use crate::format::bytes::{BASIC_BLOCK, view};
 use crate::format::geometry::Geometry;
-use crate::format::inode::InodeCore;
+use crate::format::inode::Dinode;
 use crate::format::log::{BufferContent, BufferFormat, IcreateFormat, InodeFormat, decode_logged_core, kind};
 use crate::fs::{Filesystem, LogState};
 use crate::log::{Item, visit_regions, write_inode};
@@ -40,7 +40,7 @@ pub(crate) enum Change<'a> {
 /// An inode's core, and each fork that changed since the inode was last written home.
 pub(crate) struct LoggedInode<'a> {
     pub ino: Ino,
-    pub core: InodeCore,
+    pub core: Dinode,
     item: Item<'a>,
     format: InodeFormat<'a>,
 }

@@ -7,7 +7,7 @@ use crate::addr::{AgInode, Ino};
 use crate::device::{read_at, written_ranges};
 use crate::error::Result;
 use crate::format::geometry::Geometry;
-use crate::format::inode::InodeCore;
+use crate::format::inode::Dinode;
 use crate::format::stale_entries::entry_block_owner;
 use crate::fs::Filesystem;
 use crate::monitor::Monitor;
@@ -83,7 +83,7 @@ fn find_inodes(block: u64, bytes: &[u8], geometry: &Geometry, relics: &mut Vec<R
     let slots = bytes.chunks(geometry.inode_size as usize).zip(0..);
     for (slot, index) in slots.filter(|(slot, _)| slot.starts_with(b"IN")) {
         let ino = geometry.ino(ag, AgInode((block.0 << geometry.inodes_per_block_log) + index));
-        if let Ok(core) = InodeCore::decode(slot, ino, geometry) {
+        if let Ok(core) = Dinode::decode(slot, ino, geometry) {
             relics.push(Relic { ino, in_use: !core.is_free() && core.shape(geometry).is_ok() });
         }
     }

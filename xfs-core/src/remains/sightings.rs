@@ -11,7 +11,7 @@ use crate::format::file_type::FileType;
 use crate::format::inode::{Fork, ForkFormat};
 use crate::format::log::BufferContent;
 use crate::format::stale_entries::{Wear, carve_block, entry_block_owner};
-use crate::fs::{Filesystem, Holding, Inode};
+use crate::fs::{Filesystem, ForkItem, Inode};
 
 /// As many of an inode number's names as are kept. A number that is used over and over forgets the oldest.
 const MAX_PER_INODE: usize = 256;
@@ -134,9 +134,9 @@ impl Sightings {
         let mut bytes = vec![0; geometry.inode_size as usize];
         let written = logged.write_to(&mut bytes, geometry);
         let Ok(inode) = written.and_then(|()| Inode::decode(fs, ino, Cow::Owned(bytes))) else { return };
-        if has_entries && let Some(Ok(short)) = inode.short_dir() {
+        if has_entries && let Some(Ok(short)) = inode.dir_shortform() {
             _ = short.visit(|entry| self.add(fs, ino, entry, Wear::None, moment));
-        } else if has_entries && inode.format(Fork::Data) == ForkFormat::ExtentList {
+        } else if has_entries && inode.format(Fork::Data) == ForkFormat::Extents {
             unsigned_blocks(&inode).into_iter().for_each(|block| self.note_block(block, ino));
         }
         if has_pointers && inode.format(Fork::Attr) == ForkFormat::Local {
@@ -164,8 +164,8 @@ pub(crate) fn visit_entry_blocks(dir: &Inode<'_>, mut visit: impl FnMut(u64) -> 
     let geometry = dir.geometry();
     let end = dir.size().min(SECTION_BYTES) >> geometry.block_log;
     let mut goes_on = true;
-    dir.visit_holdings(Fork::Data, |holding| {
-        let Ok(Holding::Extent(extent)) = holding else { return };
+    dir.visit_fork_items(Fork::Data, |item| {
+        let Ok(ForkItem::Extent(extent)) = item else { return };
         let first = extent.offset.0.next_multiple_of(geometry.dir_blocks.into());
         let mut offsets = (first..extent.end().0.min(end)).step_by(geometry.dir_blocks as usize);
         goes_on = goes_on

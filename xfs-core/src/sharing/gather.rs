@@ -81,7 +81,7 @@ fn read_files(fs: &Filesystem, files: &[Ino], monitor: &mut Monitor<'_>) -> Resu
             announce(unit + UNITS_AHEAD);
             for inode in batch.read(fs, units[unit].iter().copied()) {
                 match caveats.tolerate(inode) {
-                    Some(inode) if inode.format(Fork::Data) == ForkFormat::ExtentTree => {
+                    Some(inode) if inode.format(Fork::Data) == ForkFormat::Btree => {
                         with_trees.push(inode.ino())
                     }
                     Some(inode) => add_file(holdings, &inode, caveats),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::error::Result;
 use crate::format::file_type::FileType;
 use crate::format::inode::Fork;
-use crate::fs::{Holding, Inode};
+use crate::fs::{ForkItem, Inode};
 
 /// Blocks of a file that lie next to each other on disk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -71,14 +71,14 @@ impl Inode<'_> {
     /// Streams the runs of the data fork. Goes on after a bad block.
     #[inline]
     pub(super) fn visit_runs(&self, mut visit: impl FnMut(Result<Run>)) {
-        self.visit_holdings(Fork::Data, |holding| match holding {
-            Ok(Holding::Extent(extent)) => visit(Ok(Run {
+        self.visit_fork_items(Fork::Data, |item| match item {
+            Ok(ForkItem::Extent(extent)) => visit(Ok(Run {
                 offset: extent.offset.0,
                 position: self.geometry().position(extent.start),
                 len: extent.len.into(),
                 unwritten: extent.unwritten,
             })),
-            Ok(Holding::TreeBlock(_)) => {}
+            Ok(ForkItem::TreeBlock(_)) => {}
             Err(error) => visit(Err(error)),
         });
     }

@@ -6,7 +6,7 @@ use std::mem::offset_of;
 use xfs_testkit::{Need, requires};
 
 use crate::btree::TreeKind;
-use crate::format::{ag, attr, btree, dir, hash_tree, inode, log, remote, superblock};
+use crate::format::{ag, attr, btree, dabtree, dir, inode, log, remote, superblock};
 use crate::{Bno, Cnt, Extents, Finobt, Inobt, Owner, Refcount, Rmap};
 
 const HEADERS: [&str; 5] = ["xfs.h", "xfs_arch.h", "xfs_format.h", "xfs_da_format.h", "xfs_log_format.h"];
@@ -164,7 +164,7 @@ fn tree_blocks_and_records_match_the_c_headers() {
 #[test]
 fn inodes_directories_and_attributes_match_the_c_headers() {
     let Some(mut claims) = Claims::new() else { return };
-    same_layout!(claims, inode::InodeCore = "xfs_dinode" "di_" {
+    same_layout!(claims, inode::Dinode = "xfs_dinode" "di_" {
         magic, mode, version, format, onlink = "metatype|onlink", uid, gid, nlink, projid_lo, projid_hi,
         big_nextents, atime, mtime, ctime, size, nblocks, extsize, nextents, anextents, forkoff, aformat,
         dmevmask, dmstate, flags, generation = "gen", next_unlinked, crc, changecount, lsn, flags2,
@@ -179,11 +179,11 @@ fn inodes_directories_and_attributes_match_the_c_headers() {
     same_layout!(claims, dir::BestFree = "xfs_dir2_data_free" "" { offset, length });
     same_layout!(claims, dir::BlockTail = "xfs_dir2_block_tail" "" { count, stale });
     claims.equal("XFS_DIR2_SPACE_SIZE", dir::SECTION_BYTES);
-    same_layout!(claims, hash_tree::BlockInfo = "xfs_da3_blkinfo" "" {
+    same_layout!(claims, dabtree::BlockInfo = "xfs_da3_blkinfo" "" {
         forw = "hdr.forw", back = "hdr.back", magic = "hdr.magic", pad = "hdr.pad", crc, blkno, lsn, uuid, owner
     });
-    same_layout!(claims, hash_tree::HashEntry = "xfs_da_node_entry" "" { hash = "hashval", target = "before" });
-    same_layout!(claims, hash_tree::HashEntry = "xfs_dir2_leaf_entry" "" { hash = "hashval", target = "address" });
+    same_layout!(claims, dabtree::HashEntry = "xfs_da_node_entry" "" { hash = "hashval", target = "before" });
+    same_layout!(claims, dabtree::HashEntry = "xfs_dir2_leaf_entry" "" { hash = "hashval", target = "address" });
 
     same_layout!(claims, attr::ShortHeader = "xfs_attr_sf_hdr" "" { totsize, count, padding });
     same_layout!(claims, attr::LeafHeader = "xfs_attr3_leaf_hdr" "" + 56 { count, usedbytes, firstused, holes, pad1, freemap });

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use zerocopy::{FromZeros, IntoBytes};
 
-use crate::btree::{Entries, Home, Scope, Tree, TreeKind, Volume};
+use crate::btree::{Entries, Scope, Tree, TreeKind, TreeOwner, Volume};
 use crate::device::Memory;
 use crate::error::Result;
 use crate::format::geometry::Geometry;
-use crate::format::inode::InodeCore;
+use crate::format::inode::Dinode;
 use crate::format::superblock::{self, Superblock};
 use crate::trees::refcount::Pieces;
 use crate::{
@@ -16,8 +16,8 @@ use crate::{
     Refcount, RefcountKey, Rmap, RmapKey, Seek,
 };
 
-const AG: Home = Home::Ag(AgNumber(0));
-const FILE: Home = Home::Inode { ino: Ino(132), fork: Fork::Data, realtime: false };
+const AG: TreeOwner = TreeOwner::Ag(AgNumber(0));
+const FILE: TreeOwner = TreeOwner::Inode { ino: Ino(132), fork: Fork::Data, realtime: false };
 
 /// Four AGs of 3,000,000 blocks with two inodes in a block fit the addresses of all the examples.
 pub(crate) fn geometry() -> Geometry {
@@ -30,10 +30,10 @@ pub(crate) fn geometry() -> Geometry {
 }
 
 /// A tree that is one leaf of these on-disk records.
-fn leaf<K: TreeKind>(home: Home, records: &[Vec<u8>]) -> Result<Tree<K>> {
+fn leaf<K: TreeKind>(tree_owner: TreeOwner, records: &[Vec<u8>]) -> Result<Tree<K>> {
     let volume = Arc::new(Volume::new(Arc::new(Memory([])), geometry(), 1, 0));
-    let entries = Entries::from_list(&records.concat(), records.len(), volume.scope(home))?;
-    Ok(Tree::with_root(&volume, home, entries))
+    let entries = Entries::from_list(&records.concat(), records.len(), volume.scope(tree_owner))?;
+    Ok(Tree::with_root(&volume, tree_owner, entries))
 }
 
 fn rmap(start: u32, len: u32, owner: i64, offset: u64) -> Vec<u8> {
@@ -73,12 +73,13 @@ fn the_raw_inode_with_three_extents() {
     ];
     let (geometry, mut bytes) = (geometry(), rows.map(u128::to_be_bytes).concat());
     bytes.resize(256, 0);
-    let core = InodeCore::decode(&bytes, Ino(132), &geometry).unwrap();
+    let core = Dinode::decode(&bytes, Ino(132), &geometry).unwrap();
     assert_eq!((core.size.get(), core.nblocks.get(), core.link_count()), (24_883_200, 6075, 1));
 
     let (fork, count) = (core.fork_range(Fork::Data, &geometry), core.extent_count(Fork::Data) as usize);
     assert_eq!(fork, 0x64..256);
-    let list = Entries::<Extents>::from_list(&bytes[fork], count, Scope { geometry: &geometry, home: FILE });
+    let list =
+        Entries::<Extents>::from_list(&bytes[fork], count, Scope { geometry: &geometry, tree_owner: FILE });
     let extents: Vec<_> = list.unwrap().records.into_iter().map(triple).collect();
     assert_eq!(extents, [(0, 27381, 2025), (2025, 31431, 2025), (4050, 35481, 2025)]);
 }
@@ -116,7 +117,8 @@ fn the_extent_tree_root_with_three_leaves() {
         fork[..4].copy_from_slice(&[0, 1, 0, 3]);
         fork[4..][..24].copy_from_slice(&[0, 9072, 13136].map(u64::to_be_bytes).concat());
         fork[pointers_at..][..24].copy_from_slice(&[8568, 8569, 8570].map(u64::to_be_bytes).concat());
-        let root = Entries::<Extents>::from_fork_root(&fork, 16, Scope { geometry: &geometry(), home: FILE });
+        let root =
+            Entries::<Extents>::from_fork_root(&fork, 16, Scope { geometry: &geometry(), tree_owner: FILE });
         let links: Vec<_> =
             root.unwrap().links.iter().map(|link| (link.low.unwrap().0, link.block.0)).collect();
         assert_eq!(links, [(0, 8568), (9072, 8569), (13136, 8570)]);

@@ -1,7 +1,7 @@
 //! The extent map of a fork: from file offsets to blocks.
 
 use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock, FsBlock, RtBlock};
-use crate::btree::{Home, Scope, Seek, Shape, Tree, TreeKind};
+use crate::btree::{Scope, Seek, Shape, Tree, TreeKind, TreeOwner};
 use crate::error::{Error, Result, Structure, expect_within};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be64, layout, magic};
@@ -78,11 +78,11 @@ impl TreeKind for Extents {
         let offset = FileBlock(field(LEN_BITS + START_BITS, OFFSET_BITS));
         let unwritten = bits >> 127 != 0;
 
-        let start = match scope.home {
-            Home::Inode { realtime: true, .. } => {
+        let start = match scope.tree_owner {
+            TreeOwner::Inode { realtime: true, .. } => {
                 BlockAddr::Realtime(scope.geometry.realtime.locate(start, len)?)
             }
-            Home::Inode { fork: Fork::Attr, .. } if unwritten => {
+            TreeOwner::Inode { fork: Fork::Attr, .. } if unwritten => {
                 return Err(Error::damaged("state of an attribute fork's extent", "written", "unwritten"));
             }
             _ => {

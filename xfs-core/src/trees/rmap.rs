@@ -6,7 +6,7 @@ use std::fmt;
 use super::owner::{MappingFlags, Owner};
 use super::rt_rmap;
 use crate::addr::{AgBlock, FileBlock, Ino};
-use crate::btree::{Home, Scope, Shape, TreeKind};
+use crate::btree::{Scope, Shape, TreeKind, TreeOwner};
 use crate::error::{Error, Result, Structure, expect_eq};
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be32, Be64, layout, magic};
@@ -108,7 +108,7 @@ impl RmapRecord {
     #[cold]
     fn verify_in_full(self, scope: Scope<'_>) -> Result<()> {
         let geometry = scope.geometry;
-        if let Home::RtGroup { group, .. } = scope.home {
+        if let TreeOwner::RtGroup { group, .. } = scope.tree_owner {
             return rt_rmap::verify(self, geometry, group);
         }
         if self.start == AgBlock(0) && self.owner() == Owner::Fs {

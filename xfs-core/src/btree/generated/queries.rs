@@ -179,7 +179,7 @@ fn the_smallest_tree_is_at_least_half_full() {
         let tree = plant::<Refcount>(&records, &blueprint, geometry, 0, rng);
         let links = tree.root.as_branch().unwrap().links.to_vec();
         let root = crate::btree::Entries { records: Vec::new(), links };
-        let mut walk = crate::btree::Walk::below(&tree.volume, tree.home, root);
+        let mut walk = crate::btree::Walk::below(&tree.volume, tree.tree_owner, root);
         while let Some(step) = walk.next_step() {
             let block = step.unwrap().block.unwrap();
             assert!(block.count >= block.capacity / 2, "{block:?}");

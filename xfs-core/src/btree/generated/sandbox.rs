@@ -8,7 +8,7 @@ use xfs_testkit::Rng;
 use zerocopy::{FromZeros, IntoBytes};
 
 use crate::addr::{AgBlock, AgNumber, Ino};
-use crate::btree::{Blueprint, Entries, Home, Link, Tree, TreeKind, Volume, load};
+use crate::btree::{Blueprint, Entries, Link, Tree, TreeKind, TreeOwner, Volume, load};
 use crate::device::Device;
 use crate::format::btree::Pointers;
 use crate::format::checksum;
@@ -80,9 +80,9 @@ pub fn plant<K: TreeKind>(
     cache_bytes: usize,
     rng: &mut Rng,
 ) -> Tree<K> {
-    let home = match K::SHAPE.pointers {
-        Pointers::Short => Home::Ag(AgNumber(1)),
-        Pointers::Long => Home::Inode { ino: Ino(1 << 20), fork: Fork::Data, realtime: false },
+    let tree_owner = match K::SHAPE.pointers {
+        Pointers::Short => TreeOwner::Ag(AgNumber(1)),
+        Pointers::Long => TreeOwner::Inode { ino: Ino(1 << 20), fork: Fork::Data, realtime: false },
     };
     let mut place = |block| {
         let ag = if K::SHAPE.pointers == Pointers::Long { rng.u32(..AGS) } else { 1 };
@@ -97,13 +97,18 @@ pub fn plant<K: TreeKind>(
         blocks.0.insert(offset, block.to_vec());
         Ok(())
     };
-    let top = load::<K>(records, blueprint, &places, crate::btree::Scope { geometry, home }, write).unwrap();
+    let top =
+        load::<K>(records, blueprint, &places, crate::btree::Scope { geometry, tree_owner }, write).unwrap();
     let volume = Arc::new(Volume::new(Arc::new(blocks), geometry.clone(), 3, cache_bytes));
     if K::SHAPE.pointers == Pointers::Short {
-        let root = Link::to_root(places[places.len() - 1].1.0, blueprint.height(), volume.scope(home));
-        return Tree::open(&volume, home, &root.unwrap()).unwrap();
+        let root = Link::to_root(places[places.len() - 1].1.0, blueprint.height(), volume.scope(tree_owner));
+        return Tree::open(&volume, tree_owner, &root.unwrap()).unwrap();
     }
     let mut fork = [0; FORK_SIZE];
     top.write_fork_root(&mut fork);
-    Tree::with_root(&volume, home, Entries::from_fork_root(&fork, EXTENT_SIZE, volume.scope(home)).unwrap())
+    Tree::with_root(
+        &volume,
+        tree_owner,
+        Entries::from_fork_root(&fork, EXTENT_SIZE, volume.scope(tree_owner)).unwrap(),
+    )
 }

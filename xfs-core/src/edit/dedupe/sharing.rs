@@ -8,9 +8,9 @@ use super::pool::Pool;
 use super::realtime::{self, RealtimeBlocks};
 use crate::addr::Ino;
 use crate::device::Device;
-use crate::edit::canvas::Canvas;
 use crate::edit::draft::Draft;
 use crate::edit::fork_map::Placement;
+use crate::edit::new_image::NewImage;
 use crate::edit::refusals::{expect_editable, expect_reflink};
 use crate::edit::runs::{Runs, count};
 use crate::edit::transaction::Edit;
@@ -79,7 +79,8 @@ impl Edit<'_> {
         self.expect_intact()?;
         expect_reflink(self.draft.fs)?;
         let files = candidates::gather(&mut self.draft, files, false, monitor)?;
-        let duplicates = Duplicates::find(&mut self.draft, Some(&mut self.canvas), files, min_run, monitor)?;
+        let duplicates =
+            Duplicates::find(&mut self.draft, Some(&mut self.new_image), files, min_run, monitor)?;
         self.apply(|edit| duplicates.share(&mut edit.draft))?;
         Ok(duplicates.savings)
     }
@@ -97,7 +98,7 @@ impl Duplicates {
     /// `files` lie on the data device.
     fn find(
         draft: &mut Draft<'_>,
-        canvas: Option<&mut Canvas<'_>>,
+        new_image: Option<&mut NewImage<'_>>,
         files: Vec<Candidate>,
         min_run: Option<u64>,
         monitor: &mut Monitor<'_>,
@@ -106,13 +107,13 @@ impl Duplicates {
             let counts = draft.space.group_at(blocks.start)?.refcounts.counts(blocks);
             Ok(counts.map(|(piece, mappings)| (count(&piece), mappings)).collect())
         })?;
-        Self::among(draft.fs, canvas, (files, pool), min_run, monitor)
+        Self::among(draft.fs, new_image, (files, pool), min_run, monitor)
     }
 
     /// `files` all lie in one section, since no block is shared between the two.
     fn among(
         fs: &Filesystem,
-        canvas: Option<&mut Canvas<'_>>,
+        new_image: Option<&mut NewImage<'_>>,
         (files, pool): (Vec<Candidate>, Pool),
         min_run: Option<u64>,
         monitor: &mut Monitor<'_>,
@@ -120,7 +121,7 @@ impl Duplicates {
         let geometry = fs.geometry();
         let min_run = min_run.unwrap_or(DEFAULT_MIN_RUN).div_ceil(geometry.block_size.into());
         let min_run = usize::try_from(min_run).unwrap_or(usize::MAX);
-        let pairs = equal_pairs(fs, canvas, (&files, &pool), min_run, monitor)?;
+        let pairs = equal_pairs(fs, new_image, (&files, &pool), min_run, monitor)?;
 
         let (mut moves, mut keepers) = (Runs::default(), Runs::default());
         for run in pairs.chunk_by(|pair, next| pair.map(|block| block + 1) == *next) {
@@ -156,28 +157,29 @@ impl Duplicates {
 /// Each block that is to go, with the block of the same bytes that takes its place.
 fn equal_pairs(
     fs: &Filesystem,
-    canvas: Option<&mut Canvas<'_>>,
+    new_image: Option<&mut NewImage<'_>>,
     (files, pool): (&[Candidate], &Pool),
     min_run: usize,
     monitor: &mut Monitor<'_>,
 ) -> Result<Vec<[u64; 2]>> {
     let (guesses, mut crew) = (guess(files, pool), fs.crew(monitor));
-    let device = canvas.as_deref().map_or(&*fs.volume.device, |canvas| canvas as &dyn Device);
+    let device = new_image.as_deref().map_or(&*fs.volume.device, |new_image| new_image as &dyn Device);
     let realtime =
         files.first().is_some_and(|file| file.realtime).then(|| RealtimeBlocks::of(fs)).transpose()?;
     let device = realtime.as_ref().map_or(device, |blocks| blocks as &dyn Device);
     let contents = Contents { device, block_log: fs.geometry().block_log, blocks: &pool.blocks };
-    let pass_on =
-        |offset, bytes: &[u8]| canvas.as_deref().map_or(Ok(()), |canvas| canvas.copy_early(offset, bytes));
+    let pass_on = |offset, bytes: &[u8]| {
+        new_image.as_deref().map_or(Ok(()), |new_image| new_image.copy_early(offset, bytes))
+    };
     let digests = contents.digests(&guesses, pass_on, &mut crew)?;
     let mut pairs = matching::choose(files, pool, &digests.hashes, min_run);
     contents.retain_equal(&mut pairs, &digests.same_as, &mut crew)?;
 
-    if let Some(canvas) = canvas {
+    if let Some(new_image) = new_image {
         let originals = pool.blocks.iter().zip(&guesses).filter(|&(_, &guess)| guess == Guess::Original);
         let originals: Vec<u64> = originals.map(|(&block, _)| block).collect();
         for run in originals.chunk_by(|&block, &next| block + 1 == next) {
-            canvas.note_copied(run[0]..run[0] + run.len() as u64);
+            new_image.note_copied(run[0]..run[0] + run.len() as u64);
         }
     }
     Ok(pairs.into_iter().map(|pair| pair.map(|index| pool.blocks[index])).collect())

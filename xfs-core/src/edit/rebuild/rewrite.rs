@@ -4,14 +4,14 @@ use std::path::Path;
 
 use super::conflict::{Conflict, ConflictKind, Objections};
 use super::survey::{Damage, Survey, fork_of};
-use super::witness::{self, OldRmap, Recalled};
+use super::witness::{self, OldRmap, RebuiltFork};
 use crate::addr::Ino;
 use crate::analysis::{Mapping, refcounts_of};
 use crate::answer::{Caveats, WarningKind};
 use crate::btree::Blueprint;
 use crate::device::IfExists;
-use crate::edit::canvas::Canvas;
 use crate::edit::group::Group;
+use crate::edit::new_image::NewImage;
 use crate::edit::refusals::expect_editable;
 use crate::edit::space::Space;
 use crate::edit::write_ag::sort_and_join;
@@ -59,7 +59,7 @@ impl Filesystem {
         monitor: &mut Monitor<'_>,
     ) -> Result<Rebuilt> {
         expect_editable(self)?;
-        let canvas = Canvas::create(self, output.as_ref(), if_exists)?;
+        let new_image = NewImage::create(self, output.as_ref(), if_exists)?;
         let mut survey = Survey::take(self, monitor)?;
         let ags: Vec<Ag<'_>> = self.ags().collect();
         let hear = |unit: usize| {
@@ -81,7 +81,7 @@ impl Filesystem {
         };
         // The recalled extents count towards the space in use. Writing their forks lists them again.
         drop_damaged(&mut mappings);
-        for (ag, record) in recalled.iter().flat_map(Recalled::mappings).filter_map(Mapping::to_record) {
+        for (ag, record) in recalled.iter().flat_map(RebuiltFork::mappings).filter_map(Mapping::to_record) {
             mappings[ag.0 as usize].push(record);
         }
         let mut space = Space::new(self, 0);
@@ -91,7 +91,7 @@ impl Filesystem {
         }
         drop_damaged(&mut mappings);
 
-        let mut writer = Writer::new(self, space, canvas);
+        let mut writer = Writer::new(self, space, new_image);
         for forks in recalled.chunk_by(|a, b| a.ino == b.ino) {
             let (ino, mut inode) = (forks[0].ino, self.inode_bytes(forks[0].ino)?);
             for fork in forks {
@@ -124,7 +124,7 @@ impl Filesystem {
 }
 
 /// One for each fork: the objections to those that stay, and the inode's to those that are recalled.
-fn conflicts(objections: &[Objections], recalled: &[Recalled], survey: &Survey) -> Vec<Conflict> {
+fn conflicts(objections: &[Objections], recalled: &[RebuiltFork], survey: &Survey) -> Vec<Conflict> {
     let raised = objections.iter().flat_map(|ag| &ag.forks).copied();
     let overruled = recalled.iter().filter(|fork| fork.overrules);
     let mut all: Vec<_> = raised
@@ -137,7 +137,7 @@ fn conflicts(objections: &[Objections], recalled: &[Recalled], survey: &Survey) 
     all.into_iter().map(|((ino, attr), kind)| Conflict { ino, fork: fork(attr), kind }).collect()
 }
 
-impl Recalled {
+impl RebuiltFork {
     fn mappings(&self) -> impl Iterator<Item = Mapping> {
         self.extents.iter().map(|extent| Mapping::of_extent(self.ino, self.fork, extent))
     }

@@ -98,7 +98,7 @@ fn read_forks(inode: &Inode<'_>, mut visit: impl FnMut(Mapping)) -> impl Iterato
     let miscounted = !unreadable && blocks != inode.core().nblocks.get();
     [Fork::Data, Fork::Attr].into_iter().filter_map(move |fork| {
         let is_lost = miscounted || unreadable && blocks_in(inode, fork).is_none();
-        let is_misshapen = || inode.format(fork) == ForkFormat::ExtentTree && !is_well_shaped(inode, fork);
+        let is_misshapen = || inode.format(fork) == ForkFormat::Btree && !is_well_shaped(inode, fork);
         let damage = is_lost.then_some(Damage::Lost).or_else(|| is_misshapen().then_some(Damage::Misshapen));
         damage.map(|damage| ((inode.ino(), fork == Fork::Attr), damage))
     })
@@ -107,8 +107,8 @@ fn read_forks(inode: &Inode<'_>, mut visit: impl FnMut(Mapping)) -> impl Iterato
 /// The blocks that a fork holds, if all of it can be read.
 pub(super) fn blocks_in(inode: &Inode<'_>, fork: Fork) -> Option<u64> {
     let mut blocks = Some(0);
-    inode.visit_holdings(fork, |holding| {
-        let len = holding.ok().map(|holding| Mapping::of_holding(inode.ino(), fork, &holding).len);
+    inode.visit_fork_items(fork, |item| {
+        let len = item.ok().map(|item| Mapping::of_fork_item(inode.ino(), fork, &item).len);
         blocks = blocks.zip(len).map(|(sum, len)| sum + len);
     });
     blocks

@@ -17,7 +17,7 @@ use crate::trees::extents::Extent;
 use crate::trees::rmap::{Rmap, RmapRecord};
 
 /// What a damaged fork must hold.
-pub(super) struct Recalled {
+pub(super) struct RebuiltFork {
     pub ino: Ino,
     pub fork: Fork,
     pub extents: Vec<Extent>,
@@ -91,7 +91,7 @@ pub(super) fn unmapped(geometry: &Geometry, ag: Ag<'_>, mappings: &[RmapRecord])
 }
 
 /// The damaged forks, if the records that survive add up to each inode's own count of its blocks.
-pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> {
+pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<RebuiltFork>> {
     let mut by_inode: BTreeMap<Ino, Vec<Mapping>> =
         survey.damaged.keys().map(|&(ino, _)| (ino, Vec::new())).collect();
     let is_lost = |fork: &ForkId| survey.damaged.get(fork) == Some(&Damage::Lost);
@@ -114,16 +114,16 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> 
         let (inode, mut total) = (fs.linked_inode(ino)?, 0);
         for fork in [Fork::Data, Fork::Attr] {
             let (attr, format) = (fork == Fork::Attr, inode.format(fork));
-            let has_map = matches!(format, ForkFormat::ExtentList | ForkFormat::ExtentTree)
+            let has_map = matches!(format, ForkFormat::Extents | ForkFormat::Btree)
                 && !inode.fork_bytes(fork).is_empty();
             if !survey.damaged.contains_key(&(ino, attr)) {
                 total += blocks_in(&inode, fork).unwrap_or(0);
-            } else if !attr && (inode.is_realtime() || format == ForkFormat::MetadataTree) {
+            } else if !attr && (inode.is_realtime() || format == ForkFormat::MetaBtree) {
                 return Err(unsure(&"the AGs' rmap trees do not cover the realtime device"));
             } else if has_map {
                 if !is_lost(&(ino, attr)) {
-                    inode.visit_holdings(fork, |holding| {
-                        mappings.extend(holding.map(|holding| Mapping::of_holding(ino, fork, &holding)));
+                    inode.visit_fork_items(fork, |item| {
+                        mappings.extend(item.map(|item| Mapping::of_fork_item(ino, fork, &item)));
                     });
                 }
                 let blocks = mappings
@@ -136,7 +136,7 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> 
                     .map_err(|error| unsure(&error))?;
                 total += blocks;
                 let overrules = own_extents(&inode, fork).is_some_and(|own| own != extents);
-                recalled.push(Recalled { ino, fork, extents, blocks, overrules });
+                recalled.push(RebuiltFork { ino, fork, extents, blocks, overrules });
             }
         }
         let counted = inode.core().nblocks.get();
@@ -152,8 +152,8 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<Recalled>> 
 /// What the inode says of a fork, joined as recalled extents are. `None` unless all of it can be read.
 fn own_extents(inode: &Inode<'_>, fork: Fork) -> Option<Vec<Extent>> {
     let mut mappings = Vec::new();
-    inode.visit_holdings(fork, |holding| {
-        mappings.push(holding.ok().map(|holding| Mapping::of_holding(inode.ino(), fork, &holding)));
+    inode.visit_fork_items(fork, |item| {
+        mappings.push(item.ok().map(|item| Mapping::of_fork_item(inode.ino(), fork, &item)));
     });
     extents_of(inode.ino(), fork, mappings.into_iter().collect::<Option<_>>()?, inode.geometry())
         .complete()

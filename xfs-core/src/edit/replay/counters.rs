@@ -40,7 +40,7 @@ impl Finisher<'_> {
             sb.features_log_incompat.set(0);
             checksum::seal(&mut sector, superblock::CHECKSUM_AT);
         }
-        self.writer.canvas.write(0, &sector)
+        self.writer.new_image.write(0, &sector)
     }
 
     /// The inodes, the free inodes and the free blocks.

@@ -49,7 +49,7 @@ impl Filesystem {
     pub(crate) fn finish_replay(&self, intents: &Intents, overlay: &mut Overlay) -> Result<Option<Error>> {
         let attempt = |clean_up: bool| {
             let mut finisher = Finisher::new(self, overlay.clone());
-            finisher.run(intents, clean_up).map(|()| finisher.writer.canvas)
+            finisher.run(intents, clean_up).map(|()| finisher.writer.new_image)
         };
         let (finished, obstacle) = match attempt(true) {
             Ok(finished) => (finished, None),

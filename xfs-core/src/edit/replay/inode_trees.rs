@@ -41,7 +41,7 @@ impl Finisher<'_> {
         }
         let offset = geometry.byte_of(ag.number(), AgBlock(0)) + u64::from(AGI_SECTOR * geometry.sector_size);
         self.agis.insert(ag.number(), agi);
-        self.writer.canvas.write(offset, &agi.encode(geometry))
+        self.writer.new_image.write(offset, &agi.encode(geometry))
     }
 
     /// Marks inodes as free. A chunk that loses its last inode goes, unless it shares a block with another.

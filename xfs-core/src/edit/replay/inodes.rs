@@ -55,7 +55,7 @@ impl Finisher<'_> {
             return Ok(&mut map.map);
         }
         let inode = fs.linked_inode(ino)?;
-        let has_extents = matches!(inode.format(fork), ForkFormat::ExtentList | ForkFormat::ExtentTree);
+        let has_extents = matches!(inode.format(fork), ForkFormat::Extents | ForkFormat::Btree);
         if !has_extents || inode.fork_bytes(fork).is_empty() {
             return Err(Error::damaged("fork to map blocks in", "one of extents", "none")
                 .at(inode.place(Structure::Inode)));

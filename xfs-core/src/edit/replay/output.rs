@@ -7,8 +7,8 @@ use std::sync::Arc;
 use zerocopy::FromBytes;
 
 use crate::device::{Device, IfExists, OutputFile, read_at, size_of_device};
-use crate::edit::canvas::Canvas;
 use crate::edit::copy::copy_image;
+use crate::edit::new_image::NewImage;
 use crate::edit::refusals::expect_copyable;
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::checksum;
@@ -74,14 +74,14 @@ impl Filesystem {
             (None, Some(_)) => return invalid("an output was named for the log, which is internal"),
             (_, None) => None,
         };
-        let canvas = Canvas::create(self, output.as_ref(), if_exists)?;
-        canvas.copy_rest(monitor)?;
+        let new_image = NewImage::create(self, output.as_ref(), if_exists)?;
+        new_image.copy_rest(monitor)?;
         if !options.allow_damage {
-            canvas.expect_sound(log.as_ref(), "cannot replay, since the result is damaged", monitor)?;
+            new_image.expect_sound(log.as_ref(), "cannot replay, since the result is damaged", monitor)?;
         }
         // An image without its log would be of no use.
         log.map_or(Ok(()), OutputFile::finish)?;
-        canvas.keep()
+        new_image.keep()
     }
 
     fn copy_log(
@@ -106,7 +106,7 @@ impl Filesystem {
     }
 }
 
-impl Canvas<'_> {
+impl NewImage<'_> {
     /// Writes what the replay of `fs` changed in memory, if anything, and makes an internal log clean.
     pub(in crate::edit) fn write_replay(&mut self, fs: &Filesystem) -> Result<()> {
         let (Some(overlay), Some(ring), geometry) = (fs.overlay(), fs.log_ring(), fs.geometry()) else {

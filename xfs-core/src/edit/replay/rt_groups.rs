@@ -153,6 +153,6 @@ impl Finisher<'_> {
         let source =
             file.read_metadata(Structure::RealtimeBitmap, Fork::Data, (FileBlock(block), 1), &mut bytes)?;
         realtime_files::put_words(&mut bytes, words, order, file.geometry());
-        self.writer.canvas.write(source.origin.daddr * BASIC_BLOCK, &bytes)
+        self.writer.new_image.write(source.origin.daddr * BASIC_BLOCK, &bytes)
     }
 }

@@ -8,7 +8,7 @@ use crate::addr::AgInode;
 use crate::edit::file::core_mut;
 use crate::edit::fork_map::ForkMap;
 use crate::error::{Error, Place, Result, Structure, expect_eq};
-use crate::format::inode::{FLAG2_BIGTIME, FLAG2_NREXT64, ForkFormat, InodeCore};
+use crate::format::inode::{Dinode, FLAG2_BIGTIME, FLAG2_NREXT64, ForkFormat};
 use crate::fs::{Ag, Inode};
 
 const END_OF_LIST: u32 = u32::MAX;
@@ -50,9 +50,9 @@ impl Finisher<'_> {
     }
 }
 
-fn mark_free(core: &mut InodeCore) {
+fn mark_free(core: &mut Dinode) {
     for fork in FORKS {
-        core.set_fork(fork, ForkFormat::ExtentList, 0);
+        core.set_fork(fork, ForkFormat::Extents, 0);
     }
     (core.mode, core.flags, core.forkoff) = (0.into(), 0.into(), 0);
     (core.size, core.nblocks) = (0.into(), 0.into());

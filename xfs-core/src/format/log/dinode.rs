@@ -10,16 +10,16 @@ use zerocopy::{FromZeros, IntoBytes};
 use crate::error::{Error, Result, expect_within};
 use crate::format::btree::{ForkRootHeader, LongHeader, Pointers};
 use crate::format::bytes::{Be16, Be32, Be64, put, slice, view};
-use crate::format::inode::{FLAG2_BIGTIME, FLAG2_NREXT64, InodeCore};
+use crate::format::inode::{Dinode, FLAG2_BIGTIME, FLAG2_NREXT64};
 
 /// The bytes of a core that are logged.
 pub(crate) fn logged_core_size(v5: bool) -> usize {
-    if v5 { size_of::<InodeCore>() } else { offset_of!(InodeCore, next_unlinked) }
+    if v5 { size_of::<Dinode>() } else { offset_of!(Dinode, next_unlinked) }
 }
 
 /// The core in on-disk byte order. Its `next_unlinked`, `crc` and `lsn` mean nothing.
-pub(crate) fn decode_logged_core(region: &[u8], v5: bool) -> Result<InodeCore> {
-    let (mut core, size) = (InodeCore::new_zeroed(), logged_core_size(v5));
+pub(crate) fn decode_logged_core(region: &[u8], v5: bool) -> Result<Dinode> {
+    let (mut core, size) = (Dinode::new_zeroed(), logged_core_size(v5));
     core.as_mut_bytes()[..size].copy_from_slice(slice(region, 0, size)?);
     macro_rules! swap {
         ($($field:ident)*) => { $(core.$field.set(core.$field.get().swap_bytes());)* };
@@ -44,7 +44,7 @@ pub(crate) fn decode_logged_core(region: &[u8], v5: bool) -> Result<InodeCore> {
 }
 
 /// How often a v4 inode has been written, modulo 2^16: `di_flushiter`.
-pub(crate) fn flush_count(core: &InodeCore) -> u16 {
+pub(crate) fn flush_count(core: &Dinode) -> u16 {
     core.big_nextents.get() as u16
 }
 

@@ -38,7 +38,7 @@ impl Inode<'_> {
 
     fn open_extent_map(&self, fork: Fork) -> Result<Box<ExtentMap>> {
         let stored = self.extent_root(fork).and_then(|root| {
-            let tree = Tree::with_root(&self.fs.volume, self.home(fork), root);
+            let tree = Tree::with_root(&self.fs.volume, self.tree_owner(fork), root);
             tree.confirm_root_keys().map(|()| tree)
         });
         let tree = stored.or_else(|error| self.rekeyed_tree(fork).ok_or(error))?;
@@ -69,20 +69,21 @@ impl Inode<'_> {
     /// The kernel reads a fork's leaves without looking at a key, so a file with a wrong one works there.
     #[cold]
     fn rekeyed_tree(&self, fork: Fork) -> Option<Tree<Extents>> {
-        if self.format(fork) != ForkFormat::ExtentTree {
+        if self.format(fork) != ForkFormat::Btree {
             return None;
         }
-        let (volume, home) = (&self.fs.volume, self.home(fork));
+        let (volume, tree_owner) = (&self.fs.volume, self.tree_owner(fork));
         let root = Entries::from_fork_root_with(
             Keys::Unchecked,
             self.fork_bytes(fork),
             EXTENT_SIZE,
-            volume.scope(home),
+            volume.scope(tree_owner),
         );
         let count = self.core().extent_count(fork);
-        let root =
-            rekey(volume, home, root.ok()?, count, |extent| self.is_in_rmap(fork, extent) == Some(true))?;
-        Some(Tree::with_root(volume, home, root))
+        let root = rekey(volume, tree_owner, root.ok()?, count, |extent| {
+            self.is_in_rmap(fork, extent) == Some(true)
+        })?;
+        Some(Tree::with_root(volume, tree_owner, root))
     }
 
     /// Fails if what looks like a hole in a fork may be an extent that was lost.
@@ -118,7 +119,7 @@ impl Inode<'_> {
 
     fn blocks_held(&self, fork: Fork) -> Result<u64> {
         let (mut walk, mut blocks) =
-            (Walk::below(&self.fs.volume, self.home(fork), self.extent_root(fork)?), 0);
+            (Walk::below(&self.fs.volume, self.tree_owner(fork), self.extent_root(fork)?), 0);
         while let Some(step) = walk.next_step().transpose()? {
             let mapped: u64 = step.records.iter().map(|extent| u64::from(extent.len)).sum();
             blocks += mapped + u64::from(step.block.is_some());

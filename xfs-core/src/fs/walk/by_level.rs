@@ -7,7 +7,7 @@ use crate::error::{Error, Result, Structure, expect_eq};
 use crate::format::dir::RawEntry;
 use crate::format::file_type::FileType;
 use crate::format::inode::{Fork, ForkFormat};
-use crate::fs::{Filesystem, Holding, Inode, InodeBatch};
+use crate::fs::{Filesystem, ForkItem, Inode, InodeBatch};
 use crate::monitor::Monitor;
 use crate::parallel;
 
@@ -132,12 +132,12 @@ pub(crate) fn walk_listings<S: Send>(
 
 /// Tells the device of a directory's first blocks, if its inode says where they are.
 fn announce_entries(inode: &Inode<'_>) {
-    if inode.file_type() != FileType::Dir || inode.format(Fork::Data) != ForkFormat::ExtentList {
+    if inode.file_type() != FileType::Dir || inode.format(Fork::Data) != ForkFormat::Extents {
         return;
     }
     let geometry = inode.geometry();
-    inode.visit_holdings(Fork::Data, |holding| {
-        if let Ok(Holding::Extent(extent)) = holding
+    inode.visit_fork_items(Fork::Data, |item| {
+        if let Ok(ForkItem::Extent(extent)) = item
             && let BlockAddr::Data(ag, block) = extent.start
             && extent.offset.0 < inode.size().min(BYTES_AHEAD) >> geometry.block_log
         {

@@ -7,7 +7,7 @@ use zerocopy::FromZeros;
 use super::bytes::{Be16, Be32, Be64, Le32, array, layout, put, view};
 use super::checksum;
 use super::geometry::Geometry;
-use super::stamp::{Origin, Stamp};
+use super::v5_header::{BlockIdentity, V5Header};
 use crate::error::{Error, Result, expect_within};
 
 const MAX_LEVEL: u16 = 5;
@@ -59,7 +59,7 @@ impl Role {
 
 /// A verified block of the index.
 #[derive(Clone, Copy)]
-pub(crate) struct IndexBlock<'a> {
+pub(crate) struct DaBlock<'a> {
     pub bytes: &'a [u8],
     pub info: &'a BlockInfo,
     pub role: Role,
@@ -71,8 +71,13 @@ pub(crate) struct IndexBlock<'a> {
     v5: bool,
 }
 
-impl<'a> IndexBlock<'a> {
-    pub fn decode(bytes: &'a [u8], roles: &[Role], origin: Origin, geometry: &Geometry) -> Result<Self> {
+impl<'a> DaBlock<'a> {
+    pub fn decode(
+        bytes: &'a [u8],
+        roles: &[Role],
+        origin: BlockIdentity,
+        geometry: &Geometry,
+    ) -> Result<Self> {
         let v5 = geometry.is_v5();
         let info: &BlockInfo = view(bytes, 0)?;
         let Some(&role) = roles.iter().find(|role| role.magic(v5) == info.magic.get()) else {
@@ -85,8 +90,9 @@ impl<'a> IndexBlock<'a> {
         };
         if v5 {
             let (daddr, owner, lsn) = (info.blkno.get(), info.owner.get(), info.lsn.get());
-            let stamp = Stamp { checksum_at: offset_of!(BlockInfo, crc), uuid: info.uuid, daddr, owner, lsn };
-            stamp.verify(bytes, origin, geometry)?;
+            let v5_header =
+                V5Header { checksum_at: offset_of!(BlockInfo, crc), uuid: info.uuid, daddr, owner, lsn };
+            v5_header.verify(bytes, origin, geometry)?;
         }
         let header_at = if v5 { size_of::<BlockInfo>() } else { offset_of!(BlockInfo, crc) };
         let [count, second_field] = view::<[Be16; 2]>(bytes, header_at)?.map(Be16::get);
@@ -118,7 +124,7 @@ pub(crate) fn seal(
     block: &mut [u8],
     role: Role,
     [back, forw]: [u32; 2],
-    origin: Origin,
+    origin: BlockIdentity,
     geometry: &Geometry,
 ) {
     let info = BlockInfo {

@@ -9,7 +9,7 @@ use crate::error::{Result, expect_eq};
 
 /// The header of such a directory. It has no entries for `.` and `..`.
 #[derive(Clone, Copy)]
-pub(crate) struct ShortDir<'a> {
+pub(crate) struct ShortformDir<'a> {
     geometry: &'a Geometry,
     bytes: &'a [u8],
     count: u8,
@@ -18,7 +18,7 @@ pub(crate) struct ShortDir<'a> {
     pub parent: Ino,
 }
 
-impl<'a> ShortDir<'a> {
+impl<'a> ShortformDir<'a> {
     /// `bytes` is the data fork, cut to the directory's size.
     pub fn decode(bytes: &'a [u8], geometry: &'a Geometry) -> Result<Self> {
         let &[count, wide_count] = view(bytes, 0)?;

@@ -18,35 +18,35 @@ use crate::monitor::Monitor;
 
 /// Bytes that are not to come from the input.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Paint {
+enum Override {
     Written,
     /// Freed, and left as a hole.
     Blank,
 }
 
 /// The input is copied last, so that nothing is copied only to be freed or overwritten.
-pub(super) struct Canvas<'fs> {
+pub(super) struct NewImage<'fs> {
     fs: &'fs Filesystem,
     output: OutputFile,
     /// Whether the host has made the output share all of the input, so that there is nothing to copy.
     reflinked: bool,
     /// By bytes of the whole image. Callers count from the start of the filesystem.
-    painted: Runs<Paint>,
+    overridden: Runs<Override>,
 }
 
-impl<'fs> Canvas<'fs> {
+impl<'fs> NewImage<'fs> {
     pub fn create(fs: &'fs Filesystem, path: &Path, if_exists: IfExists) -> Result<Self> {
         let output = fs.create_output(path, if_exists)?;
         let (file, input) = (output.file(), fs.attachments.image.as_file());
         let reflinked = input.is_some_and(|input| ioctl_ficlone(file, input).is_ok());
         file.set_len(fs.origin().image_size).map_err(|cause| output.cannot_write(cause))?;
-        let mut canvas = Self { fs, output, reflinked, painted: Runs::default() };
-        canvas.write_replay(fs).map(|()| canvas)
+        let mut new_image = Self { fs, output, reflinked, overridden: Runs::default() };
+        new_image.write_replay(fs).map(|()| new_image)
     }
 
     pub fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
         let start = self.fs.origin().offset + offset;
-        self.painted.set(start..start + bytes.len() as u64, Some(Paint::Written));
+        self.overridden.set(start..start + bytes.len() as u64, Some(Override::Written));
         self.output.file().write_all_at(bytes, start).map_err(|cause| self.output.cannot_write(cause))
     }
 
@@ -62,7 +62,7 @@ impl<'fs> Canvas<'fs> {
     }
 
     pub fn note_copied(&mut self, blocks: Range<u64>) {
-        self.painted.set(self.bytes_of(blocks), Some(Paint::Written));
+        self.overridden.set(self.bytes_of(blocks), Some(Override::Written));
     }
 
     fn bytes_of(&self, blocks: Range<u64>) -> Range<u64> {
@@ -73,12 +73,12 @@ impl<'fs> Canvas<'fs> {
     /// Leaves free `blocks` out of the image.
     pub fn discard(&mut self, blocks: Range<u64>) {
         let bytes = self.bytes_of(blocks);
-        if self.reflinked || self.painted.within(bytes.clone()).next().is_some() {
+        if self.reflinked || self.overridden.within(bytes.clone()).next().is_some() {
             // On a host without holes the image is larger, and no less right.
             let hole = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
             let _ = fallocate(self.output.file(), hole, bytes.start, count(&bytes));
         }
-        self.painted.set(bytes, Some(Paint::Blank));
+        self.overridden.set(bytes, Some(Override::Blank));
     }
 
     /// Copies the rest, checks the result, and gives it its name. `refusal` heads the error if it is not sound.
@@ -92,9 +92,9 @@ impl<'fs> Canvas<'fs> {
         if self.reflinked {
             return Ok(());
         }
-        let unpainted =
-            self.painted.pieces(0..self.fs.origin().image_size).filter(|(_, paint)| paint.is_none());
-        let wanted = unpainted.map(|(bytes, _)| bytes).collect();
+        let from_input =
+            self.overridden.pieces(0..self.fs.origin().image_size).filter(|(_, source)| source.is_none());
+        let wanted = from_input.map(|(bytes, _)| bytes).collect();
         copy_image(&*self.fs.attachments.image, &wanted, &self.output, self.fs.crew(monitor))
     }
 
@@ -119,12 +119,12 @@ impl<'fs> Canvas<'fs> {
 }
 
 /// The filesystem's bytes as the edit has left them so far.
-impl Device for Canvas<'_> {
+impl Device for NewImage<'_> {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         let start = self.fs.origin().offset + offset;
-        self.painted.pieces(start..start + buffer.len() as u64).try_for_each(|(bytes, paint)| {
+        self.overridden.pieces(start..start + buffer.len() as u64).try_for_each(|(bytes, overridden)| {
             let source: &dyn Device =
-                if paint.is_some() { self.output.file() } else { &*self.fs.attachments.image };
+                if overridden.is_some() { self.output.file() } else { &*self.fs.attachments.image };
             source.read_exact_at(
                 &mut buffer[(bytes.start - start) as usize..][..count(&bytes) as usize],
                 bytes.start,

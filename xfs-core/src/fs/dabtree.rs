@@ -5,8 +5,8 @@ use super::inode::Inode;
 use super::visited::Visited;
 use crate::addr::FileBlock;
 use crate::error::{Place, Result, Structure, expect_eq};
+use crate::format::dabtree::{DaBlock, Role};
 use crate::format::dir::SECTION_BYTES;
-use crate::format::hash_tree::{IndexBlock, Role};
 use crate::format::inode::Fork;
 
 /// A block that is still to be read, and what its parent promises.
@@ -18,7 +18,7 @@ pub(crate) struct Child {
 }
 
 /// Visits an index's leaves in order: all of them, or those that can hold one hash.
-pub(crate) struct HashIndex<'a> {
+pub(crate) struct DaBtree<'a> {
     inode: &'a Inode<'a>,
     fork: Fork,
     hash: Option<u32>,
@@ -29,7 +29,7 @@ pub(crate) struct HashIndex<'a> {
     buffer: Vec<u8>,
 }
 
-impl<'a> HashIndex<'a> {
+impl<'a> DaBtree<'a> {
     /// The data fork's index is a directory's, and the attribute fork's is that of its attributes.
     pub fn new(inode: &'a Inode<'a>, fork: Fork, hash: Option<u32>) -> Self {
         let offset =
@@ -45,10 +45,9 @@ impl<'a> HashIndex<'a> {
     }
 
     /// Calls `read` on the next leaf. A block that fails is skipped, with all below it.
-    pub fn next_leaf<T>(&mut self, mut read: impl FnMut(&IndexBlock<'_>) -> Result<T>) -> Option<Result<T>> {
+    pub fn next_leaf<T>(&mut self, mut read: impl FnMut(&DaBlock<'_>) -> Result<T>) -> Option<Result<T>> {
         loop {
-            let if_leaf =
-                |block: &IndexBlock<'_>, _, _| (block.level() == 0).then(|| read(block)).transpose();
+            let if_leaf = |block: &DaBlock<'_>, _, _| (block.level() == 0).then(|| read(block)).transpose();
             if let Some(outcome) = self.next_block(if_leaf)?.transpose() {
                 return Some(outcome);
             }
@@ -58,7 +57,7 @@ impl<'a> HashIndex<'a> {
     /// The same for nodes too, each before its children.
     pub fn next_block<T>(
         &mut self,
-        read: impl FnOnce(&IndexBlock<'_>, Child, Place) -> Result<T>,
+        read: impl FnOnce(&DaBlock<'_>, Child, Place) -> Result<T>,
     ) -> Option<Result<T>> {
         let child = self.stack.pop()?;
         Some(self.visit(child, read))
@@ -72,7 +71,7 @@ impl<'a> HashIndex<'a> {
     fn visit<T>(
         &mut self,
         child: Child,
-        read: impl FnOnce(&IndexBlock<'_>, Child, Place) -> Result<T>,
+        read: impl FnOnce(&DaBlock<'_>, Child, Place) -> Result<T>,
     ) -> Result<T> {
         let geometry = self.inode.geometry();
         let (structure, blocks, roles): (_, _, &[Role]) = match self.fork {
@@ -85,7 +84,7 @@ impl<'a> HashIndex<'a> {
         let Source { origin, place } =
             self.inode.read_metadata(structure, self.fork, (child.offset, blocks), &mut self.buffer)?;
         let decode = || {
-            let block = IndexBlock::decode(&self.buffer, roles, origin, geometry)?;
+            let block = DaBlock::decode(&self.buffer, roles, origin, geometry)?;
             expect_eq("level", child.level.unwrap_or(block.level()), block.level())?;
             let Some(level) = block.level().checked_sub(1) else { return read(&block, child, place) };
 
