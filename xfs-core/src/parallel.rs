@@ -1,18 +1,23 @@
-//! Spreading a list of independent units of work over threads.
+//! The core's thread pool: long calls spread their work over threads through this module.
+//!
+//! [`ThreadPool`] runs numbered units of work and reports progress, [`sort_by_key`] sorts, and
+//! [`with_background`] runs one producer beside its consumer. Threads are scoped to the call that
+//! starts them. So work can borrow from its caller, no read outlives the call, and an idle
+//! `Filesystem` holds no thread, which keeps it usable after a `fork`.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::monitor::Monitor;
 
-/// The threads that one call may use, and who watches them.
-pub(crate) struct Crew<'a, 'm> {
+/// The threads that one call may use, and its progress monitor. `Filesystem::thread_pool` makes one.
+pub(crate) struct ThreadPool<'a, 'm> {
     pub threads: usize,
     pub monitor: &'a mut Monitor<'m>,
 }
 
-impl Crew<'_, '_> {
+impl ThreadPool<'_, '_> {
     /// Calls `work` for each index below `units`, and returns each thread's state.
     ///
     /// Units are started in order, but which thread gets which is left to chance. The calling
@@ -26,28 +31,23 @@ impl Crew<'_, '_> {
     ) -> Result<Vec<S>> {
         let next = AtomicUsize::new(0);
         let claim = || Some(next.fetch_add(1, Relaxed)).filter(|&unit| unit < units);
-        let assist = || {
+        let worker = || {
             let mut state = new_state();
             std::iter::from_fn(claim).for_each(|unit| work(&mut state, unit));
             state
         };
         self.monitor.report(stage, 0, units as u64)?;
-        let states = thread::scope(|scope| {
-            // A thread that cannot be started leaves its share to the others.
-            let spawn = |_| thread::Builder::new().spawn_scoped(scope, assist).ok();
-            let assistants: Vec<_> = (1..self.threads.min(units)).filter_map(spawn).collect();
+        let (own, others) = with_workers(self.threads.min(units).saturating_sub(1), worker, || {
             let mut state = new_state();
             let outcome = std::iter::from_fn(claim).try_for_each(|unit| {
                 work(&mut state, unit);
                 self.monitor.report(stage, unit as u64, units as u64)
             });
+            // After a cancellation, this keeps the workers from starting more.
             next.store(units, Relaxed);
-            let mut states = vec![state];
-            for assistant in assistants {
-                states.push(assistant.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-            }
-            outcome.map(|()| states)
-        })?;
+            outcome.map(|()| state)
+        });
+        let states = std::iter::once(own?).chain(others).collect();
         self.monitor.report(stage, units as u64, units as u64)?;
         Ok(states)
     }
@@ -73,15 +73,44 @@ pub(crate) fn sort_by_key<T: Send, K: Ord>(items: &mut [T], threads: usize, key:
         return items.sort_unstable_by_key(key);
     }
     let (low, _, high) = items.select_nth_unstable_by_key(items.len() / 2, key);
-    let assisted = thread::scope(|scope| {
-        let assistant =
-            thread::Builder::new().spawn_scoped(scope, || sort_by_key(&mut *low, threads / 2, key));
-        sort_by_key(high, threads - threads / 2, key);
-        assistant.is_ok()
-    });
-    if !assisted {
+    let sort_low = || sort_by_key(&mut *low, threads / 2, key);
+    if with_background(sort_low, || sort_by_key(high, threads - threads / 2, key)).is_err() {
         low.sort_unstable_by_key(key);
+        high.sort_unstable_by_key(key);
     }
+}
+
+/// Runs `worker` on up to `count` new threads and `own` on this one, and returns all their results.
+///
+/// A thread that cannot be started is left out, so `own` must be able to do all the work alone.
+pub(crate) fn with_workers<T, W: Send>(
+    count: usize,
+    worker: impl Fn() -> W + Sync,
+    own: impl FnOnce() -> T,
+) -> (T, Vec<W>) {
+    thread::scope(|scope| {
+        let spawn = |_| thread::Builder::new().spawn_scoped(scope, &worker).ok();
+        let workers: Vec<_> = (0..count).filter_map(spawn).collect();
+        (own(), workers.into_iter().map(join).collect())
+    })
+}
+
+/// Runs `background` on a new thread and `own` on this one, and waits for both.
+///
+/// If the thread cannot be started, neither runs.
+pub(crate) fn with_background<T>(background: impl FnOnce() + Send, own: impl FnOnce() -> T) -> Result<T> {
+    thread::scope(|scope| {
+        let started = thread::Builder::new().spawn_scoped(scope, background);
+        let thread = started.map_err(|cause| Error::io("cannot start a thread", cause))?;
+        let result = own();
+        join(thread);
+        Ok(result)
+    })
+}
+
+/// Passes a worker's panic on to the caller.
+fn join<T>(thread: thread::ScopedJoinHandle<'_, T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// Joins the threads' lists without a second copy of the longest.

@@ -38,7 +38,8 @@ pub(super) fn derive(
     let of_group = |((found, doubts), caveats): &mut ((Vec<Mapping>, Vec<Error>), Caveats), unit: usize| {
         doubts.extend(visit_group_mappings(groups[unit], |mapping| keep(mapping, found, caveats)).err());
     };
-    let parts = fs.crew(monitor).fold("reading AG structures", groups.len(), Default::default, of_group)?;
+    let parts =
+        fs.thread_pool(monitor).fold("reading AG structures", groups.len(), Default::default, of_group)?;
     let (parts, mut caveats) = Caveats::gather(parts).into_parts();
     let (mut parts, failures): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
     doubts.extend(failures.into_iter().flatten());

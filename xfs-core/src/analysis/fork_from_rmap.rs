@@ -57,8 +57,12 @@ impl Filesystem {
                 found.extend(own.map(|record| Mapping::of_record_at(address(record.start), record)));
             }
         };
-        let parts =
-            self.crew(monitor).fold("reading reverse mappings", groups.len(), Default::default, search)?;
+        let parts = self.thread_pool(monitor).fold(
+            "reading reverse mappings",
+            groups.len(),
+            Default::default,
+            search,
+        )?;
         let (parts, caveats) = Caveats::gather(parts).into_parts();
         let mappings = parallel::concat(parts);
         let has_data = mappings.iter().any(|mapping| mapping.has_offset() && !mapping.flags.attr);

@@ -156,7 +156,8 @@ impl Filesystem {
             let mut tally = Tally { fs: self, bytes, bytes_of, hits, caveats };
             units[unit].iter().for_each(|mappings| tally.owner(mappings));
         };
-        let parts = self.crew(monitor).fold("reading damaged inodes", units.len(), Default::default, work)?;
+        let parts =
+            self.thread_pool(monitor).fold("reading damaged inodes", units.len(), Default::default, work)?;
         let (parts, caveats) = Caveats::gather(parts).into_parts();
         let mut hits = crate::parallel::concat(parts);
 

@@ -46,8 +46,12 @@ pub(crate) fn inode_chunks(
             chunks.extend(records.iter().map(|&chunk| (ag, chunk)));
         }
     };
-    let parts =
-        fs.crew(monitor).fold("listing inodes", fs.geometry().ag_count as usize, Default::default, list)?;
+    let parts = fs.thread_pool(monitor).fold(
+        "listing inodes",
+        fs.geometry().ag_count as usize,
+        Default::default,
+        list,
+    )?;
     let (parts, caveats) = Caveats::gather(parts).into_parts();
     let mut chunks = crate::parallel::concat(parts);
     chunks.sort_unstable_by_key(|&(ag, chunk)| (ag, chunk.start));
@@ -103,8 +107,12 @@ pub(crate) fn scan_slots<S: Send>(
             }
         }
     };
-    let parts =
-        fs.crew(monitor).fold("reading inodes", units.len(), || (new_state(), Batch::default()), work)?;
+    let parts = fs.thread_pool(monitor).fold(
+        "reading inodes",
+        units.len(),
+        || (new_state(), Batch::default()),
+        work,
+    )?;
     Ok(parts.into_iter().map(|(state, _)| state).collect())
 }
 

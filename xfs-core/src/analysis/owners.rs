@@ -49,7 +49,7 @@ impl Filesystem {
         let shares = wanted.by_group(geometry);
         let ask =
             |unit: usize| self.group(shares[unit].0).map(|group| self.ask_group(group, &shares[unit].1));
-        let replies = self.crew(monitor).map("looking up owners", shares.len(), ask)?;
+        let replies = self.thread_pool(monitor).map("looking up owners", shares.len(), ask)?;
 
         let (mut parts, mut caveats) = (Vec::new(), Caveats::default());
         let ungrouped = wanted.within(geometry.blocks..u64::MAX).filter(|_| geometry.rt_group_count == 0);

@@ -85,7 +85,7 @@ pub(super) fn read_inodes(
     let work = |inspector: &mut Inspector<'_>, unit: usize| {
         units[unit].iter().for_each(|&ino| inspector.resume(ino))
     };
-    inspectors.extend(fs.crew(monitor).fold(
+    inspectors.extend(fs.thread_pool(monitor).fold(
         "reading directories and extent trees",
         units.len(),
         new_inspector,

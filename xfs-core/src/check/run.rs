@@ -79,7 +79,8 @@ impl Filesystem {
             let wave: Vec<Ag<'_>> = ags.by_ref().take(MAX_RUINED_AGS).collect();
             let survey =
                 |unit: usize| with_own_findings(|findings| AgSurvey::new(self, wave[unit], findings));
-            let wave = gather(self.crew(monitor).map("reading AG structures", wave.len(), survey)?, findings);
+            let wave =
+                gather(self.thread_pool(monitor).map("reading AG structures", wave.len(), survey)?, findings);
             let goes_on =
                 wave.len() == MAX_RUINED_AGS && wave.iter().any(|ag| ag.agf.is_some() || ag.agi.is_some());
             surveys.extend(wave);
@@ -190,7 +191,7 @@ impl Filesystem {
             let threads = (self.volume.threads * mappings.len()).div_ceil(total.max(1)).max(1);
             with_own_findings(|findings| check(group, mappings, threads, findings))
         };
-        Ok(gather(self.crew(monitor).map("cross-referencing", count, work)?, findings))
+        Ok(gather(self.thread_pool(monitor).map("cross-referencing", count, work)?, findings))
     }
 
     fn check_log(&self, findings: &mut Findings) {

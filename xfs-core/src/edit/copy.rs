@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use super::runs::count;
 use crate::device::{ByteRanges, Device, OutputFile, read_at, written_ranges};
 use crate::error::Result;
-use crate::parallel::Crew;
+use crate::parallel::ThreadPool;
 
 /// Small enough to stay in the CPU's cache between its read and its write.
 const CHUNK: u64 = 256 << 10;
@@ -21,7 +21,7 @@ pub(super) fn copy_image(
     image: &dyn Device,
     wanted: &ByteRanges,
     output: &OutputFile,
-    mut crew: Crew<'_, '_>,
+    mut thread_pool: ThreadPool<'_, '_>,
 ) -> Result<()> {
     let written = written_ranges(image, u64::MAX);
     let data: ByteRanges = written.as_slice().iter().flat_map(|range| wanted.within(range.clone())).collect();
@@ -45,7 +45,7 @@ pub(super) fn copy_image(
             }
         }
     };
-    crew.fold("copying the image", strides.len(), || vec![0; CHUNK as usize], copy_stride)?;
+    thread_pool.fold("copying the image", strides.len(), || vec![0; CHUNK as usize], copy_stride)?;
     failure.into_inner().map_or(Ok(()), Err)
 }
 

@@ -95,7 +95,7 @@ impl<'fs> NewImage<'fs> {
         let from_input =
             self.overridden.pieces(0..self.fs.origin().image_size).filter(|(_, source)| source.is_none());
         let wanted = from_input.map(|(bytes, _)| bytes).collect();
-        copy_image(&*self.fs.attachments.image, &wanted, &self.output, self.fs.crew(monitor))
+        copy_image(&*self.fs.attachments.image, &wanted, &self.output, self.fs.thread_pool(monitor))
     }
 
     /// Checks the whole new image, with `new_log` if that replaces the input's external log.

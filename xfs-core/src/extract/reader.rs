@@ -5,7 +5,6 @@
 
 use std::ops::Range;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::thread;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::fs::{Filesystem, Loss, salvage};
@@ -53,13 +52,10 @@ pub(super) fn with_reader<T>(
 ) -> Result<T> {
     let joined = join(fs, ranges);
     let ((full, loads), (spent, empty)) = (mpsc::sync_channel(LOADS_AHEAD), mpsc::channel());
-    thread::scope(|scope| {
-        let produce = move || read_all(fs, &joined, || empty.try_recv().ok(), |load| full.send(load).is_ok());
-        let started = thread::Builder::new().spawn_scoped(scope, produce);
-        started.map_err(|cause| Error::io("cannot start a thread", cause))?;
-        // Dropping the reader ends the thread.
-        work(&mut Reader { fs, loads, spent, load: Load::default(), next_read: 0 })
-    })
+    let produce = move || read_all(fs, &joined, || empty.try_recv().ok(), |load| full.send(load).is_ok());
+    // Dropping the reader ends the thread.
+    let consume = || work(&mut Reader { fs, loads, spent, load: Load::default(), next_read: 0 });
+    crate::parallel::with_background(produce, consume)?
 }
 
 impl Reader<'_> {

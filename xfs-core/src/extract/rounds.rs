@@ -127,7 +127,7 @@ impl Rounds {
             groups(unit).zip(batch.read(fs, inodes(unit))).map(describe).collect()
         };
         let count = UNITS_PER_STEP.min(self.units.len() - first);
-        let outcomes = fs.crew(&mut Monitor::none()).map("reading inodes", count, read);
+        let outcomes = fs.thread_pool(&mut Monitor::none()).map("reading inodes", count, read);
         self.next_unit += count;
         outcomes
     }

@@ -17,7 +17,7 @@ use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
 use crate::log::LogStatus;
 use crate::monitor::Monitor;
-use crate::parallel::Crew;
+use crate::parallel::ThreadPool;
 use crate::trees::free_space::{Bno, Cnt};
 use crate::trees::inodes::{Finobt, Inobt};
 use crate::trees::refcount::Refcount;
@@ -131,8 +131,8 @@ impl Filesystem {
         self.geometry().has(Feature::Rmap) && !self.attachments.ignore_rmap
     }
 
-    pub(crate) fn crew<'a, 'm>(&self, monitor: &'a mut Monitor<'m>) -> Crew<'a, 'm> {
-        Crew { threads: self.volume.threads, monitor }
+    pub(crate) fn thread_pool<'a, 'm>(&self, monitor: &'a mut Monitor<'m>) -> ThreadPool<'a, 'm> {
+        ThreadPool { threads: self.volume.threads, monitor }
     }
 
     #[inline]

@@ -67,7 +67,7 @@ pub(crate) fn scan_blocks(
     };
     let mut found = Vec::new();
     for (relics, directories, _) in
-        fs.crew(monitor).fold("scanning blocks", reads.len(), Default::default, work)?
+        fs.thread_pool(monitor).fold("scanning blocks", reads.len(), Default::default, work)?
     {
         found.extend(relics);
         directories.into_iter().for_each(|(block, dir)| _ = sightings.read_block(fs, block, dir));

@@ -89,7 +89,7 @@ fn read_files(fs: &Filesystem, files: &[Ino], monitor: &mut Monitor<'_>) -> Resu
                 }
             }
         };
-    let parts = fs.crew(monitor).fold("reading inodes", units.len(), Default::default, read_inodes)?;
+    let parts = fs.thread_pool(monitor).fold("reading inodes", units.len(), Default::default, read_inodes)?;
     let (parts, mut caveats) = Caveats::gather(parts).into_parts();
     let mut with_trees: Vec<Ino> = parts.iter().flat_map(|(_, with_trees, _)| with_trees).copied().collect();
     with_trees.sort_unstable();
@@ -99,8 +99,12 @@ fn read_files(fs: &Filesystem, files: &[Ino], monitor: &mut Monitor<'_>) -> Resu
             add_file(holdings, &inode, caveats);
         }
     };
-    let more =
-        fs.crew(monitor).fold("reading extent trees", with_trees.len(), Default::default, read_tree)?;
+    let more = fs.thread_pool(monitor).fold(
+        "reading extent trees",
+        with_trees.len(),
+        Default::default,
+        read_tree,
+    )?;
     let all =
         parts.into_iter().map(|(holdings, ..)| holdings).chain(Caveats::gather(more).report_to(&mut caveats));
     Ok(Answer::new(all.fold(Holdings::default(), Holdings::merged), caveats))

@@ -107,7 +107,7 @@ fn in_each_group<T: Send>(
     ask: impl Fn(Group<'_>, u64, &Positions) -> Result<Vec<T>> + Sync,
 ) -> Result<Vec<T>> {
     let shares = wanted.positions().by_group(fs.geometry());
-    let replies = fs.crew(monitor).map(stage, shares.len(), |unit| {
+    let replies = fs.thread_pool(monitor).map(stage, shares.len(), |unit| {
         let (number, share) = &shares[unit];
         ask(fs.group(*number)?, fs.geometry().group_span(*number).start, share)
     })?;

@@ -75,7 +75,8 @@ impl Filesystem {
         let of_group =
             |(survey, caveats): &mut (Survey, Caveats), unit: usize| survey.add_group(groups[unit], caveats);
         let start = || (blank(), Caveats::default());
-        let of_groups = self.crew(monitor).fold("reading AG structures", groups.len(), start, of_group)?;
+        let of_groups =
+            self.thread_pool(monitor).fold("reading AG structures", groups.len(), start, of_group)?;
         parts.extend(Caveats::gather(of_groups).report_to(&mut caveats));
 
         let mut all = parts.into_iter().fold(blank(), Survey::merged);

@@ -9,7 +9,7 @@ use super::guess::Guess;
 use crate::btree::Batch;
 use crate::device::{Device, read_at};
 use crate::error::Result;
-use crate::parallel::Crew;
+use crate::parallel::ThreadPool;
 
 const BATCHES_PER_UNIT: usize = 16;
 
@@ -36,7 +36,7 @@ impl Contents<'_> {
         &self,
         guesses: &[Guess],
         pass_on: impl Fn(u64, &[u8]) -> Result<()> + Sync,
-        crew: &mut Crew<'_, '_>,
+        thread_pool: &mut ThreadPool<'_, '_>,
     ) -> Result<Digests> {
         let with_original = |(index, guess): (usize, &Guess)| match *guess {
             Guess::CopyOf(original) => [original, index],
@@ -56,7 +56,7 @@ impl Contents<'_> {
             self.runs(&originals)
                 .try_for_each(|run| pass_on(self.byte_of(run[0]), read.run(run[0], run.len())))
         };
-        let found = self.read_pairs("hashing blocks", &pairs, hash_batch, crew)?;
+        let found = self.read_pairs("hashing blocks", &pairs, hash_batch, thread_pool)?;
 
         let (mut hashes, mut same_as) = (vec![0; pairs.len()], vec![0; pairs.len()]);
         for (&[original, index], hash) in pairs.iter().zip(found) {
@@ -71,7 +71,7 @@ impl Contents<'_> {
         &self,
         pairs: &mut Vec<Pair>,
         same_as: &[usize],
-        crew: &mut Crew<'_, '_>,
+        thread_pool: &mut ThreadPool<'_, '_>,
     ) -> Result<()> {
         let is_settled = |&[a, b]: &Pair| same_as[a] == same_as[b];
         let open: Vec<Pair> = pairs.iter().copied().filter(|pair| !is_settled(pair)).collect();
@@ -79,7 +79,8 @@ impl Contents<'_> {
             verdicts.extend(pairs.iter().map(|&[a, b]| read.run(a, 1) == read.run(b, 1)));
             Ok(())
         };
-        let mut verdicts = self.read_pairs("comparing blocks", &open, compare_batch, crew)?.into_iter();
+        let mut verdicts =
+            self.read_pairs("comparing blocks", &open, compare_batch, thread_pool)?.into_iter();
         pairs.retain(|pair| is_settled(pair) || verdicts.next() == Some(true));
         Ok(())
     }
@@ -90,7 +91,7 @@ impl Contents<'_> {
         stage: &'static str,
         pairs: &[Pair],
         work: impl Fn(&[Pair], &Read, &mut Vec<T>) -> Result<()> + Sync,
-        crew: &mut Crew<'_, '_>,
+        thread_pool: &mut ThreadPool<'_, '_>,
     ) -> Result<Vec<T>> {
         let per_batch = (2 * Batch::BYTES) >> self.block_log;
         let units: Vec<&[Pair]> = pairs.chunks(per_batch * BATCHES_PER_UNIT).collect();
@@ -105,7 +106,7 @@ impl Contents<'_> {
         };
         let new_state =
             || (Read { indices: Vec::new(), bytes: Vec::new(), block_log: self.block_log }, Vec::new());
-        let parts = crew.fold(stage, units.len(), new_state, work_on_unit)?;
+        let parts = thread_pool.fold(stage, units.len(), new_state, work_on_unit)?;
         let mut results: Vec<_> = parts.into_iter().flat_map(|(_, results)| results).collect();
         results.sort_unstable_by_key(|&(unit, _)| unit);
         let found: Vec<Vec<T>> = results.into_iter().map(|(_, found)| found).collect::<Result<_>>()?;

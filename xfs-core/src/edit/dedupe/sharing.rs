@@ -162,7 +162,7 @@ fn equal_pairs(
     min_run: usize,
     monitor: &mut Monitor<'_>,
 ) -> Result<Vec<[u64; 2]>> {
-    let (guesses, mut crew) = (guess(files, pool), fs.crew(monitor));
+    let (guesses, mut thread_pool) = (guess(files, pool), fs.thread_pool(monitor));
     let device = new_image.as_deref().map_or(&*fs.volume.device, |new_image| new_image as &dyn Device);
     let realtime =
         files.first().is_some_and(|file| file.realtime).then(|| RealtimeBlocks::of(fs)).transpose()?;
@@ -171,9 +171,9 @@ fn equal_pairs(
     let pass_on = |offset, bytes: &[u8]| {
         new_image.as_deref().map_or(Ok(()), |new_image| new_image.copy_early(offset, bytes))
     };
-    let digests = contents.digests(&guesses, pass_on, &mut crew)?;
+    let digests = contents.digests(&guesses, pass_on, &mut thread_pool)?;
     let mut pairs = matching::choose(files, pool, &digests.hashes, min_run);
-    contents.retain_equal(&mut pairs, &digests.same_as, &mut crew)?;
+    contents.retain_equal(&mut pairs, &digests.same_as, &mut thread_pool)?;
 
     if let Some(new_image) = new_image {
         let originals = pool.blocks.iter().zip(&guesses).filter(|&(_, &guess)| guess == Guess::Original);

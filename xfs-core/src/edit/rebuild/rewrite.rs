@@ -66,7 +66,7 @@ impl Filesystem {
             let (ag, old) = (ags[unit], OldRmap::read(self, ags[unit]));
             (witness::outvoted(self, ag, &old.records, &survey), Objections::raise(self, ag, &old, &survey))
         };
-        let heard = self.crew(monitor).map("reading the old trees", ags.len(), hear)?;
+        let heard = self.thread_pool(monitor).map("reading the old trees", ags.len(), hear)?;
         let (outvoted, objections): (Vec<_>, Vec<_>) = heard.into_iter().unzip();
         survey.damaged.extend(outvoted.into_iter().flatten().map(|fork| (fork, Damage::Lost)));
         Objections::expect_no_stray_extent(&objections, &survey, self.geometry())?;

@@ -93,7 +93,7 @@ impl Filesystem {
     ) -> Result<OutputFile> {
         let (output, size) = (self.create_output(path, if_exists)?, size_of_device(log)?);
         output.file().set_len(size).map_err(|cause| output.cannot_write(cause))?;
-        copy_image(log, &std::iter::once(0..size).collect(), &output, self.crew(monitor))?;
+        copy_image(log, &std::iter::once(0..size).collect(), &output, self.thread_pool(monitor))?;
         for (offset, bytes) in self.unmount_writes() {
             output.file().write_all_at(&bytes, offset).map_err(|cause| output.cannot_write(cause))?;
         }

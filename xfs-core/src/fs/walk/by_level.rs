@@ -119,8 +119,12 @@ pub(crate) fn walk_listings<S: Send>(
             }
         };
         let start = || (new_state(), Vec::new(), InodeBatch::default());
-        let parts =
-            fs.crew(&mut monitor.after(finished)).fold("reading directories", units.len(), start, work)?;
+        let parts = fs.thread_pool(&mut monitor.after(finished)).fold(
+            "reading directories",
+            units.len(),
+            start,
+            work,
+        )?;
         finished += units.len() as u64;
         level = parallel::concat(parts.into_iter().map(|(state, below, _)| {
             end_level(state);
