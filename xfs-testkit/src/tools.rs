@@ -1,5 +1,6 @@
 //! The programs of xfsprogs, and what a test does when it lacks one.
 
+use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
@@ -17,6 +18,8 @@ pub enum Need<'a> {
     Tool(&'a str),
     /// A file, such as an installed header.
     File(&'a str),
+    /// More time than the everyday tests have: a browser, a second kernel, or over ten seconds of CPU.
+    Long,
 }
 
 impl Need<'_> {
@@ -28,6 +31,7 @@ impl Need<'_> {
             }
             Need::Tool(name) => find_tool(name).is_some(),
             Need::File(path) => Path::new(path).exists(),
+            Need::Long => true,
         }
     }
 }
@@ -37,17 +41,31 @@ fn kernel_has_xfs() -> bool {
         || tool("modprobe").args(["-nq", "xfs"]).status().is_ok_and(|status| status.success())
 }
 
-/// Whether all `needs` are met: `if !requires(&[Need::Mount]) { return; }`.
+/// Whether all `needs` are met: `if !requires(&[Need::Mount]) { return; }`. Call it on the test's own thread.
 ///
 /// When one is not, says so on standard error, or panics if the environment variable `CI` is set.
+///
+/// The everyday `scripts/test` names a file in `XFSLENS_TEST_LEFT_OUT`. A test that is long, needs root or
+/// lacks a tool is then listed there instead, and `scripts/test --all --remaining` runs that list.
 #[must_use]
 pub fn requires(needs: &[Need<'_>]) -> bool {
-    let Some(missing) = needs.iter().find(|need| !need.is_met()) else { return true };
+    let list = std::env::var_os("XFSLENS_TEST_LEFT_OUT");
+    let is_left_out =
+        |need: &Need<'_>| list.is_some() && matches!(need, Need::Root | Need::Mount | Need::Long);
+    let Some(missing) = needs.iter().find(|need| is_left_out(need) || !need.is_met()) else { return true };
     let thread = std::thread::current();
-    let message = format!("{} cannot run: it needs {missing:?}", thread.name().unwrap_or("a test"));
-    assert!(std::env::var_os("CI").is_none(), "{message}");
+    let test = thread.name().expect("`requires` is called on the test's own thread, which has its name");
+    let line = if let Some(list) = list {
+        let list = File::options().append(true).create(true).open(list);
+        list.and_then(|mut list| list.write_all(format!("{test}\n").as_bytes())).expect("listing the test");
+        format!("LEFT OUT {test}: it needs {missing:?}\n")
+    } else {
+        let message = format!("{test} cannot run: it needs {missing:?}");
+        assert!(std::env::var_os("CI").is_none(), "{message}");
+        format!("SKIPPED {message}\n")
+    };
     // Not eprintln!, whose output the test harness hides when a test passes.
-    writeln!(std::io::stderr(), "SKIPPED {message}").expect("writing to standard error");
+    std::io::stderr().write_all(line.as_bytes()).expect("writing to standard error");
     false
 }
 
@@ -121,7 +139,7 @@ pub fn mkfs(len: u64, options: &str) -> Scratch {
 pub fn sfdisk(disk: impl AsRef<Path>, script: &[&str]) -> Vec<u64> {
     let input = Scratch::blank(0);
     input.write(0, script.join("\n").as_bytes());
-    let stdin = std::fs::File::open(input.path()).expect("opening the script");
+    let stdin = File::open(input.path()).expect("opening the script");
     run(tool("sfdisk").args(["--quiet", "--no-reread", "--no-tell-kernel"]).arg(disk.as_ref()).stdin(stdin));
     let starts = run(tool("sfdisk").args(["--quiet", "--list", "--output=Start"]).arg(disk.as_ref()));
     starts.lines().filter_map(|line| line.trim().parse().ok()).collect()
