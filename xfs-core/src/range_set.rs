@@ -1,4 +1,4 @@
-//! Sets of bytes or blocks.
+//! Sets of bytes or blocks, as sorted ranges. [`ByteRanges`](crate::ByteRanges) is the public face of this.
 
 use std::ops::Range;
 
@@ -30,6 +30,14 @@ impl RangeSet {
         let first = self.0.partition_point(|range| range.end <= span.start);
         let meeting = self.0[first..].iter().take_while(move |range| range.start < span.end);
         meeting.map(move |range| range.start.max(span.start)..range.end.min(span.end))
+    }
+
+    pub fn union(&self, other: &Self) -> Self {
+        Self::new([self.ranges(), other.ranges()].concat())
+    }
+
+    pub fn intersection(&self, other: &Self) -> Self {
+        Self(self.0.iter().flat_map(|range| other.within(range.clone())).collect())
     }
 
     /// The parts of the set that none of `covered`, which is sorted by start, reaches.

@@ -23,7 +23,14 @@ impl UsageOptions {
         Self { depth, ..self }
     }
 
+    /// Adds a row for each directory below a subject, however deep.
+    pub fn any_depth(self) -> Self {
+        self.depth(u32::MAX)
+    }
+
     /// Adds rows for regular files too, down to the same depth.
+    ///
+    /// The depth is 0 until it is set, so a row for everything takes `any_depth().all(true)`.
     pub fn all(self, all: bool) -> Self {
         Self { all, ..self }
     }
