@@ -72,6 +72,22 @@ CLASSES: dict[int, type[Error]] = {
 }
 
 
+# The library's hints name C's options. Those that Python spells differently:
+SPELLINGS = {
+    "`xfslens_volumes()` with `XFSLENS_VOLUMES_SCAN`": "`xfslens.volumes(image, scan=True)`",
+    "XFSLENS_OPEN_FOLLOW_ANYWHERE`": "follow_anywhere=True`",
+    "XFSLENS_OPEN_AT_OFFSET`": "offset=0`",
+    "XFSLENS_OUTPUT_REPLACE`": "replace=True`",
+}
+
+
+def message_from(message: bytes) -> str:
+    text = message.decode()
+    for in_c, in_python in SPELLINGS.items():
+        text = text.replace(in_c, in_python)
+    return text
+
+
 def place_from(place: xfslens_place) -> Place:
     is_realtime = XFSLENS_RT_GROUP <= place.ag < XFSLENS_NONE
     return Place(
@@ -84,6 +100,6 @@ def place_from(place: xfslens_place) -> Place:
 
 
 def error_from(failure: xfslens_error) -> Error:
-    error = CLASSES.get(-failure.code, Error)(-failure.code, failure.message.decode())
+    error = CLASSES.get(-failure.code, Error)(-failure.code, message_from(failure.message))
     error.place = place_from(failure.place)
     return error

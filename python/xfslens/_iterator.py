@@ -8,7 +8,7 @@ from ctypes import Structure
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from ._errors import Error, XfsWarning, error_from
+from ._errors import Error, XfsWarning, error_from, message_from
 from ._header import xfslens_error, xfslens_warning
 from ._library import Handle, call
 from ._resource import Resource
@@ -68,7 +68,7 @@ class Records(Resource, Iterator[T]):
 
 
 ERRORS = Reading("errors", xfslens_error, error_from)
-WARNINGS: Reading[str] = Reading("warnings", xfslens_warning, lambda warning: warning.message.decode())
+WARNINGS: Reading[str] = Reading("warnings", xfslens_warning, lambda warning: message_from(warning.message))
 
 
 def warn_of(listed: Handle, stacklevel: int) -> None:

@@ -3,9 +3,10 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
-use xfs_core::{Answer, Monitor};
+use xfs_core::{Answer, Monitor, Warning};
 
 use crate::failure::{Failure, Result, Status};
+use crate::hint::hinted;
 use crate::output::{Output, escape, progress};
 
 /// A ruined image fails in thousands of places; this many are printed.
@@ -27,6 +28,11 @@ impl Console {
 
     pub fn warn(&self, message: impl Display) {
         tell(format_args!("warning: {message}"));
+    }
+
+    /// Passes on the library's warnings, each with the option that helps.
+    pub fn warn_of(&self, warnings: &[Warning]) {
+        warnings.iter().for_each(|warning| self.warn(hinted(warning, warning.hint())));
     }
 
     /// Notes that the answer is only partial, and why.
@@ -75,8 +81,8 @@ impl Console {
     /// Reports an answer's warnings and gaps.
     pub fn take<T>(&mut self, answer: Answer<T>) -> T {
         let (value, caveats) = answer.into_parts();
-        caveats.warnings().iter().for_each(|warning| self.warn(warning));
-        caveats.gaps().iter().for_each(|gap| self.gap(gap));
+        self.warn_of(caveats.warnings());
+        caveats.gaps().iter().for_each(|gap| self.gap(hinted(gap, gap.hint())));
         self.gaps += caveats.gap_count() - caveats.gaps().len() as u64;
         value
     }

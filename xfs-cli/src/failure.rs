@@ -4,6 +4,8 @@ use std::fmt::Display;
 use std::io;
 use std::path::Path;
 
+use crate::hint::hinted;
+
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
 #[derive(Debug)]
@@ -33,8 +35,7 @@ impl Failure {
 
 impl From<xfs_core::Error> for Failure {
     fn from(error: xfs_core::Error) -> Self {
-        let hint = if error.kind() == xfs_core::ErrorKind::Exists { " (--force replaces it)" } else { "" };
-        Self::new(format_args!("{error}{hint}"))
+        Self::Message(hinted(&error, error.hint()))
     }
 }
 

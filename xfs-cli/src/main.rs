@@ -7,6 +7,7 @@ mod command;
 mod console;
 mod failure;
 mod fuse;
+mod hint;
 mod live;
 mod map;
 mod measured;

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use crate::error::{Error, Result};
+use crate::hint::Hint;
 
 /// What a [`Warning`] is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -53,16 +54,26 @@ pub enum WarningKind {
 pub struct Warning {
     kind: WarningKind,
     message: String,
+    hint: Option<Hint>,
 }
 
 impl Warning {
     pub(crate) fn new(kind: WarningKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string() }
+        Self { kind, message: message.to_string(), hint: None }
+    }
+
+    pub(crate) fn with_hint(self, hint: Hint) -> Self {
+        Self { hint: Some(hint), ..self }
     }
 
     /// What it is about.
     pub fn kind(&self) -> WarningKind {
         self.kind
+    }
+
+    /// What the caller can change to be rid of it, if that is known. The message does not include it.
+    pub fn hint(&self) -> Option<&Hint> {
+        self.hint.as_ref()
     }
 }
 

@@ -5,6 +5,7 @@ use std::io;
 use std::sync::Arc;
 
 use crate::addr::{AgBlock, AgNumber, GroupNumber, Ino, RtGroupNumber};
+use crate::hint::Hint;
 
 /// The result of everything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -149,6 +150,8 @@ impl Display for Place {
 }
 
 /// A failure with its cause and place. Displays as one line for people.
+///
+/// It converts into an [`io::Error`] of the nearest kind, from which `downcast` gets it back.
 #[derive(Clone, Debug)]
 pub struct Error(Box<Detail>);
 
@@ -159,6 +162,7 @@ struct Detail {
     what: String,
     expected_and_found: Option<(String, String)>,
     source: Option<Arc<io::Error>>,
+    hint: Option<Hint>,
 }
 
 impl Error {
@@ -177,10 +181,15 @@ impl Error {
         self.0.source.as_deref()
     }
 
+    /// What the caller can change to get further, if that is known. The message does not include it.
+    pub fn hint(&self) -> Option<&Hint> {
+        self.0.hint.as_ref()
+    }
+
     #[cold]
     pub(crate) fn new(kind: ErrorKind, what: impl Display) -> Self {
-        let what = what.to_string();
-        Self(Box::new(Detail { kind, place: None, what, expected_and_found: None, source: None }))
+        let (what, hint) = (what.to_string(), (kind == ErrorKind::Exists).then_some(Hint::Replace));
+        Self(Box::new(Detail { kind, place: None, what, expected_and_found: None, source: None, hint }))
     }
 
     /// `action` reads as "cannot read 512 bytes at byte 0".
@@ -200,6 +209,12 @@ impl Error {
     #[cold]
     pub(crate) fn comparing(mut self, expected: impl Display, found: impl Display) -> Self {
         self.0.expected_and_found = Some((expected.to_string(), found.to_string()));
+        self
+    }
+
+    #[cold]
+    pub(crate) fn with_hint(mut self, hint: impl Into<Option<Hint>>) -> Self {
+        self.0.hint = hint.into();
         self
     }
 
@@ -245,7 +260,33 @@ impl Display for Error {
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    /// The same as [`io_error`](Self::io_error). The message quotes it too, so that one line tells all.
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.io_error().map(|cause| cause as _)
+    }
+}
+
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        use io::ErrorKind as Io;
+        let kind = match error.kind() {
+            // Never `Interrupted`: `read_exact` and `io::copy` would try again for ever.
+            ErrorKind::Io => {
+                error.io_error().map(Self::kind).filter(|&kind| kind != Io::Interrupted).unwrap_or(Io::Other)
+            }
+            ErrorKind::NotXfs | ErrorKind::Damaged | ErrorKind::Checksum => Io::InvalidData,
+            ErrorKind::Unsupported => Io::Unsupported,
+            ErrorKind::NotFound => Io::NotFound,
+            ErrorKind::NotDirectory => Io::NotADirectory,
+            ErrorKind::InvalidInput | ErrorKind::OutOfRange => Io::InvalidInput,
+            ErrorKind::NoSpace => Io::StorageFull,
+            ErrorKind::Exists => Io::AlreadyExists,
+            ErrorKind::NoData | ErrorKind::Cancelled => Io::Other,
+        };
+        Self::new(kind, error)
+    }
+}
 
 /// Damage, unless the field named by `what` holds the one value that it may.
 #[inline]

@@ -37,6 +37,7 @@
 mod addr;
 mod answer;
 mod error;
+mod hint;
 mod monitor;
 mod parallel;
 mod range_set;
@@ -96,6 +97,7 @@ pub use fs::{
     Ag, DirEntries, DirEntry, DiskPiece, Filesystem, Group, Inode, LogState, Loss, Metadata, OpenOptions,
     Origin, Reader, Salvaged, VolumeInfo, WalkEntry, WalkTree, Xattr, Xattrs,
 };
+pub use hint::Hint;
 pub use log::Lsn;
 pub use monitor::{Monitor, Progress};
 pub use recovery::{LogTransaction, LoggedInode};

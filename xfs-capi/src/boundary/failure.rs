@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use xfs_core::{Error, ErrorKind, Place};
 
+use super::hint::hinted;
+
 pub(crate) type Result<T> = std::result::Result<T, Failure>;
 
 /// One pointer wide, so that results travel in registers.
@@ -57,7 +59,7 @@ impl From<&Error> for Failure {
             ErrorKind::Io => error.io_error().and_then(std::io::Error::raw_os_error).unwrap_or(libc::EIO),
             _ => libc::EIO,
         };
-        Self(Arc::new(Cause { errno, message: error.to_string(), place: error.place() }))
+        Self(Arc::new(Cause { errno, message: hinted(error, error.hint()), place: error.place() }))
     }
 }
 

@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 use xfs_core::{Warning, WarningKind};
 
 use super::handle::{next, xfslens_iter};
-use crate::boundary::{Constants, Loans, give, required};
+use crate::boundary::{Constants, Loans, give, hinted, required};
 use crate::error::{guard, xfslens_error};
 
 /// The log has not been replayed, so metadata may be behind or inconsistent.
@@ -84,7 +84,7 @@ pub struct xfslens_warning {
 impl xfslens_warning {
     pub(crate) fn new(warning: Warning, loans: &mut Loans) -> Self {
         Self {
-            message: loans.lend(warning.to_string()),
+            message: loans.lend(hinted(&warning, warning.hint())),
             kind: KINDS.number(warning.kind()),
             reserved: [0; 5],
         }

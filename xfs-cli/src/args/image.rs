@@ -1,6 +1,5 @@
 //! IMAGE, and the options that say how to open it.
 
-use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
@@ -10,6 +9,7 @@ use super::disks::DiskArgs;
 use super::{range, rescue};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
+use crate::hint::hinted;
 
 #[derive(clap::Args)]
 pub struct ImageArgs {
@@ -137,22 +137,16 @@ impl OpenArgs {
 
     pub fn open(&self, path: &Path, console: &Console) -> Result<Filesystem> {
         let fs = self.to_options(path, console)?.0.open(path).map_err(|error| cannot_open(path, error))?;
-        fs.warnings().iter().for_each(|warning| console.warn(warning));
+        console.warn_of(&fs.warnings());
         Ok(fs)
     }
 }
 
 /// Names the image, unless the error does.
 pub fn cannot_open(path: &Path, error: xfs_core::Error) -> Failure {
-    let message = error.to_string();
-    let refuses_link = error.io_error().is_some_and(|cause| {
-        cause.raw_os_error().is_none()
-            && matches!(cause.kind(), ErrorKind::PermissionDenied | ErrorKind::NotFound)
-    });
-    let hint =
-        if refuses_link { " (give that file with --with, or allow any with --follow-anywhere)" } else { "" };
+    let message = hinted(&error, error.hint());
     match message.contains(&*path.to_string_lossy()) {
-        true => Failure::new(format_args!("{message}{hint}")),
-        false => Failure::new(format_args!("{}: {message}{hint}", path.display())),
+        true => Failure::new(message),
+        false => Failure::new(format_args!("{}: {message}", path.display())),
     }
 }

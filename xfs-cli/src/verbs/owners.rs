@@ -222,7 +222,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
             }
             console.out.line(format_args!("In {volume}:"))?;
         }
-        fs.warnings().iter().for_each(|warning| console.warn(warning));
+        console.warn_of(&fs.warnings());
         if args.has_rt_map() && !args.is_about_rtdev(fs) {
             console.warn("what --rt-ddrescue has not rescued is not listed here: ask again with --on-rtdev");
         }

@@ -150,14 +150,8 @@ const SIGNATURES: &[(Marks, Content)] = &[
         &[(0, b"xFSdump0")],
         container("xfsdump", "an xfsdump archive", "list its files with `xfsrestore -t -f IMAGE`"),
     ),
-    (
-        &[(0, b"\xfe\xed\xba\xbe")],
-        advised("xfs-log", "an external XFS log", "give it as --logdev, beside the data device"),
-    ),
-    (
-        &[(0, b"Frog")],
-        advised("xfs-realtime", "an XFS realtime device", "give it as --rtdev, beside the data device"),
-    ),
+    (&[(0, b"\xfe\xed\xba\xbe")], named("xfs-log", "an external XFS log")),
+    (&[(0, b"Frog")], named("xfs-realtime", "an XFS realtime device")),
     (&[(3, b"NTFS    ")], NTFS),
     (&[(54, b"FAT1"), (510, b"\x55\xaa")], FAT),
     (&[(82, b"FAT32"), (510, b"\x55\xaa")], FAT),

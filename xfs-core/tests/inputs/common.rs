@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use xfs_core::{ByteRanges, ErrorKind, Filesystem, Hit, Ino, Monitor, Result, WarningKind};
+use xfs_core::{ByteRanges, ErrorKind, Filesystem, Hint, Hit, Ino, Monitor, Result, WarningKind};
 use xfs_testkit::Image;
 
 pub const MIB: u64 = 1 << 20;
@@ -27,6 +27,14 @@ pub fn assert_refused<T>(result: Result<T>, kind: ErrorKind, words: &[&str]) {
     let Err(error) = result else { panic!("expected {words:?}") };
     assert_eq!(error.kind(), kind, "{error}");
     assert!(words.iter().all(|word| error.to_string().contains(word)), "expected {words:?} in: {error}");
+}
+
+/// The hint of a failure to open `image`, whose message names no option.
+#[track_caller]
+pub fn hint(image: impl AsRef<std::path::Path>) -> Option<Hint> {
+    let error = Filesystem::open(image).unwrap_err();
+    assert!(!error.to_string().contains(" --"), "{error}");
+    error.hint().cloned()
 }
 
 /// The hits of `ranges`, and the messages of what could not be read.

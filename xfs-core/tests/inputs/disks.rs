@@ -1,9 +1,9 @@
 //! Whole disks, partitioned by sfdisk.
 
-use xfs_core::{ErrorKind, Filesystem, HitKind, OpenOptions, WarningKind};
+use xfs_core::{ErrorKind, Filesystem, Hint, HitKind, OpenOptions, WarningKind};
 use xfs_testkit::{LoopDevice, Need, Scratch, image, requires, sfdisk};
 
-use crate::common::{MIB, assert_is, assert_refused, first_byte, hits, warnings};
+use crate::common::{MIB, assert_is, assert_refused, first_byte, hint, hits, warnings};
 
 const DISK: u64 = 256 * MIB;
 const GPT: [&str; 4] = ["label: gpt", "size=8MiB", "size=70MiB", "size=70MiB"];
@@ -45,11 +45,8 @@ fn several_are_listed_to_choose_from() {
     disk.embed(starts[4], image("demo").path());
     let listed =
         [(6, starts[3]), (7, starts[4])].map(|(n, at)| format!("partition {n} (70 MiB at byte {at}) is XFS"));
-    assert_refused(
-        Filesystem::open(&disk),
-        ErrorKind::InvalidInput,
-        &["--partition", &listed[0], &listed[1]],
-    );
+    assert_refused(Filesystem::open(&disk), ErrorKind::InvalidInput, &[&listed[0], &listed[1]]);
+    assert_eq!(hint(&disk), Some(Hint::ChoosePartition));
     assert_found(&OpenOptions::new().partition(7).open(&disk).unwrap(), 7, starts[4]);
     assert_is(&OpenOptions::new().offset(starts[3]).open(&disk).unwrap(), image("demo"));
 
@@ -130,7 +127,8 @@ fn a_partition_without_its_first_megabyte_is_still_found() {
 fn a_lost_table_leaves_a_hint() {
     let disk = Scratch::blank(DISK);
     disk.embed(MIB, image("demo").path());
-    assert_refused(Filesystem::open(&disk), ErrorKind::NotXfs, &["--offset 1048576"]);
+    assert_refused(Filesystem::open(&disk), ErrorKind::NotXfs, &["byte 1048576"]);
+    assert_eq!(hint(&disk), Some(Hint::Offset { volume: None, byte: MIB }));
 }
 
 #[test]
@@ -187,5 +185,5 @@ fn a_second_xfs_whose_start_is_wiped_is_not_passed_over_in_silence() {
     disk.write(starts[1], &vec![0; MIB as usize]);
     let fs = Filesystem::open(&disk).unwrap();
     assert_found(&fs, 3, starts[2]);
-    assert!(fs.warnings().iter().any(|warning| warning.to_string().contains("--partition 2")));
+    assert!(fs.warnings().iter().any(|warning| warning.hint() == Some(&Hint::Partition(2))));
 }

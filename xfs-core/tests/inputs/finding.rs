@@ -1,9 +1,9 @@
 //! Filesystems that no table names, whose start is overwritten, or that lie over an earlier one.
 
-use xfs_core::{ErrorKind, Filesystem, Monitor, OpenOptions, WarningKind};
+use xfs_core::{ErrorKind, Filesystem, Hint, Monitor, OpenOptions, WarningKind};
 use xfs_testkit::{Need, Scratch, image, mkfs, requires, run, sfdisk, tool, xfs_db};
 
-use crate::common::{MIB, assert_is, assert_refused, warnings};
+use crate::common::{MIB, assert_is, assert_refused, hint, warnings};
 
 /// The content and offset of each thing that only a scan finds.
 fn finds(disk: &Scratch) -> Vec<(&'static str, u64)> {
@@ -33,7 +33,7 @@ fn a_scan_tells_filesystems_from_copies_of_their_sectors() {
     let expected =
         [("stray-superblock", 3 * MIB), ("xfs", first), ("xfs", second), ("stray-superblock", 200 * MIB)];
     assert_eq!(finds(&disk), expected);
-    assert_refused(Filesystem::open(&disk), ErrorKind::NotXfs, &["--scan"]);
+    assert_eq!(hint(&disk), Some(Hint::Scan));
 
     let secondary = second + demo.truth().info.header_offset(1, 0);
     for (offset, start) in [(first, first), (second, second), (secondary, second)] {
@@ -62,7 +62,8 @@ fn another_label_over_the_start_is_passed_over_on_request() {
     table.write(0, &[0; 512]);
     sfdisk(&table, &["label: dos", "start=40MiB, size=1MiB"]);
     for disk in [swap, table] {
-        assert_refused(Filesystem::open(&disk), ErrorKind::NotXfs, &["--offset 0"]);
+        assert_refused(Filesystem::open(&disk), ErrorKind::NotXfs, &["written over an XFS"]);
+        assert_eq!(hint(&disk), Some(Hint::Offset { volume: None, byte: 0 }));
         assert_is(&OpenOptions::new().offset(0).open(&disk).unwrap(), image("demo"));
     }
 }

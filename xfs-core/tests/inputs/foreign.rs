@@ -2,10 +2,10 @@
 
 use std::fs::File;
 
-use xfs_core::{ErrorKind, Filesystem, OpenOptions, WarningKind};
+use xfs_core::{ErrorKind, Filesystem, Hint, OpenOptions, WarningKind};
 use xfs_testkit::{Need, Scratch, image, requires, run, sfdisk, tool};
 
-use crate::common::{MIB, assert_refused, warnings};
+use crate::common::{MIB, assert_refused, hint, warnings};
 
 const RAID_MAGIC: &[u8] = b"\xfc\x4e\x2b\xa9";
 
@@ -90,8 +90,8 @@ fn a_mirror_is_read_but_a_stripe_is_not() {
 
 #[test]
 fn the_other_devices_of_an_xfs() {
-    assert_named(image("external-log").logdev().unwrap(), &["--logdev"]);
-    assert_named(image("rtgroups-empty").rtdev().unwrap(), &["--rtdev"]);
+    assert_eq!(hint(image("external-log").logdev().unwrap()), Some(Hint::AsLogdev));
+    assert_eq!(hint(image("rtgroups-empty").rtdev().unwrap()), Some(Hint::AsRtdev));
 }
 
 #[test]

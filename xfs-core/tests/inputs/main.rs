@@ -5,6 +5,7 @@
 
 mod common;
 mod disks;
+mod errors;
 mod finding;
 mod foreign;
 mod hits;

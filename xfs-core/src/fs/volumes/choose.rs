@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::explain::{MAX_LISTED, WITH};
+use super::explain::MAX_LISTED;
 use super::survey::{Node, Survey};
 use crate::answer::{Warning, WarningKind};
 use crate::device::{ByteRanges, Content, Device, Membership, Part, Stack, lies_on, read_at};
 use crate::error::{Error, ErrorKind, Result};
 use crate::fs::secondary::find_secondary;
 use crate::fs::superblocks::{distance_from_start, read_superblock};
+use crate::hint::Hint;
 
 /// Where the caller says that the filesystem is.
 #[derive(Clone, Debug, Default)]
@@ -124,7 +125,7 @@ impl Survey<'_> {
         let mut warnings: Vec<_> = below.iter().flat_map(|&at| self.nodes[at].warnings.clone()).collect();
         let missing = below.iter().filter_map(|&at| self.nodes[at].lacks());
         warnings.extend(
-            missing.map(|missing| Warning::new(WarningKind::Volume, format_args!("{missing}; {WITH}"))),
+            missing.map(|missing| Warning::new(WarningKind::Volume, missing).with_hint(Hint::OtherDisks)),
         );
         let image = &self.disks[0].device;
         let (top, container, volume) = match node.place {
@@ -221,20 +222,15 @@ impl Survey<'_> {
                 _ => Ok(scope),
             };
         }
-        let mut warn = |kind, message: String| warnings.push(Warning::new(kind, message));
         let unknown = || inside.iter().copied().filter(|&index| self.is_unknown(index));
         let mut xfs: Vec<_> =
             inside.iter().copied().filter(|&index| self.nodes[index].looks_like_xfs()).collect();
         if xfs.is_empty() {
             xfs.extend(unknown().filter(|&index| self.has_secondary(index)));
         } else {
-            unknown()
-                .filter_map(|index| self.wiped_xfs(index))
-                .for_each(|text| warn(WarningKind::PartitionTable, text));
+            warnings.extend(unknown().filter_map(|index| self.wiped_xfs(index)));
         }
-        unknown()
-            .filter_map(|index| self.read_failure(index))
-            .for_each(|text| warn(WarningKind::PartitionTable, text));
+        warnings.extend(unknown().filter_map(|index| self.read_failure(index)));
 
         // A plain disk's one XFS partition needs no option, whatever its other partitions hold.
         let is_plain_disk = self.disks.len() == 1 && self.image_is_plain();
@@ -246,7 +242,8 @@ impl Survey<'_> {
                 let others = xfs.iter().filter(|&&index| index != only).take(MAX_LISTED);
                 let others: Vec<_> = others.map(|&index| self.nodes[index].name.as_str()).collect();
                 let (ours, others) = (self.subject(only), others.join(", "));
-                warn(WarningKind::Volume, format!("reading {ours}; --volume chooses another XFS: {others}"));
+                let message = format_args!("reading {ours}, but XFS is also in {others}");
+                warnings.push(Warning::new(WarningKind::Volume, message).with_hint(Hint::ChooseVolume));
                 Ok(only)
             }
             ([], _) if outer.membership.is_none() && matches!(outer.content, Some(Content::Foreign(_))) => {
@@ -259,23 +256,19 @@ impl Survey<'_> {
                     "volume"
                 };
                 let error = self.refusal(ErrorKind::NotXfs, &format!("no {noun} holds XFS"), scope);
-                Err(Error::new(ErrorKind::NotXfs, format_args!("{error}{}", self.advice(scope))))
+                Err(self.with_advice(scope, error))
             }
             _ if xfs
                 .iter()
                 .all(|&index| self.nodes[index].parents == [0] && self.nodes[index].place.is_some()) =>
             {
-                Err(self.refusal(
-                    ErrorKind::InvalidInput,
-                    "several partitions hold XFS: choose one with --partition",
-                    scope,
-                ))
+                Err(self
+                    .refusal(ErrorKind::InvalidInput, "several partitions hold XFS", scope)
+                    .with_hint(Hint::ChoosePartition))
             }
-            _ => Err(self.refusal(
-                ErrorKind::InvalidInput,
-                "several volumes hold XFS: choose one with --volume",
-                scope,
-            )),
+            _ => Err(self
+                .refusal(ErrorKind::InvalidInput, "several volumes hold XFS", scope)
+                .with_hint(Hint::ChooseVolume)),
         }
     }
 
@@ -291,19 +284,23 @@ impl Survey<'_> {
     }
 
     /// Why nothing is known of a volume that the image has, if its start cannot be read.
-    fn read_failure(&self, index: usize) -> Option<String> {
+    fn read_failure(&self, index: usize) -> Option<Warning> {
         let reader = self.reader(index).filter(|reader| reader.size().is_ok_and(|size| size >= 512))?;
         let cause = read_at(&*reader, &mut [0; 512], 0).err()?;
-        Some(format!("{} may hold XFS too: {cause}", self.subject(index)))
+        Some(Warning::new(
+            WarningKind::PartitionTable,
+            format_args!("{} may hold XFS too: {cause}", self.subject(index)),
+        ))
     }
 
     /// Tells of a partition that starts with zeros and has a superblock further on. Others are spared the search.
-    fn wiped_xfs(&self, index: usize) -> Option<String> {
+    fn wiped_xfs(&self, index: usize) -> Option<Warning> {
         let (number, mut start) =
             (self.nodes[index].partition.filter(|_| self.nodes[index].parents == [0])?, [0; 8192]);
         read_at(&*self.reader(index)?, &mut start, 0).ok()?;
         (start == [0; 8192] && self.has_secondary(index)).then(|| {
-            format!("partition {number} holds XFS too, with its start wiped: try --partition {number}")
+            let message = format_args!("partition {number} holds XFS too, with its start wiped");
+            Warning::new(WarningKind::PartitionTable, message).with_hint(Hint::Partition(number))
         })
     }
 }

@@ -9,6 +9,7 @@ use crate::device::{
     size_of_device,
 };
 use crate::error::{Error, ErrorKind, Result};
+use crate::hint::Hint;
 
 /// An input as the caller gave it.
 #[derive(Clone)]
@@ -67,6 +68,12 @@ impl Input {
             std::io::ErrorKind::Unsupported => ErrorKind::Unsupported,
             std::io::ErrorKind::InvalidData => ErrorKind::Damaged,
             std::io::ErrorKind::InvalidInput => ErrorKind::InvalidInput,
+            // Without an errno, these two are about a link that was not followed or leads nowhere.
+            std::io::ErrorKind::PermissionDenied | std::io::ErrorKind::NotFound
+                if cause.raw_os_error().is_none() =>
+            {
+                return Error::io(&self.name, cause).with_hint(Hint::LinkedFile);
+            }
             _ => return Error::io(&self.name, cause),
         };
         Error::new(kind, format_args!("{}: {cause}", self.name))

@@ -1,17 +1,18 @@
 //! The errors for a choice that fails: what was found instead, and the way on.
 
+use std::fmt::Display;
+
 use super::choose::Chosen;
 use super::survey::{Node, Survey};
 use crate::device::{Content, Window, identify, identify_by_end};
 use crate::error::{Error, ErrorKind};
 use crate::fs::superblocks::is_whole_filesystem;
+use crate::hint::Hint;
 
 /// Where the first partition of most disks starts, now and before 2010.
 const USUAL_STARTS: [u64; 2] = [1 << 20, 63 * 512];
 /// A message lists this many volumes.
 pub(super) const MAX_LISTED: usize = 32;
-pub(super) const WITH: &str = "give the other disks with --with";
-const SCAN: &str = "`xfslens volumes --scan IMAGE` searches the whole disk";
 
 impl Survey<'_> {
     /// The error for a chosen volume in which no superblock was found.
@@ -26,19 +27,24 @@ impl Survey<'_> {
             Some(problem) if node.device.is_none() => {
                 Error::new(problem.kind(), format_args!("{subject} is {description}"))
             }
-            _ => Error::new(
-                ErrorKind::NotXfs,
-                format_args!("not XFS: {subject} is {description}{}", self.advice(index)),
-            ),
+            _ => self.with_advice(index, format_args!("not XFS: {subject} is {description}")),
         }
     }
 
-    /// The way on where node `index` seems to hold no XFS, unless its description gives one.
-    pub(super) fn advice(&self, index: usize) -> String {
-        let (node, Some(reader)) = (&self.nodes[index], self.reader(index)) else { return String::new() };
+    /// The error for node `index`, which seems to hold no XFS: `message`, and the way on.
+    pub(super) fn with_advice(&self, index: usize, message: impl Display) -> Error {
+        let (finding, hint) = self.advice(index);
+        Error::new(ErrorKind::NotXfs, format_args!("{message}{finding}")).with_hint(hint)
+    }
+
+    /// What a closer look finds, to end a message with, and the way on unless the node's description gives one.
+    fn advice(&self, index: usize) -> (String, Option<Hint>) {
+        let (node, Some(reader)) = (&self.nodes[index], self.reader(index)) else {
+            return Default::default();
+        };
         let (volume, base) = match node.place {
-            Some((0, start)) => (String::new(), start),
-            _ => (format!("--volume {} ", node.name), 0),
+            Some((0, start)) => (None, start),
+            _ => (Some(node.name.clone()), 0),
         };
         let has_xfs = |&start: &u64| identify(&Window::new(&*reader, start..u64::MAX)) == Some(Content::Xfs);
         let is_marked = node.has_table || node.content.is_some();
@@ -47,16 +53,25 @@ impl Survey<'_> {
             _ => node.problem.is_some(),
         };
         if let Some(start) = USUAL_STARTS.into_iter().filter(|_| base == 0 && !is_marked).find(has_xfs) {
-            format!(", but an XFS starts at byte {start}: try {volume}--offset {start}")
-        } else if self.inside(index).chain([index]).any(|at| self.nodes[at].lacks().is_some()) {
-            format!("; {WITH}")
-        } else if leads_on(node) || self.inside(index).any(|at| leads_on(&self.nodes[at])) {
-            String::new()
-        } else if is_marked && self.has_secondary(index) {
-            format!("; that was written over an XFS: {volume}--offset {base} reads what is left of it")
-        } else {
-            format!("; {SCAN}")
+            return (
+                format!(", but an XFS starts at byte {start}"),
+                Some(Hint::Offset { volume, byte: start }),
+            );
         }
+        let hint = match node.content {
+            _ if self.inside(index).chain([index]).any(|at| self.nodes[at].lacks().is_some()) => {
+                Some(Hint::OtherDisks)
+            }
+            _ if leads_on(node) || self.inside(index).any(|at| leads_on(&self.nodes[at])) => None,
+            _ if is_marked && self.has_secondary(index) => {
+                let finding = "; that was written over an XFS, whose remains can be read";
+                return (finding.into(), Some(Hint::Offset { volume, byte: base }));
+            }
+            Some(Content::Foreign(foreign)) if foreign.id() == "xfs-log" => Some(Hint::AsLogdev),
+            Some(Content::Foreign(foreign)) if foreign.id() == "xfs-realtime" => Some(Hint::AsRtdev),
+            _ => Some(Hint::Scan),
+        };
+        (String::new(), hint)
     }
 
     pub(super) fn subject(&self, index: usize) -> String {
