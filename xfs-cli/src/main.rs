@@ -1,4 +1,7 @@
-//! The `xfslens` command.
+//! The `xfslens` command: arguments and output, over the public interface of `xfs-core`.
+//!
+//! `command.rs` lists the verbs, and each has a file in `verbs/`. A verb takes its arguments from `args/`,
+//! asks the library, and gives rows to `console.rs`, which `output/` prints as a table or as JSON.
 
 #![deny(unsafe_code)]
 

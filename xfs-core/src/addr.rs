@@ -1,4 +1,7 @@
 //! A type for each of XFS's address spaces, so that one cannot be passed for another.
+//!
+//! A block number within an AG, an fsblock and an offset in a file are all integers on disk. `Geometry`
+//! converts between them, and `format/geometry.rs` has a table of the kernel's names for them.
 
 use std::fmt;
 use std::ops::{Add, Sub};

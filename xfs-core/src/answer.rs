@@ -1,4 +1,6 @@
-//! Results that may be incomplete, and say so.
+//! [`Answer`]: the result of work that goes on past damage. Its value comes with *gaps*, which are errors
+//! that left something out, and with warnings. A caller has to choose between `complete` and `into_parts`, so
+//! a partial answer cannot pass for a whole one.
 
 use std::fmt;
 

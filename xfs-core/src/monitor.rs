@@ -1,4 +1,4 @@
-//! Watching and cancelling long work.
+//! [`Monitor`], which every long call takes: it reports progress to the caller, who can cancel the work.
 
 use std::fmt;
 use std::ops::ControlFlow;

@@ -1,4 +1,4 @@
-//! Unpacked images and temporary files, kept under cargo's target directory.
+//! Unpacking the images of `testdata/` once, under cargo's target directory, for all tests to share.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -39,7 +39,7 @@ pub(crate) fn unpacked(file: &str) -> Option<PathBuf> {
 
 fn unpack_once(source: &Path, file: &str) -> io::Result<PathBuf> {
     let bytes = fs::read(source)?;
-    // The checksum in the folder's name retires the copy when the image is made anew.
+    // The folder's name holds a checksum of the packed file, so a remade image is unpacked again.
     let dir = cache_dir().join(format!("{:08x}", crc32c::crc32c(&bytes)));
     fs::create_dir_all(&dir)?;
     let lock = File::create(dir.join("lock"))?;

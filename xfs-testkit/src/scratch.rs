@@ -29,7 +29,7 @@ pub mod crc_offset {
     pub const INODE: usize = 100;
     /// A directory's data, single-block or free-index block.
     pub const DIR_DATA: usize = 4;
-    /// A leaf or node of a directory's or an attribute fork's hash index.
+    /// A dabtree leaf or node, of a directory or an attribute fork.
     pub const HASH_INDEX: usize = 12;
     /// A block of a symlink's target or of a remote attribute value.
     pub const REMOTE: usize = 12;

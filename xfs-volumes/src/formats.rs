@@ -1,4 +1,5 @@
-//! All the formats of this crate, as `xfs-core` asks for them.
+//! [`Formats`], the crate's one public entry: it implements `xfs-core`'s [`Containers`] with `md/`, `lvm/`
+//! and `virtual_disk/`.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -65,7 +66,7 @@ impl Containers for Formats {
     }
 }
 
-/// A member whose mark can no longer be read counts as missing, which its volumes then say.
+/// Probes each member again. One whose label or superblock can no longer be read counts as missing.
 fn probed<T>(members: &[Arc<dyn Device>], probe: fn(&Arc<dyn Device>) -> io::Result<Option<T>>) -> Vec<T> {
     members.iter().filter_map(|member| probe(member).ok().flatten()).collect()
 }

@@ -1,4 +1,5 @@
-//! The errors of arrays and logical volumes.
+//! Constructors for the errors of arrays and logical volumes. They are `io::Error`s, since they pass through
+//! `Device`.
 
 use std::fmt::Display;
 use std::io;
@@ -8,7 +9,7 @@ pub(crate) fn damaged(message: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, message.into())
 }
 
-/// Something sound that is not read. The message gives the way on.
+/// Something valid that this crate does not read. The message says what the user can do instead.
 pub(crate) fn unsupported(message: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::Unsupported, message.into())
 }

@@ -1,4 +1,4 @@
-//! What arrays and logical volumes share: dealing chunks out to members, and passing requests down.
+//! The arithmetic of striping, and helpers for passing requests down to members, which MD RAID and LVM share.
 
 use std::collections::BTreeMap;
 use std::io;

@@ -1,4 +1,5 @@
-//! Arguments that several verbs share.
+//! Arguments that several verbs share. A verb takes one in with clap's `#[command(flatten)]`, or as a field's
+//! type, and so gets the same options, help and errors as the others.
 
 mod disks;
 mod edit;

@@ -1,4 +1,4 @@
-//! The ddrescue maps that go with IMAGE.
+//! Reading the ddrescue maps that go with IMAGE, to tell the library which bytes were never rescued.
 
 use std::path::{Path, PathBuf};
 

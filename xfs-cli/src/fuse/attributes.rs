@@ -1,4 +1,4 @@
-//! An inode's fields and extended attributes, as the kernel's XFS shows them.
+//! An inode's `stat` fields and extended attributes in FUSE's form, showing what the kernel's XFS would.
 
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 

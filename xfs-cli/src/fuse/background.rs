@@ -1,7 +1,7 @@
-//! Leaving a server behind once its mount works.
+//! Putting the FUSE server into the background once its mount works.
 //!
-//! The command runs itself again rather than fork. The child has the parent's standard error until
-//! it has mounted, and then says so with one byte on its standard output.
+//! The command runs itself again rather than fork. The child has the parent's standard error until it has
+//! mounted, and then says so with one byte on its standard output.
 
 use std::fs::File;
 use std::io::{self, Read};

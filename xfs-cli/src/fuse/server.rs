@@ -21,7 +21,7 @@ use super::holes;
 const FOREVER: Duration = Duration::from_secs(365 * 24 * 3600);
 /// Inodes that are kept with their extent maps and attributes.
 const MAX_KEPT: usize = 256;
-/// A ruined image fails in thousands of places; this many are told.
+/// The most errors that are printed: a ruined image fails in thousands of places.
 const MAX_TOLD: usize = 1000;
 const MAX_NAME_LEN: usize = 255;
 const SEEK_DATA: i32 = 3;
@@ -100,7 +100,7 @@ impl Server {
         attributes::file_attr(&inode.metadata(), self.fs.geometry().block_size)
     }
 
-    /// What a directory entry names. One for the root would close a cycle.
+    /// The inode that a directory entry names. An entry for the root is refused, since it would make a cycle.
     fn child(&self, ino: Ino) -> Result<(FileAttr, Generation), Errno> {
         let inode = self.fs.linked_inode(ino).map_err(|error| self.fail(&error))?;
         let found = (self.attr(&inode), Generation(inode.metadata().generation.into()));
@@ -199,7 +199,8 @@ impl fuser::Filesystem for Server {
         _: Option<LockOwner>,
         reply: ReplyData,
     ) {
-        // A short answer would pass for the end of the file. After a failure the kernel asks page by page.
+        // Fail the whole read: a short one would pass for the end of the file. The kernel then retries page
+        // by page.
         let read = |file: &Kept| {
             let mut bytes = vec![0; file.inode.size().saturating_sub(offset).min(size.into()) as usize];
             file.inode.read_at(&mut bytes, offset).map(|_| bytes)

@@ -1,4 +1,4 @@
-//! An ACL in the words of `getfacl --numeric`.
+//! An ACL as text, in the form of `getfacl --numeric`, for the records that GNU tar restores ACLs from.
 
 /// `value` is as Linux has it: a version of four bytes, then a tag, permissions and an ID for each entry.
 pub fn text(value: &[u8]) -> String {

@@ -1,4 +1,5 @@
-//! What a deleted file's own bytes add to the evidence.
+//! Reading a deleted file's blocks to fill in what the metadata no longer says: its size, a symlink's target,
+//! and whether the blocks were discarded.
 
 use super::life::Life;
 use super::reuse::Verdict;
@@ -26,9 +27,10 @@ pub(super) fn without(extents: &[Extent], gone: &RangeSet) -> Vec<Extent> {
     left
 }
 
-/// The end of the last written block, or of the text in it.
+/// Guesses a size that was not recorded: the end of the last written block, or of the text in it.
 ///
-/// XFS fills a last block with zeros. Only text is cut there: many formats end in zeros and need them.
+/// XFS pads a last block with zeros. They are cut off only after text, since many binary formats end in
+/// zeros.
 pub(super) fn guess_size(fs: &Filesystem, extents: &[Extent], reused: &RangeSet) -> u64 {
     let Some(last) = extents.iter().rfind(|extent| !extent.unwritten) else { return 0 };
     let (geometry, end) = (fs.geometry(), last.end().0);

@@ -1,7 +1,12 @@
-//! The files that have had one inode number, each from its creation to its end.
+//! The *lives* of an inode number: the files that have had it, each from its creation to its deletion.
 //!
-//! The generation tells them apart. Freeing an inode adds one to it, so a free inode is the end of the
-//! life whose generation is one less.
+//! `di_gen` tells them apart. Freeing an inode adds one to it, so a free inode is the end of the life whose
+//! generation is one less.
+//!
+//! ```text
+//! log, oldest first   gen 7, 4 MiB | gen 7, size 0 | gen 8, free | gen 8, 1 KiB ...
+//!                     \_ last State _/\________ End ____________/ \_ the next life
+//! ```
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -21,6 +26,7 @@ use crate::remains::{LoggedInode, Moment, NOW};
 /// Twice as long as Linux keeps written data in memory, by default.
 const WRITEBACK_SECONDS: i64 = 60;
 
+/// One file that has had an inode number.
 pub(super) struct Life {
     pub ino: Ino,
     generation: u32,
@@ -39,6 +45,7 @@ pub(super) struct Life {
     has_attr_fork: bool,
 }
 
+/// The last core that shows a file with its contents.
 #[derive(Clone, Copy)]
 pub(super) struct State {
     pub moment: Moment,
@@ -66,7 +73,7 @@ impl State {
     }
 }
 
-/// What a freed inode remembers, or one that is being emptied.
+/// The times in the first core that shows a file as freed, or as unlinked and emptied.
 #[derive(Clone, Copy)]
 pub(super) struct End {
     pub moment: Moment,
@@ -97,7 +104,7 @@ impl Lives {
         self.0.values().flatten().filter(|life| !life.is_alive)
     }
 
-    /// Begins a number's lives with the one that its slot on disk shows. False if that was done before.
+    /// Starts a number's list of lives from its inode on disk. False if that was done before.
     pub fn read_slot(&mut self, fs: &Filesystem, ino: Ino) -> bool {
         let is_new = !self.0.contains_key(&ino);
         if is_new {
@@ -125,7 +132,8 @@ impl Lives {
         let (ino, core, geometry) = (logged.ino, &logged.core, fs.geometry());
         self.read_slot(fs, ino);
         let lives = self.0.entry(ino).or_default();
-        // Only the last life can go on, or the one from the disk, which stays first until the log comes to it.
+        // A logged core continues the last life, or else the one read from disk, which waits at the front of
+        // the list until the log reaches it. Any other generation starts a new life.
         let is_meant = |life: &Life| life.generation == generation_of(core);
         if !lives.last().is_some_and(is_meant) {
             let from_disk = lives.first().is_some_and(|life| is_meant(life) && life.last_seen() == 0);
@@ -176,7 +184,7 @@ impl Life {
         }
     }
 
-    /// Takes in a later core, and tells whether the file still has its contents there.
+    /// Takes in a later core, and tells whether the file still has its contents in it.
     fn observe(&mut self, core: &Dinode, moment: Moment) -> bool {
         // The size of an unlinked file goes to 0 before the first of its blocks is freed.
         let has_contents = !core.is_free() && (core.link_count() > 0 || core.size.get() > 0);
@@ -231,11 +239,15 @@ impl Life {
         self.state.is_some_and(|state| state.core.has_flag2(FLAG2_REFLINK))
     }
 
-    /// Whether its last state includes its last write. `looks_unfinished` says that its extents suggest otherwise.
+    /// Whether the size in its last state is its final size. `looks_unfinished` says that its extents suggest
+    /// not.
     ///
-    /// A write and the deletion may fall in one checkpoint, which then shows only the end. But the end
-    /// keeps the time of the last write. And a write sets the time at once but the size only when it has
-    /// landed, which it never does if the file is deleted first.
+    /// Two things can make it too small:
+    ///
+    /// - A write and the deletion fall in one checkpoint, which shows only the end. The end's mtime then
+    ///   differs from the last state's.
+    /// - A write sets the mtime at once but the on-disk size only after writeback, which never comes if the
+    ///   file is deleted first.
     pub fn is_size_final(&self, last_break: Moment, looks_unfinished: bool) -> bool {
         let Some(State { moment, core, written_by, is_write_pending }) = self.state else { return false };
         let is_confirmed = match self.end {
@@ -273,7 +285,7 @@ impl Life {
     }
 }
 
-/// A new chunk's inodes have no times.
+/// Whether an inode has ever held a file. Those of a new chunk have no times.
 pub(super) fn was_used(core: &Dinode) -> bool {
     !core.is_free() || core.ctime.get() != 0
 }

@@ -1,7 +1,8 @@
-//! The extents that a deleted file had.
+//! Recovering the extents that a deleted file had.
 //!
-//! With a last state, they are held to its counts of extents and blocks. A freed inode has neither
-//! count, and records of earlier files can follow its own, so there the list ends where its order does.
+//! If the log has the file's last state, its extents are checked against `di_nextents` and `di_nblocks`. A
+//! freed inode has neither count, and records of earlier files can follow its own, so there the list is taken
+//! to end where the offsets stop rising.
 
 use std::ops::Range;
 
@@ -17,6 +18,7 @@ use crate::fs::{Filesystem, Inode};
 use crate::monitor::Monitor;
 use crate::trees::extents::{Extent, Extents, FORK_END};
 
+/// The recovered data fork of one life.
 pub(super) struct Map<'a> {
     pub life: &'a Life,
     /// In order, without overlaps.
@@ -47,7 +49,8 @@ pub(super) fn of_deleted<'a>(evidence: &'a Evidence<'_>, monitor: &mut Monitor<'
                 );
                 None
             }
-            // It never reached the log with its contents, so it never reached the disk: the fork is an earlier file's.
+            // It was created within the log's history, yet no checkpoint shows it with contents. So it was
+            // never written back with any, and the fork on disk is an earlier file's.
             None if life
                 .created()
                 .zip(evidence.log_begins)
@@ -80,7 +83,7 @@ impl<'a> Map<'a> {
         Self { life, extents: Vec::new(), unknown: Vec::new(), is_unsure: false }
     }
 
-    /// If extents are missing and it is not known where, any hole may be one of them.
+    /// Compares the extents with the inode's counts. If some are missing, any hole may be one of them.
     fn hold_to_counts(&mut self, tree_blocks: u64) {
         let Some(core) = self.life.state.map(|state| state.core).filter(|_| self.unknown.is_empty()) else {
             return;
@@ -126,14 +129,16 @@ pub(super) fn extend_in_order(extents: &mut Vec<Extent>, more: impl Iterator<Ite
 
 /// The list of extents in the `fork` of a freed inode.
 pub(super) fn leftover_list(fs: &Filesystem, ino: Ino, fork: &[u8]) -> Vec<Extent> {
-    // A root or a directory starts with a count where this has the top of an offset: 2^39 blocks or more.
+    // In a real extent the first two bytes are zero, short of an offset of 2^39 blocks. A bmbt root or a
+    // shortform directory has a level or a count there.
     let records = fork.chunks_exact(EXTENT_SIZE).take_while(|record| record[0] & 0x7f == 0 && record[1] == 0);
     let mut extents = Vec::new();
     extend_in_order(&mut extents, records.map_while(|record| decode(fs, ino, false, record)));
     extents
 }
 
-/// Whatever in `fork` can be an extent from before a directory shrank into its inode. Only its blocks can tell.
+/// Anything in `fork` that could be an extent from before the directory shrank to shortform. The caller
+/// checks each by reading its blocks.
 pub(super) fn former_directory_extents(fs: &Filesystem, ino: Ino, fork: &[u8]) -> Vec<Extent> {
     // An empty directory's header covers six bytes of the first record, all of them part of its offset of 0.
     let repaired = |record: &[u8]| [&[0; 6], &record[6..]].concat();

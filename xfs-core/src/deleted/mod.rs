@@ -1,13 +1,15 @@
-//! Finding deleted files.
+//! Finding deleted files, from the evidence that `remains/` reads.
 //!
-//! Freeing an inode clears its mode, size and count of extents, and leaves its forks, its owner and its
-//! times. The log keeps whole earlier states. So the search goes:
+//! Freeing an inode clears its mode, size and extent count, but leaves its forks, its owner and its times.
+//! The log keeps whole earlier states. An inode number is reused, so each file that has had it is a separate
+//! *life*.
 //!
 //! ```text
-//!  search: inode chunks, directories, the log --> lives of each inode number, sightings of names, claims on blocks
-//!  maps:   a life --> its extents, from the log or from what the freed inode has left
-//!  paths:  a life --> the name that it had while it lived, and that of its directory
-//!  reuse:  extents and claims --> which blocks have been used since
+//! search.rs     inode chunks, directories, the log --> lives, names seen, claims on blocks
+//! maps.rs       a life --> its extents, from the log or from what the freed inode has left
+//! paths.rs      a life --> the name that it had while it lived, and that of its directory
+//! reuse.rs      extents and claims --> which blocks have been used since
+//! contents.rs   the blocks themselves --> a size where none is recorded; signs of a discard
 //! ```
 
 mod contents;
@@ -141,7 +143,8 @@ impl Filesystem {
     }
 }
 
-/// `None` if there is nothing to tell, or it was no file.
+/// Puts the evidence about one life together. `None` if it was no file or symlink, or has neither a name nor
+/// data.
 fn describe(
     evidence: &Evidence<'_>,
     map: &Map<'_>,

@@ -1,8 +1,8 @@
-//! Walking the extent trees of deleted files.
+//! Walking the bmbts of deleted files.
 //!
-//! A freed tree block stays on disk as it was last written, and one that was freed soon enough was
-//! never written at all. So each block is taken from the disk, with all that the log has for it up to
-//! the file's last state laid over it. That takes a pass over the log for each level, of all trees at once.
+//! A freed bmbt block stays on disk as it was last written, and one that was freed soon enough was never
+//! written at all. So each block is read from the disk, and all that the log has for it up to the file's last
+//! state is laid over it. That takes one pass over the log for each level, shared by all trees.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -25,6 +25,7 @@ const MAX_LEVEL: u16 = 10;
 /// The tree blocks that are held in one pass over the log.
 const BYTES_PER_PASS: usize = 64 << 20;
 
+/// One deleted file's bmbt, part of the way down.
 pub(super) struct OldTree {
     ino: Ino,
     realtime: bool,
@@ -68,7 +69,8 @@ impl OldTree {
         })
     }
 
-    /// The place of a root's pointers depends on the size of the fork, which a freed inode forgets.
+    /// The tree under the root that a freed inode has left. The pointers' place depends on the fork's size,
+    /// which is forgotten, so each size is tried and the one that leads to most surviving blocks wins.
     pub fn below_leftover_root(fs: &Filesystem, ino: Ino, fork: &[u8]) -> Option<Self> {
         let sizes = (size_of::<ForkRootHeader>()..=fork.len()).step_by(EXTENT_SIZE);
         let survivors = |tree: &Self| {
@@ -117,7 +119,8 @@ pub(super) fn extent_block<'a>(block: &'a [u8], geometry: &Geometry) -> Option<(
     (header.magic == if geometry.is_v5() { new } else { old }).then_some((header, body))
 }
 
-/// The keys must rise within `offsets`. Since a block must also start with its key, none is entered twice.
+/// A node's children. The keys must rise within `offsets`, and a block must start with its key, so no block
+/// is entered twice.
 fn children(body: &[u8], count: usize, offsets: Range<u64>, geometry: &Geometry) -> Option<Vec<Child>> {
     let capacity = Some(body.len() / EXTENT_SIZE).filter(|&capacity| (1..=capacity).contains(&count))?;
     let keys: &[Be64] = array(body, 0, count).ok()?;
@@ -160,6 +163,7 @@ pub(super) fn descend(fs: &Filesystem, trees: &mut [OldTree], monitor: &mut Moni
     }
 }
 
+/// Each wanted block as it was at its moment: from the disk, with the log's changes up to then.
 fn blocks_as_of(
     fs: &Filesystem,
     wanted: &[(u64, Moment)],

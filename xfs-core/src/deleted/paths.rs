@@ -1,8 +1,11 @@
-//! Matching names to lives.
+//! Giving each deleted file its path.
 //!
-//! An entry holds an inode number and no generation, so it may belong to any life of that number.
-//! The log dates most entries, and the one that appeared last during a life is that life's. An entry
-//! that was only ever seen removed goes to the last life that had ended by then.
+//! **Problem.** A directory entry holds an inode number but no generation, so it may belong to any life of
+//! that number.
+//!
+//! **Rule.** The log dates most entries, and the one that appeared last during a life is that life's. An
+//! entry that was only ever seen removed goes to the last life that had ended by then. The same rule then
+//! names each removed directory above, until one that still exists gives the rest of the path.
 
 use std::collections::{HashMap, HashSet};
 
@@ -12,14 +15,14 @@ use crate::addr::Ino;
 use crate::error::Result;
 use crate::format::file_type::FileType;
 use crate::monitor::Monitor;
-use crate::remains::{NOW, Sighting};
+use crate::remains::{NOW, SeenName};
 
 /// Removed directories above a file that are followed. Stale entries can form a cycle.
 const MAX_DEPTH: usize = 256;
 
 pub(super) struct Paths<'a> {
     evidence: &'a Evidence<'a>,
-    /// Of the directories in use that deleted files lay below.
+    /// The paths of the directories that still exist and had deleted files below them.
     current: HashMap<Ino, Vec<u8>>,
 }
 
@@ -67,7 +70,8 @@ fn climb<'a>(evidence: &'a Evidence<'_>, mut life: &'a Life) -> Option<Climb<'a>
                 && dir.file_type().is_none_or(|kind| kind == FileType::Dir)
                 && dir.created().is_none_or(existed)
         };
-        // A directory that was moved into can be younger than the file, but not younger than the file's end.
+        // Find the life of the directory's number that held this entry. It may be younger than the file,
+        // which was then moved into it, but it must be older than the file's deletion.
         let lives = evidence.lives.of(top);
         let dir = lives
             .iter()
@@ -88,12 +92,12 @@ fn climb<'a>(evidence: &'a Evidence<'_>, mut life: &'a Life) -> Option<Climb<'a>
 }
 
 /// The last name that a deleted life is known to have had.
-pub(super) fn name_of<'a>(evidence: &'a Evidence<'_>, life: &Life) -> Option<&'a Sighting> {
+pub(super) fn name_of<'a>(evidence: &'a Evidence<'_>, life: &Life) -> Option<&'a SeenName> {
     let lives = evidence.lives.of(life.ino);
     let next = lives.get(lives.partition_point(|other| other.born <= life.born));
     // A checkpoint that shows an end still shows names that were removed along with it.
     let until = next.map_or(NOW, |next| next.born).min(life.end.map_or(NOW, |end| end.moment));
-    let rank = |seen: &Sighting| match seen.in_use {
+    let rank = |seen: &SeenName| match seen.in_use {
         Some((first, _)) if (life.born..until).contains(&first) => Some((3, first == seen.first_seen, first)),
         Some((first, last)) if first < until && last >= life.born => Some((2, false, last)),
         _ if seen.first_seen < life.born => None,
@@ -101,9 +105,9 @@ pub(super) fn name_of<'a>(evidence: &'a Evidence<'_>, life: &Life) -> Option<&'a
         _ => Some((1, seen.first_seen != NOW, NOW - seen.first_seen)),
     };
     let fits =
-        |seen: &&Sighting| seen.file_type.zip(life.file_type()).is_none_or(|(named, known)| named == known);
+        |seen: &&SeenName| seen.file_type.zip(life.file_type()).is_none_or(|(named, known)| named == known);
     let ranked =
-        evidence.sightings.of(life.ino).iter().filter(fits).filter_map(|seen| Some((rank(seen)?, seen)));
+        evidence.seen_names.of(life.ino).iter().filter(fits).filter_map(|seen| Some((rank(seen)?, seen)));
     // Among equals, a file is likeliest to have lain near its directory.
     ranked
         .max_by_key(|&(rank, seen)| (rank, u64::MAX - seen.dir.0.abs_diff(life.ino.0), &seen.name))
@@ -111,7 +115,7 @@ pub(super) fn name_of<'a>(evidence: &'a Evidence<'_>, life: &Life) -> Option<&'a
 }
 
 /// Whether an entry that was not seen in use during one life is better explained by the `next`.
-fn belongs_to(evidence: &Evidence<'_>, seen: &Sighting, next: &Life) -> bool {
+fn belongs_to(evidence: &Evidence<'_>, seen: &SeenName, next: &Life) -> bool {
     let is_current = || {
         let found = evidence.fs.inode(seen.dir).and_then(|dir| dir.lookup(&seen.name));
         found.is_ok_and(|found| found == Some(next.ino))

@@ -1,11 +1,21 @@
-//! Which blocks of a deleted file have been used since?
+//! Finding which blocks of a deleted file have been used again since.
 //!
-//! Being free now proves nothing, since a later file may have come and gone. So every known holding of
-//! a block is a *claim*: those of today's owners, of other deleted files, and of each fork and block of
-//! metadata in the log. A claim that lasts until the file's release, or beyond, has overwritten it.
+//! **Problem.** Being free now proves nothing, since a later file may have come and gone.
 //!
-//! The exception is a reflinked copy that had the block before the release and has not changed since.
-//! Once the other sharer is gone, a write goes in place, so any later change counts against it.
+//! **Rule.** Every known use of a block is a *claim*: by today's owners, by other deleted files, and by each
+//! fork and metadata block in the log. A claim that lasts until the file's release, or beyond, has
+//! overwritten it.
+//!
+//! ```text
+//! time -->      file A |=======| released
+//! claim 1  |====|                                 ended before: harmless
+//! claim 2                           |====|        A's data is gone, though the block is free today
+//! ```
+//!
+//! The exception is a reflinked copy that had the block before the release and has not changed since. Once
+//! the other sharer is gone, a write goes in place, so any later change counts as reuse.
+//!
+//! Claims and extents are sorted by block and compared in one sweep.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -26,7 +36,7 @@ use crate::remains::{Change, LoggedInode, Moment, NOW};
 use crate::trees::extents::Extent;
 use crate::trees::owner::Owner;
 
-/// The holdings that the log shows, each with its first and last moment. Metadata has no inode.
+/// The uses of blocks that the log shows, each with its first and last moment. Metadata has no inode.
 #[derive(Default)]
 pub(super) struct Claims(HashMap<(Range<u64>, Option<Ino>), (Moment, Moment)>);
 
@@ -167,7 +177,8 @@ pub(super) fn judge(
                 let in_file =
                     |position: u64| offset + (position.clamp(blocks.start, blocks.end) - blocks.start);
                 reused[*index].push(in_file(claim.blocks.start)..in_file(claim.blocks.end));
-                // Short-lived files take the same blocks by the thousand.
+                // The whole extent is lost, so stop: thousands of short-lived files may have claimed the same
+                // blocks.
                 if claim.blocks.start <= blocks.start && blocks.end <= claim.blocks.end {
                     break;
                 }

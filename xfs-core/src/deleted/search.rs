@@ -1,8 +1,9 @@
-//! Gathering the evidence.
+//! The first step of finding deleted files: gathering the [`Evidence`] from the inode chunks, the directories
+//! and the log.
 //!
-//! When the last inode of a chunk goes, the chunk is freed without being written again, so its inodes
-//! stay on disk as they were in life. The inode trees no longer list them, but old entries still do,
-//! and those of directories lead on to more. The search follows them until nothing new turns up.
+//! When the last inode of a chunk goes, the chunk is freed without being written again, so its inodes stay on
+//! disk as they were in life. The inobt no longer lists them, but stale directory entries still do, and those
+//! of removed directories lead on to more. The search follows them until nothing new turns up.
 
 use std::borrow::Cow;
 
@@ -17,12 +18,12 @@ use crate::format::dir::{RawEntry, SECTION_BYTES, Slot};
 use crate::format::dir_shortform::ShortformDir;
 use crate::format::file_type::FileType;
 use crate::format::inode::{Dinode, Fork, Timestamp};
-use crate::format::stale_entries::{Wear, carve_block, carve_shortform};
+use crate::format::stale_entries::{EntryState, carve_block, carve_shortform};
 use crate::fs::{Filesystem, Inode, MAX_BAD_BLOCKS, Visited};
 use crate::monitor::Monitor;
 use crate::range_set::RangeSet;
 use crate::remains::{
-    Change, Moment, NOW, Sightings, free_space, read_journal, scan_blocks, unsigned_blocks,
+    Change, Moment, NOW, SeenNames, free_space, ownerless_blocks, read_journal, scan_blocks,
     visit_entry_blocks,
 };
 use crate::trees::extents::Extent;
@@ -30,7 +31,7 @@ use crate::trees::extents::Extent;
 pub(super) struct Evidence<'fs> {
     pub fs: &'fs Filesystem,
     pub lives: Lives,
-    pub sightings: Sightings,
+    pub seen_names: SeenNames,
     pub claims: Claims,
     /// The latest time in the log's oldest transaction. Whatever was created later has all its states in the log.
     pub log_begins: Option<Timestamp>,
@@ -44,18 +45,18 @@ struct InChunks {
     freed: Vec<(Ino, Vec<u8>)>,
     /// The entries that directories in use no longer list, each with its directory.
     removed: Vec<(Ino, OwnedEntry)>,
-    /// The blocks of those directories, where a block does not name its own.
+    /// The data blocks of those directories on v4, where a block does not record its owner.
     blocks: Vec<(u64, Ino)>,
-    /// Where one that has shrunk into its inode may have had blocks.
+    /// Where a directory that has shrunk to shortform may have had blocks.
     former_blocks: Vec<(Extent, Ino)>,
 }
 
-struct OwnedEntry(Vec<u8>, Ino, u8, Wear);
+struct OwnedEntry(Vec<u8>, Ino, u8, EntryState);
 
 impl<'fs> Evidence<'fs> {
     pub fn gather(fs: &'fs Filesystem, search: Search, monitor: &mut Monitor<'_>) -> Result<Answer<Self>> {
-        let (lives, sightings, claims) = Default::default();
-        let mut evidence = Self { fs, lives, sightings, claims, log_begins: None, last_break: 0 };
+        let (lives, seen_names, claims) = Default::default();
+        let mut evidence = Self { fs, lives, seen_names, claims, log_begins: None, last_break: 0 };
         let (chunks, mut caveats) = inode_chunks(fs, monitor)?.into_parts();
         let visit = |(found, caveats): &mut (InChunks, Caveats), slot: InodeSlot<'_>| {
             caveats.tolerate(found.add(fs, slot));
@@ -64,24 +65,24 @@ impl<'fs> Evidence<'fs> {
         let mut parts = Caveats::gather(parts).report_to(&mut caveats);
         for part in &mut parts {
             part.freed.drain(..).for_each(|(ino, bytes)| evidence.lives.add_slot(fs, ino, &bytes));
-            part.blocks.drain(..).for_each(|(block, dir)| evidence.sightings.note_block(block, dir));
+            part.blocks.drain(..).for_each(|(block, dir)| evidence.seen_names.note_block(block, dir));
         }
         caveats.absorb(read_journal(fs, monitor, |moment, change| evidence.add_logged(moment, &change))?);
         for part in parts {
-            for (dir, OwnedEntry(name, ino, type_code, wear)) in part.removed {
-                evidence.sightings.add(
+            for (dir, OwnedEntry(name, ino, type_code, state)) in part.removed {
+                evidence.seen_names.add(
                     fs,
                     dir,
                     RawEntry { name: &name, ino, type_code, offset: 0 },
-                    wear,
+                    state,
                     NOW,
                 );
             }
             part.former_blocks.into_iter().for_each(|(extent, dir)| _ = evidence.read_entries(extent, dir));
         }
         if search == Search::FreeSpace {
-            for relic in scan_blocks(fs, &RangeSet::new(free_space(fs)), &mut evidence.sightings, monitor)? {
-                evidence.lives.read_slot(fs, relic.ino);
+            for found in scan_blocks(fs, &RangeSet::new(free_space(fs)), &mut evidence.seen_names, monitor)? {
+                evidence.lives.read_slot(fs, found.ino);
             }
         }
         evidence.follow_entries(monitor)?;
@@ -99,16 +100,17 @@ impl<'fs> Evidence<'fs> {
             Change::Break => (self.last_break, self.log_begins) = (moment, None),
             _ => {}
         }
-        self.sightings.add_logged(self.fs, moment, change);
+        self.seen_names.add_logged(self.fs, moment, change);
         self.claims.add_logged(self.fs, moment, change);
     }
 
+    /// Reads the inodes that stale entries name, then the entries of those that were directories, and so on.
     fn follow_entries(&mut self, monitor: &mut Monitor<'_>) -> Result<()> {
         let mut new: Vec<Ino> = self.lives.deleted().map(|life| life.ino).collect();
         new.dedup();
         let mut done = 0;
         loop {
-            let mut named: Vec<Ino> = self.sightings.inodes().collect();
+            let mut named: Vec<Ino> = self.seen_names.inodes().collect();
             named.sort_unstable();
             new.extend(named.into_iter().filter(|&ino| self.lives.read_slot(self.fs, ino)));
             if new.is_empty() {
@@ -135,7 +137,7 @@ impl<'fs> Evidence<'fs> {
         let (mut was_directory, mut gone) = (false, 0);
         if let Some(dir) = life.state.and_then(|_| life.inode(fs, FileType::Dir)) {
             visit_entry_blocks(&dir, |block| {
-                gone += u32::from(!self.sightings.read_block(fs, block, ino));
+                gone += u32::from(!self.seen_names.read_block(fs, block, ino));
                 gone < MAX_BAD_BLOCKS
             });
         }
@@ -144,7 +146,7 @@ impl<'fs> Evidence<'fs> {
         if life.state.is_some() || ShortformDir::decode(fork, fs.geometry()).is_ok() {
             carve_shortform(fork, fs.geometry(), |entry| {
                 was_directory = true;
-                self.sightings.add(fs, ino, entry, Wear::Removed, NOW);
+                self.seen_names.add(fs, ino, entry, EntryState::Removed, NOW);
             });
         }
         for extent in extents {
@@ -159,7 +161,7 @@ impl<'fs> Evidence<'fs> {
         let start = geometry.position(extent.start);
         let blocks = (start..start + u64::from(extent.len)).step_by(geometry.dir_blocks as usize);
         extent.offset.0 < SECTION_BYTES >> geometry.block_log
-            && blocks.take_while(|&block| self.sightings.read_block(fs, block, dir)).count() > 0
+            && blocks.take_while(|&block| self.seen_names.read_block(fs, block, dir)).count() > 0
     }
 }
 
@@ -183,12 +185,12 @@ impl InChunks {
 
     fn add_directory(&mut self, dir: &Inode<'_>) {
         let (fs, geometry, ino) = (dir.fs, dir.geometry(), dir.ino());
-        let mut keep = |entry: RawEntry<'_>, wear| {
-            self.removed.push((ino, OwnedEntry(entry.name.to_vec(), entry.ino, entry.type_code, wear)));
+        let mut keep = |entry: RawEntry<'_>, state| {
+            self.removed.push((ino, OwnedEntry(entry.name.to_vec(), entry.ino, entry.type_code, state)));
         };
         if let Some(entries) = dir.local_data() {
             let fork = dir.fork_bytes(Fork::Data);
-            carve_shortform(&fork[entries.len()..], geometry, |entry| keep(entry, Wear::Removed));
+            carve_shortform(&fork[entries.len()..], geometry, |entry| keep(entry, EntryState::Removed));
             let former = maps::former_directory_extents(fs, ino, fork);
             return self.former_blocks.extend(former.into_iter().map(|extent| (extent, ino)));
         }
@@ -215,6 +217,6 @@ impl InChunks {
                 .for_each(|gap| carve_block(&buffer[gap.clone()], gap.start, geometry, &mut keep));
             next = dir.data_block_from(offset + geometry.dir_blocks.into());
         }
-        self.blocks.extend(unsigned_blocks(dir).into_iter().map(|block| (block, ino)));
+        self.blocks.extend(ownerless_blocks(dir).into_iter().map(|block| (block, ino)));
     }
 }

@@ -1,4 +1,5 @@
-//! Reading past the page cache, which fails a whole page where the disk fails one sector.
+//! Reading with `O_DIRECT`. The page cache fails a whole page where the disk fails one sector, so `file.rs`
+//! repeats a failed read this way to save the sectors around the bad one.
 
 use std::fs::File;
 use std::io;
@@ -19,7 +20,8 @@ pub(super) fn handle_of(file: &File) -> PathBuf {
 
 /// Fills `buffer` with `O_DIRECT`, from the fewest sectors that hold its bytes.
 pub(super) fn read_direct(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-    // The flag is shared with every duplicate of a descriptor, so it is never set on the caller's.
+    // Duplicates of a descriptor share its flags, so the file is reopened rather than have the caller's
+    // changed.
     let reopened;
     let direct = if fcntl_getfl(file)?.contains(OFlags::DIRECT) {
         file
@@ -28,7 +30,7 @@ pub(super) fn read_direct(file: &File, buffer: &mut [u8], offset: u64) -> io::Re
         reopened = File::options().read(true).custom_flags(flags.bits() as i32).open(handle_of(file))?;
         &reopened
     };
-    // A read that is not in whole sectors is refused before it reaches the disk.
+    // The sector size is found by trying: a misaligned read fails with EINVAL before it reaches the disk.
     let mut sector = 512;
     loop {
         match read_sectors(direct, buffer, offset, sector) {

@@ -1,4 +1,5 @@
-//! The holes of a sparse image, which need not be read.
+//! Finding the holes of a sparse image with `SEEK_DATA` and `SEEK_HOLE`, so that copies and scans can skip
+//! them.
 
 use std::fs::File;
 use std::ops::Range;

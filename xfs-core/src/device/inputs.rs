@@ -1,8 +1,8 @@
-//! What lies at the bottom of the devices that are being read, so that no output takes its place.
+//! Finding the files and block devices that the inputs lie on, so that `output.rs` never replaces one.
 //!
-//! Most devices lead down to files, through [`Layer`](super::Layer)s and the kernel's own stacks. One
-//! that does not, such as a caller's reader, is *opaque*. A file is taken to lie under an opaque device
-//! if this process has it open or mapped, or if it holds the same bytes.
+//! Most devices lead down to files, through [`Layer`](super::Layer)s and the kernel's own stacks. One that
+//! does not, such as a caller's reader, is *opaque*. A file is taken to lie under an opaque device if this
+//! process has it open or mapped, or if it holds the same bytes.
 
 use std::fs::{self, File, Metadata};
 use std::ops::Range;
@@ -15,7 +15,7 @@ use super::window::Window;
 /// Two images that agree this far are taken for one. An edited copy differs within its first AG's headers.
 const MAX_COMPARED: u64 = 256 << 20;
 
-/// The ends of some stacks of devices.
+/// Everything at the bottom of the devices that are being read.
 #[derive(Default)]
 pub(crate) struct Inputs<'a> {
     pub(super) files: Vec<&'a File>,
@@ -23,7 +23,7 @@ pub(crate) struct Inputs<'a> {
     pub(super) opaque: Vec<&'a dyn Device>,
     /// The files and all below them.
     pub(super) storage: Vec<Storage>,
-    /// Block devices that the kernel gets from a file which it does not name.
+    /// Block devices, such as nbd, that may be served from a file which sysfs does not name.
     served: Vec<&'a File>,
 }
 

@@ -1,4 +1,5 @@
-//! The lists of bad places that GNU ddrescue and badblocks write.
+//! Parsing the lists of bad places that GNU ddrescue and badblocks write. They say which bytes to find the
+//! owners of, and which bytes of a rescued copy are not to be believed.
 
 use std::ops::Range;
 use std::path::Path;

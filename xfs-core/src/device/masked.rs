@@ -1,4 +1,6 @@
 //! A copy of a failing disk, with the bytes that were never rescued made to fail again.
+//!
+//! Where a rescue failed, the copy holds zeros or older contents, which would otherwise pass for data.
 
 use std::io;
 use std::ops::Range;
@@ -7,7 +9,7 @@ use std::sync::Arc;
 use super::ranges::ByteRanges;
 use super::source::Device;
 
-/// Where a rescue failed, the copy holds zeros or older contents, which would pass for data.
+/// `device`, with reads of `unreadable` failing.
 pub(crate) struct Masked {
     device: Arc<dyn Device>,
     unreadable: Arc<ByteRanges>,
@@ -35,7 +37,8 @@ impl Device for Masked {
         let Some(lost) = self.first_lost(offset, buffer.len() as u64) else {
             return self.device.read_exact_at(buffer, offset);
         };
-        // No structure starts with a sector of zeros. Failing here names the cause; its verifier could not.
+        // No structure starts with a sector of zeros. Failing here blames the rescue; the verifier would only
+        // report a wrong magic number.
         let is_gone = |bytes: &[u8]| lost.start == offset && bytes.iter().take(512).all(|&byte| byte == 0);
         if self.verified && self.device.read_exact_at(buffer, offset).is_ok() && !is_gone(buffer) {
             return Ok(());

@@ -1,4 +1,4 @@
-//! An image in memory.
+//! An image in memory, as a [`Device`]: what `OpenOptions::open_bytes` reads.
 
 use std::io;
 

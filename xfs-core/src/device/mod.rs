@@ -1,4 +1,14 @@
-//! Bytes at an offset, and finding them on disks and in dumps. Nothing here knows XFS's own structures.
+//! The bottom layer: bytes at an offset, and where those bytes lie in the disks below. Nothing here knows
+//! XFS's own structures.
+//!
+//! | Job | Files |
+//! |---|---|
+//! | The [`Device`] trait, and the plain devices | `source.rs`, `file.rs`, `direct.rs`, `memory.rs`, `window.rs`, `holes.rs` |
+//! | Devices made of devices, and following a byte through them | `layer.rs`, `stack.rs`, `part.rs`, `containers.rs` |
+//! | Telling what a disk holds | `signature.rs`, `partition/`, `metadump/` |
+//! | Copies of failing disks | `mapfile.rs`, `rescue_command.rs`, `masked.rs` |
+//! | Writing an output that can never replace an input | `output.rs`, `inputs.rs`, `privacy.rs`, `storage.rs` |
+//! | Noticing that the filesystem is mounted | `mounts.rs` |
 
 mod containers;
 mod direct;

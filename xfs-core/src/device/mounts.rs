@@ -1,8 +1,9 @@
-//! Whether the kernel is writing to the filesystem that we read.
+//! Finding out whether the kernel has the filesystem that we read mounted read-write, in which case the disk
+//! is changing and behind the truth. `fs/mounted.rs` turns that into a warning.
 //!
-//! The mount and our image may reach the same bytes by different routes. Through partitions and loop
-//! devices both routes are known exactly. Where either has a volume manager or an opaque device in it,
-//! the contents decide: the same UUID, and no difference in the parts that a mount soon changes.
+//! The mount and our image may reach the same bytes by different routes. Through partitions and loop devices
+//! both routes are known exactly. Where either has a volume manager or an opaque device in it, the contents
+//! decide: the same UUID, and no difference in the parts that a mount soon changes.
 
 use std::fs::{self, File};
 use std::io;
@@ -12,7 +13,7 @@ use std::path::Path;
 use super::direct::read_direct;
 use super::inputs::{differ, ends_of};
 use super::source::Device;
-use super::storage::{Storage, Whereabouts};
+use super::storage::{ByteLocation, Storage};
 
 /// What tells a filesystem from all others, and from its copies.
 pub(crate) struct Fingerprint<'a> {
@@ -35,12 +36,12 @@ pub(crate) fn read_write_mount(image: &dyn Device, start: u64, ours: &Fingerprin
     let (files, opaque) = ends_of([image]);
     let tops = files.iter().filter_map(|file| Some(Storage::of(&file.metadata().ok()?)));
     let place = |top| {
-        if image.as_file().is_some() { Whereabouts::at(top, start) } else { Whereabouts::anywhere_in(top) }
+        if image.as_file().is_some() { ByteLocation::at(top, start) } else { ByteLocation::anywhere_in(top) }
     };
     let our_places: Vec<_> = tops.flat_map(|top| place(top).at_every_level()).collect();
 
     mounts.into_iter().find_map(|(device, seen)| {
-        let places = Whereabouts::at(device, 0).at_every_level();
+        let places = ByteLocation::at(device, 0).at_every_level();
         let pairs = places.iter().flat_map(|theirs| our_places.iter().map(move |ours| (theirs, ours)));
         let exact = pairs.filter(|(a, b)| a.overlaps(b)).map(|(a, b)| a.is_exact() && b.is_exact()).max();
         let is_ours = match exact {
@@ -60,7 +61,7 @@ pub(crate) fn read_write_mount(image: &dyn Device, start: u64, ours: &Fingerprin
 
 impl Fingerprint<'_> {
     /// Whether the mounted device at the top of `places` holds this filesystem. `None` if nothing tells.
-    fn matches(&self, image: &dyn Device, places: &[Whereabouts]) -> Option<bool> {
+    fn matches(&self, image: &dyn Device, places: &[ByteLocation]) -> Option<bool> {
         let mounted = places[0].storage;
         if mounted.size().is_some_and(|size| size < self.size) {
             return Some(false);
@@ -83,7 +84,7 @@ impl Fingerprint<'_> {
     }
 }
 
-/// A block device as it is at this moment.
+/// A block device that is read with `O_DIRECT`, so that the page cache cannot show old contents.
 struct Uncached(File);
 
 impl Device for Uncached {

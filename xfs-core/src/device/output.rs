@@ -1,4 +1,5 @@
-//! A new file that appears whole or not at all.
+//! The file that an edit or an archive is written to. It appears whole or not at all, never replaces an input
+//! (`inputs.rs`), and is no more readable than the inputs are (`privacy.rs`).
 
 use std::ffi::{OsStr, OsString};
 use std::fs::{File, Metadata, Permissions};
@@ -82,7 +83,8 @@ impl OutputFile {
         let (file, temporary) = match create_unnamed(&folder) {
             Some(file) => (file, None),
             None => {
-                // Whoever opened it in a careless moment could read all that is written later.
+                // It has a name from the start, so it must be private from the start: an open descriptor
+                // survives a chmod.
                 let (flags, mode) =
                     (OFlags::RDWR | OFlags::CREATE | OFlags::EXCL, widest_mode(inputs, &folder, None));
                 let (file, name) =
@@ -125,7 +127,7 @@ impl OutputFile {
 
     fn take_name(&mut self) -> io::Result<()> {
         let folder = &self.folder;
-        // The one way in which an unprivileged process can link an unnamed file.
+        // Linking through /proc is the only way for an unprivileged process to name an `O_TMPFILE` file.
         let link = |name: &OsStr| -> io::Result<()> {
             Ok(linkat(CWD, handle_of(&self.file), folder, name, AtFlags::SYMLINK_FOLLOW)?)
         };
@@ -144,7 +146,7 @@ impl OutputFile {
             IfExists::Replace => RenameFlags::empty(),
         };
         match renameat_with(folder, temporary, folder, &self.name, flags) {
-            // NFS knows no such flag, but a link does not replace either.
+            // NFS lacks `RENAME_NOREPLACE`. A hard link also fails if the name is taken.
             Err(Errno::INVAL) if self.if_exists == IfExists::Fail => {
                 Ok(linkat(folder, temporary, folder, &self.name, AtFlags::empty())?)
             }

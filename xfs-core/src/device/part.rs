@@ -1,4 +1,5 @@
-//! The simplest layer: consecutive bytes of one device, as a partition is.
+//! The simplest [`Layer`]: consecutive bytes of one device, as a partition is. Unlike a bare [`Window`], it
+//! can say where its bytes lie below.
 
 use std::io;
 use std::ops::Range;

@@ -57,7 +57,8 @@ mod tests {
     #[test]
     fn union_and_intersection_agree_with_a_bitmap() {
         let mut rng = xfs_testkit::rng("byte ranges");
-        let of_bits = |bits: u64| (0..64).filter(|bit| bits >> bit & 1 != 0).map(|bit| bit..bit + 1).collect();
+        let of_bits =
+            |bits: u64| (0..64).filter(|bit| bits >> bit & 1 != 0).map(|bit| bit..bit + 1).collect();
         for _ in 0..500 {
             let (a, b) = (rng.u64(..) & rng.u64(..), rng.u64(..) | rng.u64(..));
             let (first, second): (ByteRanges, ByteRanges) = (of_bits(a), of_bits(b));

@@ -1,4 +1,4 @@
-//! The trait behind every input.
+//! [`Device`], the trait through which every input is read, and reads whose errors say what failed.
 
 use std::fs::File;
 use std::io;

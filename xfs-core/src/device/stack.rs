@@ -30,6 +30,7 @@ pub(crate) struct Disk {
     pub device: Arc<dyn Device>,
 }
 
+/// The layers between a filesystem's device, `top`, and the disks that the user gave.
 #[derive(Clone)]
 pub(crate) struct Stack {
     pub top: Arc<dyn Device>,
@@ -39,7 +40,7 @@ pub(crate) struct Stack {
     pub exclusive: bool,
 }
 
-/// What some bytes of the image hold that is not the top's.
+/// What bytes of the image hold when they are not the top device's, with the name of the layer or volume.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Elsewhere {
     Parity(Arc<str>),
@@ -91,7 +92,8 @@ impl Stack {
             climb(&self.top, &self.disks[0].device, range, &mut found).map_err(cannot_follow)?;
         }
         let held = held.finish()?;
-        // Two members on one disk each call the other's bytes foreign.
+        // Where two members share a disk, each reports the other's bytes as not its own. Those that hold data
+        // win.
         let others = elsewhere.into_iter().map(|(what, bytes)| Ok((what, bytes.finish()?.without(&held))));
         let elsewhere = others.collect::<Result<_>>()?;
         Ok(Trace { in_top: in_top.finish()?, redundant: spared.finish()?, held, elsewhere })

@@ -1,8 +1,9 @@
-//! What the kernel's block devices lie on, as sysfs tells it.
+//! What the kernel's block devices lie on, as sysfs tells it. `inputs.rs` and `mounts.rs` use this to see
+//! that two paths lead to the same bytes.
 //!
-//! A partition and a loop device are a stretch of one thing below, at a known offset. Of a
-//! device-mapper or md device sysfs names only the members (`slaves`), so below one of those a byte
-//! may be anywhere in any member.
+//! A partition and a loop device are a stretch of one thing below, at a known offset. Of a device-mapper or
+//! md device sysfs names only the members (`slaves`), so below one of those a byte may be anywhere in any
+//! member.
 
 use std::fs::{self, File, Metadata};
 use std::ops::Range;
@@ -14,7 +15,7 @@ use rustix::fs::{Dev, OFlags, major, makedev, minor};
 /// Far more devices than any stack has. It ends the walk if sysfs changes meanwhile.
 const MAX_PLACES: usize = 4096;
 
-/// A block device or a file, by what no renaming or linking changes.
+/// The identity of a block device or a file: its device number, or its filesystem and inode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Storage {
     Block(Dev),
@@ -99,14 +100,14 @@ impl Storage {
     }
 }
 
-/// Where one byte lies, as nearly as is known.
+/// Where one byte lies in a device or file: exactly, or somewhere within `bytes`.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Whereabouts {
+pub(super) struct ByteLocation {
     pub storage: Storage,
     pub bytes: Range<u64>,
 }
 
-impl Whereabouts {
+impl ByteLocation {
     pub fn at(storage: Storage, byte: u64) -> Self {
         Self { storage, bytes: byte..byte.saturating_add(1) }
     }

@@ -1,4 +1,5 @@
-//! Line-based text files as editors and shells save them.
+//! Splitting a map file or a badblocks list into lines and words, in any encoding and with any line ending
+//! that an editor or a shell may have saved it in.
 
 use crate::error::{Error, ErrorKind, Result};
 

@@ -1,4 +1,5 @@
-//! A part of a device, such as a partition.
+//! A range of a device's bytes, read as a device of its own. It only shifts offsets; `part.rs` adds the
+//! mapping.
 
 use std::io;
 use std::ops::{Deref, Range};

@@ -1,4 +1,5 @@
-//! Sharing a range of one file with another, or with itself.
+//! The clone operation (reflink): sharing a range of one file with another, under the kernel's rules for
+//! `FICLONERANGE`.
 
 use std::ops::Range;
 

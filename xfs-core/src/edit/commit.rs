@@ -1,4 +1,4 @@
-//! From a draft to the finished image.
+//! Committing an edit: writing the forks and AGs that its draft has changed, and finishing the image.
 
 use std::collections::BTreeMap;
 use std::time::{SystemTime, UNIX_EPOCH};

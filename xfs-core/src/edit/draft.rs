@@ -1,4 +1,7 @@
-//! The files and the space that an edit has changed so far, kept in step with each other.
+//! The draft: all that an edit has changed so far, in memory. Operations map and unmap through it.
+//!
+//! **Invariant.** Each block's reference count in `space` equals the number of mappings of it, in `files` and
+//! in the files that the edit has not touched. A block with none is free.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;

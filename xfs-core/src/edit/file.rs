@@ -1,4 +1,4 @@
-//! One regular file while it is being edited.
+//! One regular file in a draft: a copy of its inode, and its data fork as an editable map.
 
 use std::ops::Range;
 
@@ -29,7 +29,7 @@ pub(super) struct File {
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Changes {
     pub map: bool,
-    /// What reading the file gives, as far as its times are concerned.
+    /// The contents, so that the mtime and ctime are to be set.
     pub contents: bool,
     pub flags: bool,
 }
@@ -56,7 +56,7 @@ impl File {
         self.changes.contents = true;
     }
 
-    /// Tells the kernel to look for sharing before it writes to the file.
+    /// Sets `XFS_DIFLAG2_REFLINK`, which makes the kernel look for sharing before it writes to the file.
     pub fn mark_shared(&mut self) {
         self.changes.flags |= !self.core().has_flag2(FLAG2_REFLINK);
         core_mut(&mut self.inode).flags2 |= FLAG2_REFLINK;

@@ -1,4 +1,5 @@
-//! The extents of one fork, in a form that is easy to change.
+//! The extents of one fork as [`Runs`] over file offsets, which split and merge by themselves as they are
+//! changed, and the conversion from and to extent records.
 
 use std::ops::Range;
 
@@ -10,10 +11,11 @@ use crate::format::inode::Fork;
 use crate::fs::{ForkItem, Inode};
 use crate::trees::extents::{Extent, MAX_EXTENT_LEN};
 
-/// How a run of offsets is mapped. It is the same all along an extent, so neighbours join by themselves.
+/// How a run of offsets is mapped. It holds `block - offset` rather than the block, so it is the same all
+/// along an extent, and runs that continue one another compare equal and merge.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Placement {
-    /// From an offset to its block, wrapping.
+    /// What to add to an offset, wrapping, to get its block.
     shift: u64,
     pub unwritten: bool,
 }

@@ -1,4 +1,5 @@
-//! The free blocks of one AG, by place and by size.
+//! The free extents of one AG during an edit, indexed by block and by size like the bnobt and cntbt that are
+//! written from them.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -59,7 +60,7 @@ impl FreeSpace {
         taken
     }
 
-    /// Frees `blocks`, which are in use and so lie past the AG's first.
+    /// Frees `blocks`, which must be in use.
     pub fn give(&mut self, blocks: Range<u64>) {
         let mut joined = blocks.clone();
         for (neighbour, ()) in

@@ -1,4 +1,4 @@
-//! One AG while it is being edited.
+//! One AG during an edit: its free space and reference counts in memory. `write_ag.rs` turns them into trees.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -18,7 +18,8 @@ use crate::trees::free_space::Bno;
 use crate::trees::owner::Owner;
 use crate::trees::refcount::RefcountRecord;
 
-/// An AG without its free-space, rmap and refcount trees and its free list: their blocks count as free.
+/// An AG without its bnobt, cntbt, rmapbt, refcountbt and AGFL. Those will be written anew, so their old
+/// blocks count as free.
 pub(super) struct Group {
     pub ag: AgNumber,
     pub free: FreeSpace,
@@ -41,7 +42,7 @@ impl Group {
         refcounts: Vec<RefcountRecord>,
         (rmap_blocks, rmap_height): (u64, u32),
     ) -> Result<Self> {
-        // No refcount tree outgrows its reserve, but an rmap tree can.
+        // The refcountbt always fits its reservation, but an rmapbt can outgrow its own.
         let set_aside =
             rmap_blocks + Reserves::of(fs, ag)?.outstanding(rmap_blocks, 0) + free_list_len(rmap_height);
         Ok(Self {

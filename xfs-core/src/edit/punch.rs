@@ -1,4 +1,4 @@
-//! Unmapping a range of a file.
+//! The punch operation: unmapping a range of a file, and zeroing the partial blocks at its ends.
 
 use super::refusals::{end_of, expect_writable};
 use super::transaction::Edit;

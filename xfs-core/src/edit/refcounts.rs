@@ -1,4 +1,5 @@
-//! The reference counts of one group while it is being edited. Blocks are positions.
+//! The reference counts of one group during an edit or a replay, from which its refcountbt is written. As on
+//! disk, a count of 1 is not stored. Blocks are numbered as by `Geometry::position`.
 
 use std::ops::Range;
 
@@ -44,7 +45,8 @@ impl Refcounts {
         for (piece, count) in self.counts(blocks).collect::<Vec<_>>() {
             match count {
                 1 => unmapped.push(piece),
-                // A count that has reached the top is no longer exact, and stays there.
+                // As in the kernel, a count that has reached `MAXREFCOUNT` is no longer exact, and stays
+                // there.
                 u32::MAX => {}
                 _ => self.shared.set(piece, Some(count - 1).filter(|&left| left > 1)),
             }

@@ -1,4 +1,5 @@
-//! A value for each of some numbers, kept as runs.
+//! [`Runs`]: a map from ranges of numbers to values, which splits and merges ranges as they are set. An edit
+//! keeps extent maps, free space and reference counts in it.
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -1,4 +1,5 @@
-//! Allocating, sharing and freeing blocks across the AGs.
+//! An edit's block allocator, over all AGs. It prefers the blocks that follow a file's last, then the best
+//! fit in that AG, then later AGs, and leaves the kernel's reservations free.
 
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;

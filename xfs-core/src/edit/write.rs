@@ -1,4 +1,5 @@
-//! Writing to a file, with a copy first where its blocks are shared.
+//! The write operation: overwriting a file's own blocks in place, and copying shared ones first (copy on
+//! write).
 
 use std::ops::Range;
 
@@ -71,7 +72,7 @@ impl Edit<'_> {
         }
         let (offset, mut block, skip) = self.read_block_at(file, at)?;
         block[skip..][..data.len()].copy_from_slice(data);
-        // A mapping of the file shows its last block whole.
+        // Zero the part past the end of the file, which mmap would otherwise show.
         let inside = (self.draft.file(file)?.size() - (at - skip as u64)).min(block.len() as u64);
         block[inside as usize..].fill(0);
         self.write_blocks(file, offset, &block)

@@ -1,4 +1,17 @@
-//! Writing an AG's free-space, rmap and refcount trees, its free list and its AGF.
+//! Writing an AG's bnobt, cntbt, rmapbt and refcountbt, its AGFL and its AGF, from a [`Group`] in memory.
+//!
+//! **Problem.** The trees describe free space and also live in it. Taking a block for one can change the
+//! number of free extents and of reverse mappings, and so how many blocks the trees need.
+//!
+//! **Invariant.** [`Layout::settle`] only ever takes blocks, and never gives one back, so it cannot
+//! oscillate. Whatever it took beyond the trees' final need goes on the AGFL.
+//!
+//! ```text
+//! size the trees --> enough taken? --no--> take half of what is missing --+
+//!       ^                 | yes                                           |
+//!       |            bulk-load them                                       |
+//!       +-----------------------------------------------------------------+
+//! ```
 
 use std::ops::Range;
 
@@ -89,7 +102,8 @@ impl<S: Sink> Writer<'_, S> {
     }
 }
 
-/// Puts mappings in the tree's order. Those with an offset were joined in file order; this joins the rest.
+/// Sorts mappings into the rmapbt's order, and merges neighbours that have no file offset. Those with one
+/// were merged when their fork was written.
 pub(super) fn sort_and_join(mappings: &mut Vec<RmapRecord>) {
     // A stable sort is quick on what is sorted but for its tail.
     mappings.sort_by_key(Rmap::key);
@@ -106,7 +120,7 @@ pub(super) fn sort_and_join(mappings: &mut Vec<RmapRecord>) {
 
 /// The shapes of an AG's trees, and the blocks that were taken for them and for the free list.
 struct Layout {
-    /// For each of the two.
+    /// The shape of the bnobt, and of the cntbt.
     free_space: Blueprint,
     rmap: Option<Blueprint>,
     refcount: Option<Blueprint>,
@@ -114,10 +128,8 @@ struct Layout {
 }
 
 impl Layout {
-    /// Taking blocks for the trees changes the free extents and the mappings, and so the trees' sizes.
-    ///
-    /// Each round takes more and gives nothing back, so the search ends. It takes half of what is
-    /// missing, which keeps the surplus, left for the free list, to the few blocks by which one step can shrink the trees.
+    /// Takes blocks until they suffice for the trees and the AGFL. Taking only half of what is missing each
+    /// time keeps the surplus small enough for the AGFL.
     fn settle(group: &mut Group, mappings: usize, refcounts: usize, geometry: &Geometry) -> Result<Self> {
         let refcount = geometry
             .has(Feature::Reflink)

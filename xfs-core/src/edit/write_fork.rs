@@ -1,4 +1,5 @@
-//! Writing a fork's extents: as a list in the inode where they fit, and otherwise as a tree.
+//! Writing a fork's extents: as a list in the inode where they fit, and otherwise as a bulk-loaded bmbt. The
+//! fork's reverse mappings are kept for when its AGs are written.
 
 use super::file::{block_of_inode, core_mut};
 use super::runs::count;

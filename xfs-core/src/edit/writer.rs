@@ -1,4 +1,5 @@
-//! Putting inodes, trees and counters into the new image.
+//! [`Writer`], which puts new inodes, trees and counters into a [`Sink`]: a new image for an edit, or the
+//! overlay for a replay. Its methods for forks and AGs are in the `write_*.rs` files.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -67,7 +68,8 @@ impl<'fs, S: Sink> Writer<'fs, S> {
         }
     }
 
-    /// Its log sequence number stays: that is below the head of the log, so any later replay applies to it.
+    /// Writes an inode with a new checksum. `di_lsn` stays: it is behind the log's head, so any later replay
+    /// applies.
     pub fn write_inode(&mut self, ino: Ino, bytes: &mut [u8]) -> Result<()> {
         if self.fs.geometry().is_v5() {
             let core = core_mut(bytes);
@@ -79,7 +81,7 @@ impl<'fs, S: Sink> Writer<'fs, S> {
 }
 
 impl Writer<'_> {
-    /// Writes the superblock, and finishes the canvas.
+    /// Writes the superblock, and finishes the image.
     pub fn finish(mut self, refusal: &str, monitor: &mut Monitor<'_>) -> Result<()> {
         let mut free_blocks = 0;
         for ag in self.fs.ags() {

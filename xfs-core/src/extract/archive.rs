@@ -1,4 +1,5 @@
-//! The files as one stream, for a caller that writes an archive.
+//! Extraction as one stream of members, for a caller that writes an archive. The format is the caller's: the
+//! command implements [`Archive`] with a pax writer.
 
 use std::io;
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! Adding deleted files to a plan, at the paths that they had.
+//! Adding the files that `deleted/` found to an extraction's plan, at the paths that they had.
 
 use super::node::Node;
 use super::plan::{DirId, Plan, TOP};

@@ -1,7 +1,7 @@
-//! Adding the names below some directories to a plan.
+//! Adding the names below some directories to a plan, by the parallel walk of `fs/walk/`.
 //!
-//! Every entry becomes a link, whatever type it claims. One that the walk could not enter is
-//! found out, and reported, when its inode's turn comes.
+//! Every entry becomes a link, whatever ftype it claims. A directory that the walk could not enter is
+//! reported later, when `rounds.rs` reads its inode.
 
 use std::collections::{HashMap, HashSet};
 

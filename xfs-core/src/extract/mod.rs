@@ -1,13 +1,16 @@
 //! Getting files out: into a folder, or as the members of an archive.
 //!
+//! **Problem.** Copying in the order of names seeks for every file, which is slow on a sound disk and harmful
+//! on a failing one. Sorting all extents first would take memory for every file.
+//!
 //! ```text
-//!  Selection --walk--> Plan --inodes in disk order--> rounds of Nodes --data in disk order--> folder
-//!                  (names only)                    (metadata and extents)                 or archive
+//! Selection --walk--> Plan --inodes in disk order--> rounds of Nodes --data in disk order--> folder
+//!                     (names only)                    (metadata and extents)                 or archive
 //! ```
 //!
-//! Only the names of all files are held at once. The rest is held for a round, which is as many
-//! neighbouring inodes as fit a fixed budget, and each round's data is read in one pass over the disk.
-//! XFS puts data near its inode, so the rounds too move along the disk.
+//! Only the names of all files are held at once. The rest is held for a *round*, which is as many
+//! neighbouring inodes as fit a fixed budget, and each round's data is read in one pass over the disk. XFS
+//! puts data near its inode, so the rounds too move along the disk.
 
 mod archive;
 mod deleted;

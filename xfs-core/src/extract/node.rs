@@ -1,4 +1,5 @@
-//! All that is needed to make a copy of one inode, apart from its names and its data.
+//! [`Node`]: what is kept of one inode between reading it and copying it. Its names are in the plan, and its
+//! data stays on disk.
 
 use std::ops::Range;
 
@@ -13,7 +14,7 @@ pub(super) struct Node {
     pub metadata: Metadata,
     /// The bytes that are not holes, in order of their offsets.
     pub runs: Box<[Run]>,
-    /// Most inodes have none of it.
+    /// Boxed, since most inodes have none of it and a round holds many nodes.
     rare: Option<Box<Rare>>,
 }
 
@@ -21,7 +22,7 @@ pub(super) struct Node {
 #[derive(Clone, Copy)]
 pub(super) struct Run {
     pub offset: u64,
-    /// In bytes, on the line of [`Geometry::position`].
+    /// Where it starts on disk: a [`Geometry::position`], in bytes.
     pub position: u64,
     pub len: u64,
 }
@@ -148,7 +149,8 @@ impl Node {
         block.saturating_mul(1 << block_log).min(self.metadata.size)
     }
 
-    /// A gap between extents is a hole, unless a bad block of the tree lay there or the inode counts more blocks.
+    /// Reads the data fork. A gap between extents counts as missing, not as a hole, if a bad bmbt block lay
+    /// there or `di_nblocks` counts more than was found.
     fn read_extents(&mut self, inode: &Inode<'_>) {
         let (mut extents, mut failure, log) = (Vec::<Extent>::new(), None, inode.geometry().block_log);
         let (mut reached, mut confirmed) = (0, None);

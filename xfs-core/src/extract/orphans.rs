@@ -22,12 +22,12 @@ use crate::format::inode::Fork;
 use crate::fs::{Filesystem, ForkItem, Inode};
 use crate::monitor::Monitor;
 use crate::range_set::RangeSet;
-use crate::remains::{Sightings, free_space, read_journal, scan_blocks};
+use crate::remains::{SeenNames, free_space, read_journal, scan_blocks};
 
 /// Lost directories above an orphan that are followed. Stale entries can form a cycle.
 const MAX_DEPTH: usize = 64;
 
-/// What the inode trees lead to.
+/// What one thread finds in the inode chunks.
 #[derive(Default)]
 struct Listed {
     /// In use or unreadable, and not reached.
@@ -39,7 +39,7 @@ struct Listed {
 /// What is known of the names of orphans, and of the directories above them.
 struct Clues<'fs> {
     fs: &'fs Filesystem,
-    sightings: Sightings,
+    seen_names: SeenNames,
     /// The path of each directory that the root leads to, or that has an entry in such a one but cannot be read.
     paths: HashMap<Ino, Vec<u8>>,
 }
@@ -61,17 +61,22 @@ impl Plan<'_> {
             return Ok(());
         }
 
-        let mut sightings = Sightings::default();
+        let mut seen_names = SeenNames::default();
         // The log is one more source of names, and nothing is lost without it.
-        read_journal(fs, monitor, |moment, change| sightings.add_logged(fs, moment, &change))?;
+        read_journal(fs, monitor, |moment, change| seen_names.add_logged(fs, moment, &change))?;
         let unclaimed = unclaimed(fs, parts.into_iter().flat_map(|part| part.held));
-        let relics = scan_blocks(fs, &unclaimed, &mut sightings, monitor)?;
+        let scanned = scan_blocks(fs, &unclaimed, &mut seen_names, monitor)?;
         let is_users = |ino: &Ino| fs.linked_inode(*ino).is_ok_and(|inode| !inode.is_internal());
         orphans.extend(
-            relics.iter().filter(|relic| relic.in_use).map(|relic| relic.ino).filter(is_new).filter(is_users),
+            scanned
+                .iter()
+                .filter(|found| found.in_use)
+                .map(|found| found.ino)
+                .filter(is_new)
+                .filter(is_users),
         );
 
-        let clues = Clues::new(whole, sightings, &orphans);
+        let clues = Clues::new(whole, seen_names, &orphans);
         self.adopt(orphans, &clues, monitor)?;
         for gap in caveats.gaps() {
             let dir = self.lost_and_found();
@@ -139,7 +144,7 @@ impl Plan<'_> {
 }
 
 impl Listed {
-    /// A sound inode counts even where the tree calls it free, since the tree may be what is wrong.
+    /// A sound inode counts even where the inobt calls it free, since the inobt may be what is wrong.
     fn add(&mut self, fs: &Filesystem, is_new: bool, slot: InodeSlot<'_>) {
         let geometry = fs.geometry();
         let inode = slot.bytes.and_then(|bytes| Inode::decode(fs, slot.ino, Cow::Borrowed(bytes)));
@@ -169,7 +174,7 @@ impl Listed {
     }
 }
 
-/// The blocks that are neither `held`, nor free, nor the log, which is full of copies.
+/// The blocks that could hide lost inodes: neither `held`, nor free, nor the log, whose copies would mislead.
 fn unclaimed(fs: &Filesystem, held: impl Iterator<Item = Range<u64>>) -> RangeSet {
     let geometry = fs.geometry();
     let log = geometry
@@ -180,9 +185,9 @@ fn unclaimed(fs: &Filesystem, held: impl Iterator<Item = Range<u64>>) -> RangeSe
 }
 
 impl<'fs> Clues<'fs> {
-    fn new(whole: &Plan<'fs>, sightings: Sightings, orphans: &[Ino]) -> Self {
+    fn new(whole: &Plan<'fs>, seen_names: SeenNames, orphans: &[Ino]) -> Self {
         let mut clues =
-            Self { fs: whole.fs, sightings, paths: HashMap::from([(whole.fs.root_ino(), Vec::new())]) };
+            Self { fs: whole.fs, seen_names, paths: HashMap::from([(whole.fs.root_ino(), Vec::new())]) };
         let mut above = HashSet::new();
         for &orphan in orphans {
             let mut ino = orphan;
@@ -208,7 +213,7 @@ impl<'fs> Clues<'fs> {
         }
         let (parent, file_type) =
             (inode.as_ref().and_then(|dir| dir.parent().ok()), inode.map(|inode| inode.file_type()));
-        let seen = self.sightings.of(ino).iter().filter(|seen| {
+        let seen = self.seen_names.of(ino).iter().filter(|seen| {
             parent.is_none_or(|parent| parent == seen.dir)
                 && seen.file_type.zip(file_type).is_none_or(|(named, known)| named == known)
         });

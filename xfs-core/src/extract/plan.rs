@@ -1,7 +1,7 @@
-//! The tree of names that an extraction will make.
+//! The plan: the tree of names that an extraction will make, built before anything is written.
 //!
-//! Invariant: within a directory no two names are equal, and none is empty, `.` or `..`, or holds a
-//! slash or a NUL. So a path is safe to follow, as long as only the plan's own directories lie on it.
+//! **Invariant.** Within a directory no two names are equal, and none is empty, `.` or `..`, or holds a slash
+//! or a NUL. So no name from a damaged or crafted image can lead out of the output folder.
 
 use std::collections::{HashMap, HashSet};
 
@@ -23,7 +23,7 @@ pub(super) struct Plan<'fs> {
     pub directories: Vec<Directory>,
     /// Each name of an inode that is in use. Its inode is read when its turn comes.
     pub links: Vec<Link>,
-    /// Files that no inode in use describes.
+    /// Deleted files, which come with their nodes since their inodes cannot be read.
     pub described: Vec<(Link, Node)>,
     /// The directories whose entries have been added.
     pub walked: HashMap<Ino, DirId>,
@@ -47,6 +47,7 @@ pub(super) struct Directory {
     pub implied: bool,
 }
 
+/// One name of an inode.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Link {
     pub ino: Ino,

@@ -1,7 +1,8 @@
-//! Reading file data ahead of its writer, in large reads, and as much as can be had around bad sectors.
+//! Reading file data ahead of its writer, in large reads, saving as much as can be had around bad sectors.
 //!
-//! Places are bytes on the line of [`Geometry::position`](crate::Geometry). The writer lists the
-//! ranges that it will ask for. A thread reads them in that order and hands over a load at a time.
+//! The writer lists the ranges that it will ask for. A background thread reads them in that order, and hands
+//! over a *load* of about a megabyte at a time. A place is a [`Geometry::position`](crate::Geometry) in
+//! bytes.
 
 use std::ops::Range;
 use std::sync::mpsc::{self, Receiver, Sender};

@@ -1,4 +1,4 @@
-//! What an extraction saved, what it did not, and how far it has come.
+//! The result of an extraction: what was saved, what was not and why, and the progress so far.
 
 use std::collections::BTreeMap;
 use std::fmt;

@@ -1,4 +1,5 @@
-//! Reading a plan's inodes in disk order, as many at a time as fit a budget of memory.
+//! Reading a plan's inodes in disk order, in *rounds* of as many as fit a budget of memory. The writers of
+//! folders and archives take one round at a time.
 
 use std::ops::Range;
 
@@ -25,7 +26,7 @@ pub(super) struct Item {
 }
 
 pub(super) struct Rounds {
-    /// The plan's links that are still to be read, in units that part no inode's links.
+    /// The plan's links, cut into units of work. All links of one inode are in one unit.
     units: Vec<Range<usize>>,
     next_unit: usize,
     /// What waits for the last round.

@@ -1,4 +1,5 @@
-//! What to extract, and where each part of it goes.
+//! [`Selection`]: what to extract, by path, by inode number, as orphans or as deleted files, and turning that
+//! into a plan.
 
 use super::plan::{Plan, TOP};
 use crate::addr::Ino;

@@ -1,4 +1,5 @@
-//! Access control lists: `struct xfs_acl` on disk, and the form in which Linux hands them to programs.
+//! POSIX ACLs. XFS stores one as a `struct xfs_acl` in a trusted attribute; `getxattr` shows it under another
+//! name and in another layout. This converts from the first form to the second.
 
 use super::bytes::{Be16, Be32, array, layout, view};
 use crate::error::{Error, Result, expect_eq, expect_within};
@@ -20,11 +21,15 @@ const ACL_MASK: u32 = 0x10;
 const ACL_OTHER: u32 = 0x20;
 
 layout! {
-    /// `struct xfs_acl_entry`. The entries follow their count.
+    /// One ACL entry: `struct xfs_acl_entry`. The entries follow a 32-bit count, `acl_cnt`.
     struct AclEntry: 12 {
+        /// `ae_tag`: one of the `ACL_*` tags above.
         tag: Be32,
+        /// `ae_id`: the user or group, for `ACL_USER` and `ACL_GROUP`.
         id: Be32,
+        /// `ae_perm`: the `rwx` bits.
         perm: Be16,
+        /// `ae_pad`
         pad: Be16,
     }
 }

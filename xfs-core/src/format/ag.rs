@@ -1,4 +1,10 @@
-//! The headers after each AG's superblock: free space (AGF), inodes (AGI) and the free list (AGFL).
+//! The headers of an allocation group (AG). They hold the roots of its B+trees, which `fs/ag.rs` opens.
+//!
+//! ```text
+//! sector   0            1            2            3
+//!        | superblock | AGF        | AGI        | AGFL       |
+//!                       free space   inodes       blocks set aside for the AGF's trees
+//! ```
 
 use std::mem::offset_of;
 
@@ -16,66 +22,120 @@ pub(crate) const AGI_SECTOR: u32 = 2;
 pub(crate) const AGFL_SECTOR: u32 = 3;
 
 layout! {
+    /// The AG free-space header: `struct xfs_agf`. The fields from `uuid` on are v5's.
+    ///
+    /// A root is an AG block number. A "level" is a tree's height: 1 when the root is a leaf.
     struct Agf: 224 {
+        /// `agf_magicnum`: "XAGF".
         magicnum: Be32,
+        /// `agf_versionnum`: always 1.
         versionnum: Be32,
+        /// `agf_seqno`: the AG's number.
         seqno: Be32,
+        /// `agf_length`: blocks in the AG.
         length: Be32,
+        /// `agf_bno_root`: free space by block number (bnobt).
         bno_root: Be32,
+        /// `agf_cnt_root`: free space by length (cntbt).
         cnt_root: Be32,
+        /// `agf_rmap_root`: reverse mappings (rmapbt).
         rmap_root: Be32,
+        /// `agf_bno_level`
         bno_level: Be32,
+        /// `agf_cnt_level`
         cnt_level: Be32,
+        /// `agf_rmap_level`
         rmap_level: Be32,
+        /// `agf_flfirst`: the AGFL's first slot in use.
         flfirst: Be32,
+        /// `agf_fllast`: its last slot in use.
         fllast: Be32,
+        /// `agf_flcount`: blocks on the AGFL.
         flcount: Be32,
+        /// `agf_freeblks`: free blocks, without the AGFL's.
         freeblks: Be32,
+        /// `agf_longest`: the longest free extent.
         longest: Be32,
+        /// `agf_btreeblks`: blocks of the bnobt, cntbt and rmapbt, without their roots.
         btreeblks: Be32,
+        /// `agf_uuid`: the metadata UUID.
         uuid: [u8; 16],
+        /// `agf_rmap_blocks`: blocks of the rmapbt.
         rmap_blocks: Be32,
+        /// `agf_refcount_blocks`: blocks of the refcountbt.
         refcount_blocks: Be32,
+        /// `agf_refcount_root`
         refcount_root: Be32,
+        /// `agf_refcount_level`
         refcount_level: Be32,
+        /// `agf_spare64`
         spare64: [Be64; 14],
+        /// `agf_lsn`: the last write.
         lsn: Be64,
+        /// `agf_crc`: covers the sector.
         crc: Le32,
+        /// `agf_spare2`
         spare2: Be32,
     }
 }
 
 layout! {
+    /// The AG inode header: `struct xfs_agi`. The fields from `uuid` on are v5's.
     struct Agi: 344 {
+        /// `agi_magicnum`: "XAGI".
         magicnum: Be32,
+        /// `agi_versionnum`: always 1.
         versionnum: Be32,
+        /// `agi_seqno`: the AG's number.
         seqno: Be32,
+        /// `agi_length`: blocks in the AG.
         length: Be32,
+        /// `agi_count`: inodes in allocated chunks, free or not.
         count: Be32,
+        /// `agi_root`: the root of the inobt.
         root: Be32,
+        /// `agi_level`: its height.
         level: Be32,
+        /// `agi_freecount`: free inodes in those chunks.
         freecount: Be32,
+        /// `agi_newino`: the chunk allocated last, a hint.
         newino: Be32,
+        /// `agi_dirino`: unused.
         dirino: Be32,
+        /// `agi_unlinked`: heads of the lists of inodes that are open but have no name, by agino modulo 64.
         unlinked: [Be32; 64],
+        /// `agi_uuid`: the metadata UUID.
         uuid: [u8; 16],
+        /// `agi_crc`: covers the sector.
         crc: Le32,
+        /// `agi_pad32`
         pad32: Be32,
+        /// `agi_lsn`: the last write.
         lsn: Be64,
+        /// `agi_free_root`: the root of the finobt.
         free_root: Be32,
+        /// `agi_free_level`: its height.
         free_level: Be32,
+        /// `agi_iblocks`: blocks of the inobt, with inobtcount.
         iblocks: Be32,
+        /// `agi_fblocks`: blocks of the finobt, with inobtcount.
         fblocks: Be32,
     }
 }
 
 layout! {
-    /// On v4 the slots start at once, without this header.
+    /// The v5 header of the AG free list: `struct xfs_agfl`. Slots fill the rest of the sector. On v4 they
+    /// fill all of it.
     struct AgflHeader: 36 {
+        /// `agfl_magicnum`: "XAFL".
         magicnum: Be32,
+        /// `agfl_seqno`: the AG's number.
         seqno: Be32,
+        /// `agfl_uuid`: the metadata UUID.
         uuid: [u8; 16],
+        /// `agfl_lsn`: the last write.
         lsn: Be64,
+        /// `agfl_crc`: covers the sector.
         crc: Le32,
     }
 }
@@ -146,12 +206,13 @@ impl Agi {
     }
 }
 
-/// The blocks that an AG holds in reserve for its own trees.
+/// The decoded AG free list: blocks set aside so that the bnobt, cntbt and rmapbt can split without
+/// allocating. On disk it is a ring of slots, whose ends the AGF gives.
 pub(crate) struct Agfl {
     pub blocks: Vec<AgBlock>,
     /// The ring wraps one slot early, as the first 64-bit v5 kernels wrote it.
     pub short_ring: bool,
-    /// 0 on v4.
+    /// The LSN of its last write; 0 on v4.
     pub lsn: u64,
 }
 

@@ -1,4 +1,11 @@
-//! Extended attributes, in the inode and in leaf blocks.
+//! Decoding extended attributes and parent pointers, for `fs/xattr.rs`. `attr_fork.rs` encodes them.
+//!
+//! A few small attributes are *shortform*: a list in the inode's attribute fork. More go into leaf blocks,
+//! under a dabtree once there are several. A value too large for a leaf is *remote*, in blocks of its own.
+//!
+//! ```text
+//! leaf:  | BlockInfo | LeafHeader | LeafEntry ... --> free <-- ... names and values |
+//! ```
 
 use super::bytes::{Be16, Be32, Be64, array, layout, slice, view};
 use super::dabtree::{self, DaBlock};
@@ -17,39 +24,58 @@ const FLAG_PARENT: u8 = 0x08;
 const FLAG_INCOMPLETE: u8 = 0x80;
 
 layout! {
+    /// The header of shortform attributes: `struct xfs_attr_sf_hdr`. Each `struct xfs_attr_sf_entry` after it
+    /// is `namelen`, `valuelen` and `flags`, a byte each, then the name and the value.
     struct ShortHeader: 4 {
+        /// `totsize`: bytes of the header and all entries.
         totsize: Be16,
+        /// `count`: the number of entries.
         count: u8,
+        /// `padding`
         padding: u8,
     }
 }
 
 layout! {
-    /// Follows the block info of a leaf.
+    /// The part of `struct xfs_attr_leaf_hdr` and `xfs_attr3_leaf_hdr` that follows the
+    /// [`BlockInfo`](dabtree::BlockInfo).
     struct LeafHeader: 20 {
+        /// `count`: the number of entries.
         count: Be16,
+        /// `usedbytes`: bytes of names and values.
         usedbytes: Be16,
+        /// `firstused`: the offset of the lowest name.
         firstused: Be16,
+        /// `holes`: nonzero if compacting would free space.
         holes: u8,
+        /// `pad1`
         pad1: u8,
-        /// Offsets and lengths of three free runs.
+        /// `freemap`: offsets and lengths of three free runs.
         freemap: [[Be16; 2]; 3],
     }
 }
 
 layout! {
+    /// One slot of a leaf's table, which is sorted by hash: `struct xfs_attr_leaf_entry`.
     struct LeafEntry: 8 {
+        /// `hashval`: the name's hash.
         hashval: Be32,
+        /// `nameidx`: the offset of a `struct xfs_attr_leaf_name_local` or `xfs_attr_leaf_name_remote`.
         nameidx: Be16,
+        /// `flags`: the namespace, `XFS_ATTR_LOCAL` and `XFS_ATTR_INCOMPLETE`.
         flags: u8,
+        /// `pad2`
         pad2: u8,
     }
 }
 
 layout! {
-    /// The value of a parent pointer, whose name is that of the directory entry.
+    /// The value of a parent pointer: `struct xfs_parent_rec`. The attribute's name is that of the directory
+    /// entry.
     struct ParentPointer: 12 {
+        /// `p_ino`: the directory.
         ino: Be64,
+        /// `p_gen`: its generation.
         generation: Be32,
     }
 }
@@ -94,6 +120,7 @@ pub(crate) enum Value<'a> {
     },
 }
 
+/// An attribute as a shortform fork or a leaf holds it. A remote value has not been read.
 #[derive(Clone, Copy)]
 pub(crate) struct RawAttr<'a> {
     pub namespace: Namespace,
@@ -104,7 +131,7 @@ pub(crate) struct RawAttr<'a> {
 }
 
 impl<'a> RawAttr<'a> {
-    /// The bytes of a leaf that hold its name, and its value or the way to it.
+    /// The bytes that its `xfs_attr_leaf_name_local` or `xfs_attr_leaf_name_remote` takes in a leaf.
     pub fn size_in_leaf(&self) -> usize {
         let besides_name = match self.value {
             Value::Local(value) => 3 + value.len(),
@@ -150,7 +177,7 @@ pub(crate) fn hash_of(name: &[u8], parent: Option<Ino>, geometry: &Geometry) -> 
     }
 }
 
-/// The attributes that an inode's fork holds itself.
+/// Decodes a shortform attribute fork.
 pub(crate) fn decode_short(fork: &[u8]) -> Result<Vec<RawAttr<'_>>> {
     let header: &ShortHeader = view(fork, 0)?;
     let bytes = slice(fork, 0, header.totsize.get().into())?;

@@ -1,4 +1,5 @@
-//! The headers of B+tree blocks, and of roots that live in an inode.
+//! The headers of B+tree blocks, and of roots that live in an inode's fork. The engine in `btree/` sees both
+//! widths of `struct xfs_btree_block` as one [`Header`].
 
 use std::mem::offset_of;
 
@@ -10,42 +11,67 @@ use super::v5_header::V5Header;
 use crate::error::Result;
 
 layout! {
-    /// Heads a block of an AG's tree. On v4 it ends before `blkno`.
+    /// A block of an AG's tree: `struct xfs_btree_block` with `xfs_btree_block_shdr`. On v4 it ends before
+    /// `blkno`.
     struct ShortHeader: 56 {
+        /// `bb_magic`: which tree this is.
         magic: Be32,
+        /// `bb_level`: 0 for a leaf.
         level: Be16,
+        /// `bb_numrecs`: records in a leaf, keys in a node.
         numrecs: Be16,
+        /// `bb_leftsib`: an AG block, or all ones for none.
         leftsib: Be32,
+        /// `bb_rightsib`
         rightsib: Be32,
+        /// `bb_blkno`: the block's own daddr.
         blkno: Be64,
+        /// `bb_lsn`: the last write.
         lsn: Be64,
+        /// `bb_uuid`: the metadata UUID.
         uuid: [u8; 16],
+        /// `bb_owner`: the AG's number.
         owner: Be32,
+        /// `bb_crc`: covers the block.
         crc: Le32,
     }
 }
 
 layout! {
-    /// Heads a block of an inode's tree. On v4 it ends before `blkno`.
+    /// A block of a tree that is rooted in an inode (bmbt, rtrmapbt, rtrefcountbt): `struct xfs_btree_block`
+    /// with `xfs_btree_block_lhdr`. On v4 it ends before `blkno`.
     struct LongHeader: 72 {
+        /// `bb_magic`: which tree this is.
         magic: Be32,
+        /// `bb_level`: 0 for a leaf.
         level: Be16,
+        /// `bb_numrecs`: records in a leaf, keys in a node.
         numrecs: Be16,
+        /// `bb_leftsib`: an fsblock, or all ones for none.
         leftsib: Be64,
+        /// `bb_rightsib`
         rightsib: Be64,
+        /// `bb_blkno`: the block's own daddr.
         blkno: Be64,
+        /// `bb_lsn`: the last write.
         lsn: Be64,
+        /// `bb_uuid`: the metadata UUID.
         uuid: [u8; 16],
+        /// `bb_owner`: the inode's number.
         owner: Be64,
+        /// `bb_crc`: covers the block.
         crc: Le32,
+        /// `bb_pad`
         pad: Be32,
     }
 }
 
 layout! {
-    /// Heads a root in an inode's fork.
+    /// A root in an inode's fork: `struct xfs_bmdr_block`, `xfs_rtrmap_root` or `xfs_rtrefcount_root`.
     struct ForkRootHeader: 4 {
+        /// `bb_level`: 0 for a leaf, which a bmbt root never is.
         level: Be16,
+        /// `bb_numrecs`: records in a leaf, keys in a node.
         numrecs: Be16,
     }
 }
@@ -102,7 +128,7 @@ impl Pointers {
         }
     }
 
-    /// Heads a block whose entries are in place, and on v5 gives it its checksum.
+    /// Writes the header of a block whose entries are in place, and on v5 its checksum.
     pub(crate) fn write_header(self, header: &Header, block: &mut [u8], v5: bool) {
         macro_rules! narrow {
             ($layout:ident, $pointer:ty) => {{

@@ -1,4 +1,5 @@
-//! Bounds-checked views of untrusted bytes.
+//! Bounds-checked views of untrusted bytes. Every decoder in `format/` reads through these, so an offset or a
+//! count that runs past its block is an error and never a panic.
 
 pub(crate) use zerocopy::big_endian::{U16 as Be16, U32 as Be32, U64 as Be64};
 pub(crate) use zerocopy::little_endian::U32 as Le32;

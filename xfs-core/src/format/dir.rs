@@ -1,4 +1,18 @@
-//! The blocks that hold a directory's entries.
+//! Directory data blocks, which hold the entries. `fs/directory.rs` reads them.
+//!
+//! A directory grows through four formats. *Shortform* is in `dir_shortform.rs`. *Block* format is one
+//! directory block with the hash index at its end. *Leaf* and *node* format keep the index, a dabtree, in a
+//! section of its own:
+//!
+//! ```text
+//! data fork   0: data blocks     32 GiB: leaves and nodes     64 GiB: free-space index
+//!
+//! data block  | DirHeader | 3 x BestFree | entries and unused runs |
+//! block fmt   | DirHeader | 3 x BestFree | entries and unused runs | HashEntry ... | BlockTail |
+//!
+//! xfs_dir2_data_entry    | inumber (8) | namelen (1) | name | ftype (1) | pad | tag: own offset (2) |
+//! xfs_dir2_data_unused   | 0xffff (2)  | length (2)  | ...                    | tag: own offset (2) |
+//! ```
 
 use std::mem::offset_of;
 
@@ -11,36 +25,47 @@ use super::v5_header::{BlockIdentity, V5Header};
 use crate::addr::Ino;
 use crate::error::{Error, Result, expect_eq, expect_within};
 
-/// A directory's fork has three sections of this many bytes: entries, hash index, free-space index.
+/// The size of each of the three sections of a directory's data fork: `XFS_DIR2_SPACE_SIZE`.
 pub(crate) const SECTION_BYTES: u64 = 1 << 35;
 /// Entries are aligned to this, and the index counts their offsets in it.
 pub(crate) const ALIGNMENT: usize = 8;
 pub(super) const UNUSED_TAG: u16 = 0xffff;
 
 layout! {
-    /// Heads the blocks of entries and of the free-space index. On v4 only `magic` is there.
+    /// The start of a data block or a free-space index block: `struct xfs_dir3_blk_hdr`. On v4 only `magic`
+    /// is there.
     struct DirHeader: 48 {
+        /// `magic`: "XDB3" in block format, "XDD3" for data, "XDF3" for the free-space index.
         magic: Be32,
+        /// `crc`: covers the directory block.
         crc: Le32,
+        /// `blkno`: the daddr of its first filesystem block.
         blkno: Be64,
+        /// `lsn`: the last write.
         lsn: Be64,
+        /// `uuid`: the metadata UUID.
         uuid: [u8; 16],
+        /// `owner`: the directory's inode number.
         owner: Be64,
     }
 }
 
 layout! {
-    /// One of a block's three longest unused runs.
+    /// One of a data block's three longest unused runs: `struct xfs_dir2_data_free`.
     struct BestFree: 4 {
+        /// `offset`: bytes from the start of the block.
         offset: Be16,
+        /// `length`: in bytes.
         length: Be16,
     }
 }
 
 layout! {
-    /// Ends the block of a one-block directory, after its hash entries.
+    /// The end of a block-format directory, after its hash entries: `struct xfs_dir2_block_tail`.
     struct BlockTail: 8 {
+        /// `count`: hash entries, stale ones included.
         count: Be32,
+        /// `stale`: those whose name has been removed.
         stale: Be32,
     }
 }
@@ -72,7 +97,7 @@ pub(crate) struct RawEntry<'a> {
     pub ino: Ino,
     /// The type's on-disk code; 0 on a filesystem that records none.
     pub type_code: u8,
-    /// Its offset in the block; for an entry in the inode, the offset that it would have.
+    /// Its offset in the block; for a shortform entry, the offset that it would have there.
     pub offset: usize,
 }
 
@@ -87,7 +112,7 @@ impl RawEntry<'_> {
         matches!(self.name, b"." | b"..")
     }
 
-    /// A name with a slash would turn into a path to somewhere else.
+    /// Checks the name and the inode number. A name with a slash would turn into a path to somewhere else.
     #[inline]
     pub fn verified(self, geometry: &Geometry) -> Result<Self> {
         let forbidden = self.name.iter().fold(false, |found, &byte| found | (byte == b'/') | (byte == 0));
@@ -114,12 +139,12 @@ pub(crate) struct DataBlock<'a> {
     bytes: &'a [u8],
     entries_at: usize,
     pub best_free: &'a [BestFree; 3],
-    /// The hash index, which a one-block directory keeps after its entries.
+    /// The hash index, which a block-format directory keeps after its entries.
     pub index: Option<(&'a [HashEntry], &'a BlockTail)>,
 }
 
 impl<'a> DataBlock<'a> {
-    /// `alone` says that this is a one-block directory.
+    /// `alone` says that the directory is in block format.
     pub fn decode(
         block: &'a [u8],
         alone: bool,
@@ -142,7 +167,7 @@ impl<'a> DataBlock<'a> {
         Ok(Self { geometry, bytes: &block[..index_at], entries_at, best_free, index })
     }
 
-    /// The hash index of a one-block directory, if it is in order. Other blocks have none.
+    /// The hash index of a block-format directory, if it is in order. Other data blocks have none.
     pub fn hash_entries(self) -> Result<&'a [HashEntry]> {
         dabtree::sorted(self.index.map_or(&[], |(index, _)| index))
     }

@@ -1,4 +1,9 @@
-//! A directory small enough to live in its inode.
+//! Shortform directories, which are small enough to live in the inode's data fork.
+//!
+//! ```text
+//! xfs_dir2_sf_hdr     | count (1) | i8count (1) | parent (4 or 8) |
+//! xfs_dir2_sf_entry   | namelen (1) | offset (2) | name | ftype (1) | inumber (4 or 8) |
+//! ```
 
 use super::bytes::{Be16, Be32, Be64, slice, view};
 use super::dir::RawEntry;
@@ -7,13 +12,13 @@ use super::geometry::Geometry;
 use crate::addr::Ino;
 use crate::error::{Result, expect_eq};
 
-/// The header of such a directory. It has no entries for `.` and `..`.
+/// A decoded `struct xfs_dir2_sf_hdr`. There are no entries for `.` and `..`.
 #[derive(Clone, Copy)]
 pub(crate) struct ShortformDir<'a> {
     geometry: &'a Geometry,
     bytes: &'a [u8],
     count: u8,
-    /// How many of its inode numbers need 64 bits. If any does, all take that many.
+    /// `i8count`: how many of its inode numbers need 64 bits. If any does, all take that many.
     pub wide_count: u8,
     pub parent: Ino,
 }

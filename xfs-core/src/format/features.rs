@@ -1,4 +1,5 @@
-//! Feature bits, gathered from the four superblock fields that hold them.
+//! Feature bits, gathered from `sb_versionnum`, `sb_features2`, `sb_features_ro_compat` and
+//! `sb_features_incompat` into one set. An unknown incompatible feature stops a filesystem from opening.
 
 use std::fmt;
 

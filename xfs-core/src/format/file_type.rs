@@ -1,4 +1,4 @@
-//! File types, as inodes and directory entries spell them.
+//! File types, decoded from an inode's `di_mode` or from a directory entry's ftype (`XFS_DIR3_FT_*`).
 
 /// What an inode is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,4 +1,15 @@
-//! The validated shape of a filesystem, and the conversions between its address spaces.
+//! The validated shape of a filesystem, and the conversions between its address spaces. Everything above
+//! trusts these numbers, so they are all checked here.
+//!
+//! | Address | Kernel | Counts |
+//! |---|---|---|
+//! | [`AgBlock`] | agbno | Blocks from the start of an AG |
+//! | [`FsBlock`] | fsbno | The AG's number above `sb_agblklog` bits of agbno. It has gaps unless the AG size is a power of two. |
+//! | linear | | Blocks from the start of the data device, without gaps |
+//! | position | | Linear blocks, and after them the realtime section's |
+//! | daddr | daddr | 512-byte units from the start of the data device |
+//! | [`AgInode`] | agino | An agbno above `sb_inopblog` bits of index within the block |
+//! | [`Ino`] | ino | The AG's number above an agino |
 
 use super::bytes::{BASIC_BLOCK, expect_magic, slice, view};
 use super::checksum;
@@ -203,7 +214,8 @@ impl Geometry {
         (AgNumber((linear / ag_blocks) as u32), AgBlock((linear % ag_blocks) as u32))
     }
 
-    /// A block's place on one line that runs through the data device and then the realtime section.
+    /// One number for a block of either section: its linear number, with realtime blocks counted on from the
+    /// end of the data device. Sorting and sweeping extents needs only this.
     #[inline]
     pub(crate) fn position(&self, block: BlockAddr) -> u64 {
         match block {
@@ -224,6 +236,7 @@ impl Geometry {
         }
     }
 
+    /// A block's address in 512-byte units, as v5 headers and log items record it.
     #[inline]
     pub(crate) fn daddr(&self, ag: AgNumber, block: AgBlock) -> u64 {
         self.byte_of(ag, block) / BASIC_BLOCK

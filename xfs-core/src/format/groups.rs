@@ -1,4 +1,5 @@
-//! Addresses in a group of either section.
+//! Addresses in a *group*: an AG or an rtgroup. Both have rmap and refcount trees whose records count blocks
+//! from the group's start, so code above this converts them in one way.
 
 use std::ops::Range;
 

@@ -1,4 +1,9 @@
-//! The inode: a core of fixed fields, then a data fork and perhaps an attribute fork.
+//! The on-disk inode (dinode), and the checks that reading its forks relies on. `fs/inode.rs` wraps it.
+//!
+//! ```text
+//! | core: 176 bytes, or 100 on v4 | data fork            | attribute fork |
+//!                                 |<-- di_forkoff * 8 -->|
+//! ```
 
 use std::mem::offset_of;
 use std::ops::Range;
@@ -25,45 +30,80 @@ pub(crate) const FLAG2_NREXT64: u64 = 0x10;
 pub(crate) const FLAG2_METADATA: u64 = 0x20;
 
 layout! {
-    /// Before version 3 the core ends at `crc`, where the data fork then starts.
+    /// The inode core: `struct xfs_dinode`. Before version 3 it ends at `crc`, where the data fork then
+    /// starts.
     struct Dinode: 176 {
+        /// `di_magic`: "IN".
         magic: Be16,
+        /// `di_mode`: type and permissions, or 0 if the inode is free.
         mode: Be16,
+        /// `di_version`: 3 on v5, else 1 or 2.
         version: u8,
+        /// `di_format`: the data fork's [`ForkFormat`].
         format: u8,
-        /// The link count in version 1, and the type of a metadata file.
+        /// `di_metatype`: the type of a metadata file. In version 1 it is `di_onlink`, the link count.
         onlink: Be16,
+        /// `di_uid`
         uid: Be32,
+        /// `di_gid`
         gid: Be32,
+        /// `di_nlink`: the link count, from version 2 on.
         nlink: Be32,
+        /// `di_projid_lo`
         projid_lo: Be16,
+        /// `di_projid_hi`
         projid_hi: Be16,
-        /// With large counters, the data fork's extents.
+        /// `di_big_nextents`: with nrext64, the data fork's extent count. On v4 its last two bytes are
+        /// `di_flushiter`.
         big_nextents: Be64,
+        /// `di_atime`: see [`timestamp`](Self::timestamp) for the two encodings.
         atime: Be64,
+        /// `di_mtime`
         mtime: Be64,
+        /// `di_ctime`
         ctime: Be64,
+        /// `di_size`: in bytes.
         size: Be64,
+        /// `di_nblocks`: blocks of both forks, bmbt blocks included.
         nblocks: Be64,
+        /// `di_extsize`: the extent size hint, in blocks.
         extsize: Be32,
-        /// The data fork's extents, or with large counters the attribute fork's.
+        /// `di_nextents`: the data fork's extent count. With nrext64 it is `di_big_anextents`, the attribute
+        /// fork's.
         nextents: Be32,
+        /// `di_anextents`: the attribute fork's extent count, without nrext64.
         anextents: Be16,
+        /// `di_forkoff`: where the attribute fork starts, in units of 8 bytes, or 0 for none.
         forkoff: u8,
+        /// `di_aformat`: the attribute fork's [`ForkFormat`].
         aformat: u8,
+        /// `di_dmevmask`: unused.
         dmevmask: Be32,
+        /// `di_dmstate`: unused.
         dmstate: Be16,
+        /// `di_flags`: `XFS_DIFLAG_*`.
         flags: Be16,
+        /// `di_gen`: changes each time that the inode is freed.
         generation: Be32,
+        /// `di_next_unlinked`: the next agino on an AGI unlinked list, or all ones.
         next_unlinked: Be32,
+        /// `di_crc`: covers the whole inode.
         crc: Le32,
+        /// `di_changecount`
         changecount: Be64,
+        /// `di_lsn`: the last write.
         lsn: Be64,
+        /// `di_flags2`: `XFS_DIFLAG2_*`.
         flags2: Be64,
+        /// `di_cowextsize`: the copy-on-write extent size hint.
         cowextsize: Be32,
+        /// `di_pad2`
         pad2: [u8; 12],
+        /// `di_crtime`: when it was created.
         crtime: Be64,
+        /// `di_ino`: its own number.
         ino: Be64,
+        /// `di_uuid`: the metadata UUID.
         uuid: [u8; 16],
     }
 }
@@ -77,13 +117,16 @@ pub enum Fork {
     Attr,
 }
 
-/// What a fork's bytes in the inode hold.
+/// What a fork's bytes in the inode hold: `enum xfs_dinode_fmt`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ForkFormat {
+    /// A device number.
     Device = 0,
-    /// The contents themselves.
+    /// The contents themselves: a shortform directory, shortform attributes or a symlink's target.
     Local = 1,
+    /// An array of extent records.
     Extents = 2,
+    /// The root of a bmbt, whose leaves hold the extent records.
     Btree = 3,
     /// The root of a realtime group's rmap or refcount tree.
     MetaBtree = 5,
@@ -169,7 +212,7 @@ impl Dinode {
         Ok(InodeShape { file_type, data_format, attr_format })
     }
 
-    /// Checks what says how the other fields are laid out.
+    /// Checks `di_forkoff` and the flags that decide how other fields are laid out.
     #[inline]
     pub fn verify_boundary_and_flags(&self, geometry: &Geometry) -> Result<()> {
         let fork_space = geometry.inode_size as usize - self.core_size();

@@ -1,4 +1,5 @@
-//! The records of a quota file: one for each ID, in order, with holes where no ID is in use.
+//! Dquots, the records of a quota file: one for each ID, in order, with holes where no ID is in use. The
+//! check compares their counts with the inodes', and the replay updates them.
 
 use std::mem::offset_of;
 
@@ -15,21 +16,36 @@ const MAGIC: u16 = u16::from_be_bytes(*b"DQ");
 const TYPE_BIGTIME: u8 = 0x80;
 
 layout! {
-    /// The fields from `crc` on are v5's.
+    /// A dquot: `struct xfs_dqblk`, which begins with a `struct xfs_disk_dquot`. The fields from `crc` on are
+    /// v5's.
     struct QuotaRecord: 136 {
+        /// `d_magic`: "DQ".
         magic: Be16,
+        /// `d_version`: always 1.
         version: u8,
+        /// `d_type`: a [`QuotaKind`], perhaps with the bigtime flag.
         kind: u8,
+        /// `d_id`: the user, group or project.
         id: Be32,
+        /// `d_blk_hardlimit` to `d_ino_softlimit`.
         limits: [Be64; 4],
+        /// `d_bcount`: blocks in use on the data device.
         bcount: Be64,
+        /// `d_icount`: inodes in use.
         icount: Be64,
+        /// `d_itimer` to `d_pad0`.
         timers_and_warnings: [u8; 16],
+        /// `d_rtb_hardlimit` and `d_rtb_softlimit`.
         realtime_limits: [Be64; 2],
+        /// `d_rtbcount`: realtime blocks in use.
         rtbcount: Be64,
+        /// `d_rtbtimer` to `dd_fill`.
         realtime_timer_and_warnings: [u8; 12],
+        /// `dd_crc`: covers this record.
         crc: Le32,
+        /// `dd_lsn`: the last write.
         lsn: Be64,
+        /// `dd_uuid`: the metadata UUID.
         uuid: [u8; 16],
     }
 }

@@ -1,4 +1,8 @@
-//! The shape of the realtime section, with or without groups.
+//! The shape of the realtime section, which holds file data and no metadata.
+//!
+//! With metadir it is divided into realtime groups (rtgroups), and an extent's on-disk address is the group's
+//! number above `sb_rgblklog` bits of block within it. Elsewhere in this crate an [`RtBlock`] counts plainly
+//! from the start of the section; `locate` and `pack` convert.
 
 use std::ops::Range;
 
@@ -7,7 +11,8 @@ use super::superblock::Superblock;
 use crate::addr::{AgBlock, RtBlock, RtGroupNumber};
 use crate::error::{Error, Result, expect_eq, expect_within};
 
-/// Each group is a row of some answers, whether or not its device is there. This is 64 TiB of the usual zones.
+/// Bounds the work that a superblock can ask for: some answers have a row for each rtgroup, even without its
+/// device. This many is 64 TiB of 256 MiB zones.
 const MAX_GROUPS: u32 = 1 << 18;
 /// Keeps every byte offset in the section well below 2^64.
 const MAX_BYTES: u64 = 1 << 61;

@@ -1,4 +1,5 @@
-//! The blocks of the realtime bitmap and summary: arrays of 32-bit words.
+//! The blocks of the rtbitmap and rtsummary files, which are arrays of 32-bit words. The bitmap has a bit for
+//! each realtime extent, set if it is free. The summary counts the free runs, to speed up allocation.
 
 use std::collections::BTreeMap;
 use std::mem::offset_of;
@@ -42,11 +43,17 @@ impl ByteOrder {
 layout! {
     /// Heads each block where there are realtime groups: `struct xfs_rtbuf_blkinfo` in the kernel.
     struct WordsHeader: 48 {
+        /// `rt_magic`: "BMPZ" or "SUMY".
         magic: Be32,
+        /// `rt_crc`: covers the block.
         crc: Le32,
+        /// `rt_owner`: the file's inode number.
         owner: Be64,
+        /// `rt_blkno`: the block's own daddr.
         blkno: Be64,
+        /// `rt_lsn`: the last write.
         lsn: Be64,
+        /// `rt_uuid`: the metadata UUID.
         uuid: [u8; 16],
     }
 }

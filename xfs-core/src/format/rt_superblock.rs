@@ -13,13 +13,19 @@ use crate::error::{Error, Result, expect_eq};
 const MAGIC: u32 = magic(b"Frog");
 
 layout! {
-    /// The checksum covers the whole block, and the rest of the block is zeros.
+    /// `struct xfs_rtsb`. The rest of the block is zeros.
     struct RtSuperblock: 56 {
+        /// `rsb_magicnum`: "Frog".
         magicnum: Be32,
+        /// `rsb_crc`: covers the whole block.
         crc: Le32,
+        /// `rsb_pad`
         pad: Be32,
+        /// `rsb_fname`: the label.
         fname: [u8; 12],
+        /// `rsb_uuid`
         uuid: [u8; 16],
+        /// `rsb_meta_uuid`
         meta_uuid: [u8; 16],
     }
 }

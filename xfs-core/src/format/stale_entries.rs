@@ -1,14 +1,15 @@
-//! Picking directory entries out of bytes that no header vouches for: gaps, freed blocks, logged chunks.
+//! Carving: picking directory entries out of bytes that have no trustworthy header, such as unused runs,
+//! freed blocks and logged chunks. `remains/` finds the names of deleted files this way.
 //!
-//! Removing an entry from a block overwrites little. A run of unused space begins with a tag and its
+//! Removing an entry from a data block overwrites little. A run of unused space begins with a tag and its
 //! length, and ends with its own offset, and whatever lies between stays:
 //!
 //! ```text
-//!  in use    | inode (8)            | length | name | type | own offset     |
+//!  in use    | inode (8)            | length | name | type | own offset      |
 //!  removed   | ffff len | low half  | length | name | type | the run's start |
 //! ```
 //!
-//! A directory in its inode closes the gap instead, which leaves the old last entries behind its end.
+//! A shortform directory closes the gap instead, which leaves copies of its last entries past its end.
 
 use super::bytes::{Be16, Be32, Be64, view};
 use super::dir::{ALIGNMENT, DirHeader, RawEntry, UNUSED_TAG, entries_at, entry_size};
@@ -18,12 +19,12 @@ use crate::addr::Ino;
 
 /// What became of an entry, as far as its own bytes tell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Wear {
-    /// It is in use, or lies in the middle of unused space.
-    None,
+pub(crate) enum EntryState {
+    /// Nothing shows a removal: it is in use, or lies in the middle of an unused run.
+    Intact,
     Removed,
     /// Removed, and only the low 32 bits of its inode number are left.
-    Beheaded,
+    Truncated,
 }
 
 /// Whether `block` begins like a block of entries, and if so its directory, which v4 does not record.
@@ -43,15 +44,15 @@ pub(crate) fn carve_block<'a>(
     bytes: &'a [u8],
     base: usize,
     geometry: &Geometry,
-    mut visit: impl FnMut(RawEntry<'a>, Wear),
+    mut visit: impl FnMut(RawEntry<'a>, EntryState),
 ) {
     let mut at = 0;
     while at < bytes.len() {
         match block_entry(&bytes[at..], base + at, geometry) {
-            Some((entry, wear)) => {
+            Some((entry, state)) => {
                 at += entry_size(entry.name.len(), geometry);
                 if !entry.is_dot_or_dotdot() {
-                    visit(entry, wear);
+                    visit(entry, state);
                 }
             }
             None => at += ALIGNMENT,
@@ -59,7 +60,11 @@ pub(crate) fn carve_block<'a>(
     }
 }
 
-fn block_entry<'a>(bytes: &'a [u8], offset: usize, geometry: &Geometry) -> Option<(RawEntry<'a>, Wear)> {
+fn block_entry<'a>(
+    bytes: &'a [u8],
+    offset: usize,
+    geometry: &Geometry,
+) -> Option<(RawEntry<'a>, EntryState)> {
     let (name, type_code) = name_and_type(bytes.get(9..)?, *bytes.get(8)?, geometry)?;
     let tag = usize::from(view::<Be16>(bytes, entry_size(name.len(), geometry) - 2).ok()?.get());
     // The pieces of a large directory block are logged one by one, each with offsets of its own.
@@ -68,13 +73,13 @@ fn block_entry<'a>(bytes: &'a [u8], offset: usize, geometry: &Geometry) -> Optio
         return None;
     }
     let (number, block_size) = (view::<Be64>(bytes, 0).ok()?.get(), geometry.block_size as usize);
-    let (ino, wear) = match number >> 48 == u64::from(UNUSED_TAG) {
-        true => (Ino(number & u64::from(u32::MAX)), Wear::Beheaded),
-        false if tag % block_size == offset % block_size => (Ino(number), Wear::None),
-        false => (Ino(number), Wear::Removed),
+    let (ino, state) = match number >> 48 == u64::from(UNUSED_TAG) {
+        true => (Ino(number & u64::from(u32::MAX)), EntryState::Truncated),
+        false if tag % block_size == offset % block_size => (Ino(number), EntryState::Intact),
+        false => (Ino(number), EntryState::Removed),
     };
-    (wear == Wear::Beheaded || geometry.could_be_ino(ino))
-        .then_some((RawEntry { name, ino, type_code, offset }, wear))
+    (state == EntryState::Truncated || geometry.could_be_ino(ino))
+        .then_some((RawEntry { name, ino, type_code, offset }, state))
 }
 
 /// Visits what looks like an entry in `bytes`, any part of a fork that once held a directory.
@@ -108,7 +113,8 @@ fn shortform_entry<'a>(bytes: &'a [u8], geometry: &Geometry) -> Option<(RawEntry
     (!entry.is_dot_or_dotdot()).then_some((entry, end))
 }
 
-/// A name that a later entry cut in two holds the tag of unused space, or a NUL from a number.
+/// Rejects a name that has been partly overwritten: it then holds the tag of unused space, or a NUL from an
+/// inode number.
 fn name_and_type<'a>(bytes: &'a [u8], len: u8, geometry: &Geometry) -> Option<(&'a [u8], u8)> {
     let name = bytes.get(..len.into()).filter(|name| !name.is_empty())?;
     let type_code = match geometry.has(Feature::Ftype) {

@@ -1,4 +1,4 @@
-//! The identity of a filesystem.
+//! A filesystem's UUID, which its superblock, its log records and every v5 metadata block carry.
 
 use std::fmt;
 

@@ -1,4 +1,6 @@
-//! What every v5 block says about itself, and the check that it is the block that was wanted.
+//! Self-describing metadata. Every v5 block records a checksum, the filesystem's UUID, its own daddr, its
+//! owner and the LSN of its last write. Each kind of block keeps them at other offsets, so its decoder
+//! gathers them into a [`V5Header`], and one check finds a torn, misplaced or foreign block.
 
 use super::checksum;
 use super::geometry::Geometry;
@@ -23,12 +25,12 @@ pub(crate) struct BlockIdentity {
 }
 
 impl V5Header {
-    /// For a block that was never logged. Its sequence number is 0, so that any later replay applies to it.
+    /// For a block that was never logged. Its LSN is 0, so that any later replay applies to it.
     pub fn fresh(daddr: u64, owner: u64, geometry: &Geometry) -> Self {
         Self { checksum_at: 0, uuid: geometry.meta_uuid.0, daddr, owner, lsn: 0 }
     }
 
-    /// Returns the log sequence number of the block's last write.
+    /// Checks `block`, and returns the LSN of its last write.
     pub fn verify(self, block: &[u8], origin: BlockIdentity, geometry: &Geometry) -> Result<u64> {
         checksum::verify(block, self.checksum_at)?;
         expect_eq("UUID", geometry.meta_uuid, Uuid(self.uuid))?;

@@ -1,4 +1,4 @@
-//! ACLs as Linux shows them.
+//! Turning an ACL attribute into the form that Linux shows, for extraction and the FUSE mount.
 
 use super::xattr::Xattr;
 use crate::error::Result;

@@ -1,4 +1,5 @@
-//! An allocation group: its headers and the trees that hang from them.
+//! An allocation group (AG): reading its AGF, AGI and AGFL, and opening the B+trees whose roots they name.
+//! Each header and tree is read on first use, and kept in the [`Filesystem`].
 
 use std::fmt;
 use std::sync::OnceLock;

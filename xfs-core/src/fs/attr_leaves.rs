@@ -1,8 +1,8 @@
-//! Finding all the leaves of an attribute fork, also when its hash index (the dabtree) is damaged.
+//! Finding all the leaves of an attribute fork, even when its dabtree is damaged.
 //!
-//! There are two ways to each leaf: from its parent, and from its siblings. The index is walked
-//! first, then any sibling that it did not lead to. If the leaves that were read name no other, they
-//! are all, and a failure on the way there cost nothing.
+//! There are two ways to each leaf: from its parent, and from its siblings. The dabtree is walked first, then
+//! any sibling that it did not lead to. If every sibling that a leaf names has been read, no leaf is missing,
+//! and the failures on the way are not reported.
 
 use std::collections::{HashSet, VecDeque};
 
@@ -13,10 +13,11 @@ use crate::error::{Error, Place, Result, Structure};
 use crate::format::dabtree::{DaBlock, Role};
 use crate::format::inode::Fork;
 
-/// How far into the fork a first leaf is sought when the index leads to none. Only values come before it.
+/// How far into the fork a first leaf is sought when the dabtree leads to none. Only remote values lie before
+/// it.
 const MAX_SOUGHT_BLOCKS: u64 = 1024;
 
-/// Visits each leaf once: in hash order if the index is sound.
+/// Visits each leaf once: in hash order if the dabtree is sound.
 pub(super) struct AttrLeaves<'a> {
     inode: &'a Inode<'a>,
     index: DaBtree<'a>,

@@ -1,4 +1,5 @@
-//! The bytes of regular files.
+//! Reading the bytes of regular files through their extent maps, from the data device or the realtime
+//! section.
 
 use std::io::{self, Read, Seek, SeekFrom};
 
@@ -19,7 +20,7 @@ impl Filesystem {
         self.read_stored(block, skip, buffer)
     }
 
-    /// What a metadump leaves out would read as zeros.
+    /// Fails on a metadump, where file data would read as zeros.
     pub(crate) fn expect_contents(&self) -> Result<()> {
         match self.origin().metadump {
             true => Err(Error::new(ErrorKind::NoData, "a metadump holds no data, only metadata")),

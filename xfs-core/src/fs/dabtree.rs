@@ -1,4 +1,4 @@
-//! Descending the hash index of a directory or of an attribute fork.
+//! Descending the dabtree of a directory or of an attribute fork. `format/dabtree.rs` has its blocks.
 
 use super::fork::Source;
 use super::inode::Inode;
@@ -17,20 +17,20 @@ pub(crate) struct Child {
     pub greatest_hash: Option<u32>,
 }
 
-/// Visits an index's leaves in order: all of them, or those that can hold one hash.
+/// Visits a dabtree's leaves in order: all of them, or those that can hold one hash.
 pub(crate) struct DaBtree<'a> {
     inode: &'a Inode<'a>,
     fork: Fork,
     hash: Option<u32>,
     /// The next block is last.
     stack: Vec<Child>,
-    /// Equal hashes are legal, so order alone would not stop many entries from naming one block.
+    /// Equal hashes are legal, so hash order alone would not stop many entries from pointing at one block.
     visited: Visited,
     buffer: Vec<u8>,
 }
 
 impl<'a> DaBtree<'a> {
-    /// The data fork's index is a directory's, and the attribute fork's is that of its attributes.
+    /// `fork` is the data fork for a directory's dabtree, and the attribute fork for that of attributes.
     pub fn new(inode: &'a Inode<'a>, fork: Fork, hash: Option<u32>) -> Self {
         let offset =
             FileBlock(if fork == Fork::Data { SECTION_BYTES >> inode.geometry().block_log } else { 0 });
@@ -63,7 +63,7 @@ impl<'a> DaBtree<'a> {
         Some(self.visit(child, read))
     }
 
-    /// Notes a block that was reached in another way. Damage, unless the walk is new to it.
+    /// Notes a block that was reached by a sibling pointer. It is damage if it has been visited before.
     pub fn enter(&mut self, offset: FileBlock) -> Result<()> {
         self.visited.enter(self.inode, self.fork, offset)
     }

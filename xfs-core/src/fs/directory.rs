@@ -1,4 +1,5 @@
-//! Reading a directory's blocks of entries.
+//! Reading all of a directory's entries, in any of its formats. It reads the data blocks and ignores the
+//! dabtree, so a damaged index hides no name. `entries.rs` is the public iterator over it.
 
 use super::inode::Inode;
 use super::visited::Visited;
@@ -42,7 +43,8 @@ impl<'a> DirReader<'a> {
         })
     }
 
-    /// Visits the entries of the next block, or of the inode. `.` and `..` are left out.
+    /// Visits the entries of the next data block, or those of a shortform directory. `.` and `..` are left
+    /// out.
     pub fn next_block(&mut self, mut visit: impl FnMut(RawEntry<'_>)) -> Option<Result<()>> {
         let from = self.next.take()?;
         if let Some(short) = self.dir.dir_shortform() {
@@ -69,7 +71,8 @@ impl<'a> DirReader<'a> {
                 }
                 _ => Ok(()),
             })?;
-            // The count of hash entries says where the names end, and a wrong one shows in their order.
+            // In block format the tail's count decides where the entries end. If it is wrong, the hashes are
+            // out of order.
             block.hash_entries().map(drop)
         };
         let entered = self.visited.enter(self.dir, Fork::Data, offset);
@@ -80,7 +83,7 @@ impl<'a> DirReader<'a> {
         Some(outcome)
     }
 
-    /// Fails if a block of entries may be missing from the extent map, in which they end at `end`.
+    /// Fails if a data block may be missing from the extent map, whose last one ends at `end`.
     fn confirm_end(&self, end: FileBlock) -> Result<()> {
         let mapped = end.0 << self.dir.geometry().block_log;
         if mapped < self.dir.size() {
@@ -119,13 +122,13 @@ impl Inode<'_> {
         })
     }
 
-    /// The directory, if its inode holds it.
+    /// The directory, if it is in shortform.
     pub(crate) fn dir_shortform(&self) -> Option<Result<ShortformDir<'_>>> {
         let short = ShortformDir::decode(self.local_data()?, self.geometry());
         Some(short.map_err(|error| error.at(self.place(Structure::Directory))))
     }
 
-    /// Whether the directory is one block, which then holds its hash index too.
+    /// Whether the directory is in block format: one block, which holds its hash index too.
     pub(crate) fn is_single_block(&self) -> Result<bool> {
         let last = self.ask_extents(Fork::Data, |map| map.lookup(FileBlock(u64::MAX), Seek::LessOrEqual))?;
         Ok(last.is_some_and(|extent| extent.end().0 <= self.geometry().dir_blocks.into()))

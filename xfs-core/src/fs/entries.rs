@@ -1,4 +1,4 @@
-//! Listing a directory.
+//! The public listing of a directory: an iterator of owned entries over the block reader in `directory.rs`.
 
 use std::collections::VecDeque;
 

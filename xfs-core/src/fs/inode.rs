@@ -1,4 +1,5 @@
-//! Reading and verifying an inode.
+//! [`Inode`]: reading one by number, verifying it, and its core fields. Its methods for contents, directories
+//! and attributes are in the files of those names.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -33,9 +34,11 @@ impl Filesystem {
         let not_found = |why: &str| Error::new(ErrorKind::NotFound, format_args!("no inode {ino}: {why}"));
         let (ag, inode) =
             self.geometry().split_ino(ino).ok_or_else(|| not_found("it would lie outside every AG"))?;
-        // Old file data can look like an inode, so ask the inode tree. If that is damaged, the inode may still be sound.
+        // Old file data can look like an inode, so ask the inobt. If that is damaged, the inode may still be
+        // sound.
         let listed = match self.ag(ag)?.ino().and_then(|tree| tree.lookup(inode, Seek::LessOrEqual)) {
-            // The inodes of a freed chunk may stay on disk as they were, and the tree could have said so.
+            // After a read error, do not guess: a freed chunk can keep inodes that look as if they were in
+            // use.
             Err(error) if error.kind() == ErrorKind::Io => return Err(error),
             listed => listed,
         };
@@ -162,7 +165,7 @@ impl<'fs> Inode<'fs> {
         &self.bytes[self.core().fork_range(fork, self.geometry())]
     }
 
-    /// The contents of a directory or a symlink, if the inode holds them itself.
+    /// The contents of a shortform directory or symlink: those that the inode holds itself.
     #[inline]
     pub(crate) fn local_data(&self) -> Option<&[u8]> {
         (self.format(Fork::Data) == ForkFormat::Local)

@@ -1,4 +1,5 @@
-//! Reading a list of inodes in a few large reads.
+//! Reading many inodes in a few large reads. The inodes that one directory names tend to be neighbours, so
+//! walks of the names read them this way.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -52,7 +53,7 @@ impl InodeBatch {
         hold: impl FnOnce(&'a [u8]) -> Cow<'fs, [u8]>,
     ) -> Result<Inode<'fs>> {
         let ino = self.inodes[index];
-        // Read alone, an inode that was not rescued fails as such, not for its magic number.
+        // Read it alone if it was not rescued, so that the error says so rather than blame its magic number.
         if !fs.geometry().could_be_ino(ino) || fs.has_unreadable(fs.bytes_of_inode(ino)) {
             return fs.linked_inode(ino);
         }

@@ -1,4 +1,5 @@
-//! From a chosen volume to the filesystem in it.
+//! The step of opening that goes from a chosen volume to the filesystem in it: unwrap a metadump, mask
+//! unrescued bytes, and read the primary superblock or else a secondary.
 
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ pub(super) struct Located {
     pub origin: Origin,
     /// For structures that are verified when read.
     pub metadata: Arc<dyn Device>,
-    /// For file contents and the log, where zeros would pass.
+    /// For file contents and the log, in which zeros from a failed rescue would not be noticed.
     pub contents: Arc<dyn Device>,
     pub external_log: Option<Arc<dyn Device>>,
     pub warnings: Vec<Warning>,

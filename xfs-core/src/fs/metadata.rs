@@ -1,4 +1,4 @@
-//! What `stat` tells about an inode.
+//! [`Metadata`]: the dinode's fields in the form that `stat` gives them.
 
 use super::inode::Inode;
 use crate::addr::Ino;

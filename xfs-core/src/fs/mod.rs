@@ -1,4 +1,14 @@
-//! The filesystem as its users see it: AGs, inodes, directories and files.
+//! The filesystem as its users see it: groups, inodes, directories and files. This layer does the reads that
+//! `format/` decodes, and opens the trees that `btree/` searches.
+//!
+//! | Job | Files |
+//! |---|---|
+//! | Opening: from disks to a [`Filesystem`] | `open.rs`, `volumes/`, `locate.rs`, `superblocks.rs`, `secondary.rs`, `rt_device.rs` |
+//! | AGs and rtgroups, and the roots of their trees | `ag.rs`, `rt_group.rs`, `group.rs`, `rt_bitmap.rs` |
+//! | Inodes and their forks | `inode.rs`, `inode_batch.rs`, `metadata.rs`, `fork.rs`, `extent_map/` |
+//! | File contents and symlinks | `contents.rs`, `salvage.rs`, `symlink.rs` |
+//! | Directories and paths | `resolve.rs`, `lookup.rs`, `dabtree.rs`, `directory.rs`, `entries.rs`, `walk/` |
+//! | Extended attributes | `xattr.rs`, `attr_leaves.rs`, `acl.rs` |
 
 mod acl;
 mod ag;

@@ -1,4 +1,5 @@
-//! A filesystem that the kernel has mounted read-write, and so knows more of than the disk does.
+//! Warning that the filesystem is mounted read-write, so that the disk lags behind what the kernel knows.
+//! This picks the bytes that identify it; `device/mounts.rs` looks for the mount.
 
 use std::mem::offset_of;
 

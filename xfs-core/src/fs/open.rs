@@ -1,4 +1,9 @@
-//! Opening a filesystem.
+//! [`OpenOptions`], and the order in which a filesystem is opened:
+//!
+//! 1. `volumes/` surveys the disks, and chooses the volume that holds XFS.
+//! 2. `locate.rs` reads a superblock there.
+//! 3. The realtime device and the external log are opened, and checked to be this filesystem's.
+//! 4. `recovery/` replays a dirty log in memory.
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,4 @@
-//! Where a filesystem was found.
+//! [`Origin`]: where in its image a filesystem was found, which `locate.rs` works out.
 
 use crate::addr::AgNumber;
 

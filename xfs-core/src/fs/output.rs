@@ -1,4 +1,5 @@
-//! Outputs that cannot take the place of what a filesystem is read from.
+//! Creating an output file that cannot replace any device of this filesystem. This lists the devices;
+//! `device/output.rs` does the guarding.
 
 use std::path::Path;
 

@@ -1,4 +1,4 @@
-//! From a path to its inode.
+//! Resolving a path to its inode, one `lookup.rs` at a time. Symlinks never lead out of the filesystem.
 
 use super::filesystem::Filesystem;
 use super::inode::Inode;

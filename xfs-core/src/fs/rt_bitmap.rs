@@ -1,4 +1,5 @@
-//! Reading the realtime bitmap and summary. In the bitmap, a set bit is a free realtime extent.
+//! Reading the rtbitmap and rtsummary files through their inodes. In the bitmap, a set bit is a free realtime
+//! extent.
 
 use std::ops::Range;
 

@@ -1,4 +1,5 @@
-//! A realtime group (rtgroup), and its files in the metadata directory: two trees, a bitmap and a summary.
+//! A realtime group (rtgroup). It has no headers on disk: its rtrmapbt, rtrefcountbt, bitmap and summary are
+//! files in the metadata directory, named `rtgroups/N.rmap` and so on. `group.rs` presents it like an AG.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -192,7 +193,7 @@ impl<'fs> RtGroup<'fs> {
     pub fn used_blocks(self) -> Result<u32> {
         let len = self.fs.geometry().group_len(self.number.into());
         if self.fs.geometry().has(Feature::Zoned) {
-            // `di_used_blocks` shares its place with the size hint, which a metadata file never has.
+            // `di_used_blocks` is in a union with `di_cowextsize`.
             let file = self.file(GroupFile::Rmap)?;
             let (used, place) = (file.core().cowextsize.get(), file.place(Structure::Inode));
             let rule = expect_within("used blocks of the zone", 0, len, used);
@@ -209,7 +210,7 @@ impl Inode<'_> {
         self.format(Fork::Data) == ForkFormat::MetaBtree && self.core().onlink.get() == GroupFile::Rmap as u16
     }
 
-    /// The root of the realtime group's tree that this metadata file holds. Its project is the group.
+    /// The root of the rtgroup's tree that this metadata file holds. Its project ID is the group's number.
     pub(super) fn realtime_root<K: RealtimeTree>(&self) -> Result<(TreeOwner, Entries<K>)> {
         let (group, count) = (self.core().project(self.geometry()), self.geometry().rt_group_count);
         if group >= count {

@@ -1,7 +1,17 @@
 //! Finding a secondary superblock when the primary is destroyed.
 //!
-//! Nothing says where AG 1 starts, so the search follows hints and guesses before it reads blindly.
-//! An earlier filesystem may have left its own secondaries behind. All that are met are compared.
+//! **Problem.** Every AG starts with a copy, but only a superblock says how large an AG is. Reading the whole
+//! disk for one takes hours, and may find the copies that an earlier filesystem left behind.
+//!
+//! The search goes from cheap to dear:
+//!
+//! 1. AG 0's AGF or AGI, if one survives, gives the AG's length in blocks. Try each block size.
+//! 2. Look where mkfs would have put AG 1, and read the start of the disk. A free-space leaf there hints at
+//!    the AG's length, and any v5 block that records its own daddr tells whose disk this is.
+//! 3. Try round AG sizes, and read further only if step 2 saw signs of XFS.
+//!
+//! **Rule.** A copy counts only if it lies where its own geometry puts an AG, before a sound header with that
+//! AG's number. Among several filesystems, the one that was changed last wins.
 
 use std::ops::Range;
 
@@ -22,7 +32,7 @@ const USUAL_AG_COUNTS: [u64; 9] = [4, 32, 16, 8, 2, 3, 5, 6, 7];
 const LARGEST_AG: u64 = 1 << 40;
 /// How far rounding to a stripe moves an AG's start.
 const ROUNDING: u64 = 2 * MIB;
-/// How much of a device is read before giving up: without any sign of XFS, and with one.
+/// How much of a device is read before giving up: this without any sign of XFS, and the next with one.
 const BLIND_SEARCH: u64 = 64 * MIB;
 const HOPEFUL_SEARCH: u64 = 16 << 30;
 /// With the AG's length known, this many superblocks are tried.
@@ -34,7 +44,8 @@ const ROUND_AG: u64 = 256 * MIB;
 const MAX_HINTS: usize = 16;
 const MAX_RIVALS: usize = 16;
 
-/// Checksummed blocks that record their own sector number, and where. Their UUID lies 16 bytes after it.
+/// The magic numbers of v5 blocks that record their own daddr, with that field's offset. Their UUID lies 16
+/// bytes after it.
 const SELF_ADDRESSED: [(&[u8], usize); 6] =
     [(b"AB3", 16), (b"IAB3", 16), (b"RMB3", 16), (b"BMA3", 24), (b"XDB3", 8), (b"XDD3", 8)];
 
@@ -132,7 +143,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Whether there is a find, and the blocks seen so far do not point to another filesystem instead.
+    /// Whether a superblock has been found, and the v5 blocks seen so far do not point to another filesystem.
     fn is_settled(&self) -> bool {
         let is_witnessed = |geometry: &Geometry| self.witnessed.contains(&geometry.meta_uuid);
         self.found
@@ -144,7 +155,8 @@ impl<'a> Search<'a> {
         let (end, mut buffer) = (bytes.end.min(self.size), Vec::new());
         for start in (bytes.start..end).step_by(MIB as usize) {
             buffer.resize((end - start).min(MIB) as usize, 0);
-            // Past a bad sector, more tries would wear the disk for one chance in thousands.
+            // A piece that fails is skipped, not retried by the sector: that would strain the disk for a tiny
+            // chance.
             if self.device.read_exact_at(&mut buffer, start).is_ok() {
                 (0..buffer.len())
                     .step_by(SECTOR)
@@ -238,7 +250,8 @@ fn is_set(ino: Be64) -> bool {
     !matches!(ino.get(), 0 | u64::MAX)
 }
 
-/// mkfs makes these inodes right after the root, and tells only the primary superblock.
+/// Fills in the rtbitmap, rtsummary or metadir inode numbers, which mkfs writes only to the primary. It
+/// allocates them right after the root.
 fn name_inodes_after_root(geometry: &mut Geometry) {
     let has_metadir = geometry.has(Feature::Metadir);
     let sb = &mut geometry.superblock;

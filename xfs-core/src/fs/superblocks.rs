@@ -1,4 +1,5 @@
-//! Reading a superblock, and holding it against the disk: it may be a copy, or an earlier filesystem's.
+//! Reading a superblock, and testing it against the AG headers around it: it may be a secondary, or left over
+//! from an earlier filesystem. Opening and the scan for lost volumes both use this.
 
 use std::hash::{BuildHasher, RandomState};
 
@@ -37,7 +38,8 @@ fn expect_ags_to_exist(device: &dyn Device, geometry: &Geometry) -> Result<()> {
     if geometry.ag_count <= TRUSTED {
         return Ok(());
     }
-    // One AG from each stretch, by chance, so that an image cannot have just the ones that are asked for.
+    // Sample one AG at random from each stretch, so that a crafted image cannot hold just those that are
+    // sampled.
     let (stretch, chance) = (geometry.ag_count / SAMPLES, RandomState::new());
     let samples =
         (0..SAMPLES).map(|index| AgNumber(index * stretch + chance.hash_one(index) as u32 % stretch));
@@ -64,7 +66,8 @@ pub(super) fn has_header(device: &dyn Device, geometry: &Geometry, ag: AgNumber)
         || read_agi(device, geometry, ag).is_ok()
 }
 
-/// Whether an XFS starts where `device` does and has its last AG in place, as one stripe of an array has not.
+/// Whether an XFS starts where `device` does and has its last AG in place. One member of a striped array
+/// starts the same way, but fails this.
 pub(super) fn is_whole_filesystem(device: &dyn Device) -> bool {
     read_superblock(device, 0).is_ok_and(|geometry| {
         device.size().is_ok_and(|size| size >= geometry.bytes())
@@ -85,10 +88,10 @@ pub(super) fn distance_from_start(device: &dyn Device, at: u64, geometry: &Geome
     })
 }
 
-/// What speaks for a filesystem being the one last used, where two claim one device. The greater wins.
+/// Ranks two filesystems that claim one device: the greater is the one that was used last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Evidence {
-    /// The last change to its root or to an inode that an AG made last, in nanoseconds.
+    /// The latest ctime, in nanoseconds, of its root and of each AG's `agi_newino`.
     latest: Option<i128>,
     pub has_root: bool,
 }

@@ -1,4 +1,4 @@
-//! The target of a symbolic link.
+//! Reading a symlink's target, from the inode itself or from remote blocks.
 
 use super::inode::Inode;
 use crate::addr::FileBlock;

@@ -15,7 +15,7 @@ use crate::format::inode::Fork;
 pub(crate) struct Visited(HashSet<(AgNumber, AgBlock)>);
 
 impl Visited {
-    /// Damage, unless the pass is new to the disk block at `offset` of the fork.
+    /// Notes the disk block at `offset` of the fork. It is damage if this pass has met it before.
     pub fn enter(&mut self, inode: &Inode<'_>, fork: Fork, offset: FileBlock) -> Result<()> {
         let structure = if fork == Fork::Data { Structure::Directory } else { Structure::Attribute };
         let (ag, block, _) = inode.metadata_run(fork, offset, structure)?;

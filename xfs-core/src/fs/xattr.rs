@@ -1,4 +1,5 @@
-//! Extended attributes, and the parent pointers that are stored as such.
+//! Listing an inode's extended attributes and parent pointers, from a shortform fork or from leaves, with
+//! their remote values. A damaged attribute gives an error and the rest still follow.
 
 use std::collections::VecDeque;
 
@@ -54,7 +55,8 @@ impl Stored {
         for entry in attr::leaf_entries(leaf)? {
             match entry.decode(leaf) {
                 Ok(attr) => {
-                    // Entries that all point at one long value would make far more of a leaf than it holds.
+                    // Bound the total: otherwise many entries could point at one long value, and multiply the
+                    // memory used.
                     bytes += attr.size_in_leaf();
                     expect_within("bytes of names and values in a leaf", 0, leaf.bytes.len(), bytes)?;
                     all.extend(Self::unless_incomplete(attr).map(Ok));
@@ -72,7 +74,7 @@ impl Stored {
                 }
             }
         }
-        // This shows a wrong count of entries, or length of a name or value.
+        // Comparing with `usedbytes` catches a wrong count of entries, or a wrong length of a name or value.
         let used = view::<LeafHeader>(leaf.bytes, leaf.header_at)?.usedbytes.get().into();
         if is_whole { expect_eq("bytes in use", bytes, used) } else { Ok(()) }
     }
@@ -149,7 +151,8 @@ impl Inode<'_> {
         } else if self.core().extent_count(Fork::Attr) > 0 || self.format(Fork::Attr) == ForkFormat::Btree {
             xattrs.leaves = Some(AttrLeaves::new(self));
         } else if self.fork_bytes(Fork::Attr).iter().take(EXTENT_SIZE).any(|&byte| byte != 0) {
-            // What is left of an emptied fork, or the first of some extents whose count is lost.
+            // No extents are counted, yet the fork is not blank. It was emptied, or its count is damaged:
+            // `di_nblocks` tells.
             self.confirm_holes(Fork::Attr)?;
         }
         Ok(xattrs)

@@ -1,8 +1,9 @@
-//! Finding the head of a log that has unreadable sectors.
+//! Finding the head of a log that has unreadable sectors. `head.rs` falls back on this after an I/O error.
 //!
-//! The search reads sectors all over the ring, and most of them hold nothing that a replay needs. So it
-//! runs again with zeros in place of the bad ones. Zeros can only pass for the end of what was written,
-//! which puts the head at or shortly before them. A head with no bad sector shortly after it is therefore the true one.
+//! The search for the head reads sectors all over the ring, most of which the replay will not need. So it
+//! runs again with zeros in place of the bad ones. A zeroed sector has cycle 0 and looks unwritten, so it can
+//! mislead the search in one way only: into putting the head at that sector, or shortly before it. If no bad
+//! sector lies shortly after the head that was found, that head is the true one.
 
 use std::io;
 use std::sync::Mutex;
@@ -18,12 +19,12 @@ const MAX_BAD_SECTORS: usize = 256;
 const RECORD_SECTORS: u64 = 520;
 
 /// Reads zeros where its device fails, and notes the first byte of each such sector.
-struct Forgiving<'a> {
+struct ZeroFilling<'a> {
     device: &'a dyn Device,
     bad: Mutex<Vec<u64>>,
 }
 
-impl Device for Forgiving<'_> {
+impl Device for ZeroFilling<'_> {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         if self.device.read_exact_at(buffer, offset).is_ok() {
             return Ok(());
@@ -50,15 +51,16 @@ impl Device for Forgiving<'_> {
 }
 
 impl Ring<'_> {
-    /// The log's status, if none of its bad sectors can have had a say in it.
+    /// The log's status, unless a bad sector may have misled the search.
     pub(super) fn status_past_bad_sectors(&self) -> Option<LogStatus> {
-        let forgiving = Forgiving { device: self.device, bad: Mutex::default() };
-        let status = Ring { device: &forgiving, ..*self }.status().ok()?;
+        let zero_filling = ZeroFilling { device: self.device, bad: Mutex::default() };
+        let status = Ring { device: &zero_filling, ..*self }.status().ok()?;
         let head = status.head % self.sectors;
         let is_near = |&byte: &u64| {
             let sector = (byte - self.start) / BASIC_BLOCK;
             (sector + self.sectors - head) % self.sectors < self.in_flight() + 2 * RECORD_SECTORS
         };
-        (status.head_lsn.is_some() && !forgiving.bad.into_inner().ok()?.iter().any(is_near)).then_some(status)
+        (status.head_lsn.is_some() && !zero_filling.bad.into_inner().ok()?.iter().any(is_near))
+            .then_some(status)
     }
 }

@@ -1,16 +1,16 @@
-//! Applying buffer items, which carry the changed 128-byte chunks of a block.
+//! Replaying buffer items, which carry the changed 128-byte chunks of a metadata block.
 //!
-//! A block's checksum and sequence number are set when it is written home, so the log never holds
-//! the right ones. They are set here once for each block, after the last transaction.
+//! The kernel sets a block's checksum and LSN when it writes the block back, so the log never holds the right
+//! ones. They are set here once for each block, after the last transaction.
 
 use std::mem::offset_of;
 use std::ops::Range;
 
+use super::cancelled::BufferId;
 use super::inode::inspect_inode;
 use super::item::Item;
 use super::replay::Replay;
 use super::ring::Lsn;
-use super::survey::BufferId;
 use crate::device::read_at;
 use crate::error::{Error, Result, expect_eq, expect_within};
 use crate::format::bytes::{BASIC_BLOCK, view};
@@ -22,7 +22,8 @@ use crate::format::log::{BlockHeader, BufferContent, BufferFormat};
 /// What is known of a v5 block that has a header.
 #[derive(Clone, Copy)]
 pub(super) enum BufferState {
-    /// No item has been applied yet. It includes the transactions up to `lsn`. A wrong checksum comes with its offset.
+    /// No item has been applied yet. The block includes the transactions up to `lsn`. If its stored checksum
+    /// is wrong, that is kept with its offset, to tell later whether an item replaced the header.
     OnDisk { lsn: Option<Lsn>, wrong_checksum: Option<(u16, [u8; 4])> },
     /// This transaction was the last to change it.
     Changed(Lsn),
@@ -32,7 +33,7 @@ impl Replay<'_> {
     pub(super) fn apply_buffer(&mut self, item: Item<'_>) -> Result<()> {
         let format: &BufferFormat = view(item.format(), 0)?;
         let buffer = (format.blkno.get(), format.len.get().into());
-        if self.is_cancelled(buffer) || format.quota_types() & self.survey.quotas_off != 0 {
+        if self.is_cancelled(buffer) || format.quota_types() & self.cancelled.quotas_off != 0 {
             return Ok(());
         }
         let bytes = self.claim(buffer)?;
@@ -58,17 +59,19 @@ impl Replay<'_> {
             if is_fragment {
                 self.fragments.starts.insert(bytes.start);
             }
-            // A block that is put to a new use gets a new header, and what it held does not matter.
+            // If the item replaced the checksum, the block was put to a new use and its old contents do not
+            // matter.
             if let Some((at, checksum)) = wrong_checksum
                 && *self.overlay.bytes_mut(bytes.start + u64::from(at), checksum.len())? == checksum
             {
-                self.unsound.note(bytes.start);
+                self.bad_checksums.note(bytes.start);
             }
         }
         Ok(())
     }
 
-    /// The state of a block before the current item, which is taken to be applied unless the block includes it.
+    /// Returns a block's state before the current item. Unless the block on disk already includes this
+    /// transaction, it is recorded as changed by it.
     fn state_of(&mut self, buffer: BufferId, bytes: Range<u64>, is_fragment: bool) -> Result<BufferState> {
         let lsn = self.lsn;
         let advance = |state: &mut BufferState| match *state {
@@ -102,7 +105,7 @@ impl Replay<'_> {
             let (byte, is_v5) = (buffer + start as u64, self.geometry.is_v5());
             expect_eq("offset within an inode", 0, byte % inode_size as u64)?;
             let bytes = self.overlay.bytes_mut(byte, inode_size)?;
-            inspect_inode(bytes, byte, is_v5, &mut self.unsound)?;
+            inspect_inode(bytes, byte, is_v5, &mut self.bad_checksums)?;
             bytes[FIELD..][..4].copy_from_slice(pointer);
             if is_v5 {
                 checksum::seal(bytes, inode::CHECKSUM_AT);
@@ -111,9 +114,9 @@ impl Replay<'_> {
         Ok(())
     }
 
-    /// Gives each changed block its sequence number and checksum.
+    /// Gives each changed block its LSN and checksum.
     ///
-    /// One without a header was damaged on disk, and is left for its readers to refuse.
+    /// One without a recognisable header was damaged on disk, and is left for its readers to refuse.
     pub(super) fn seal_buffers(&mut self) -> Result<()> {
         for (buffer, state) in std::mem::take(&mut self.buffers) {
             let BufferState::Changed(lsn) = state else { continue };
@@ -127,7 +130,7 @@ impl Replay<'_> {
         Ok(())
     }
 
-    /// Reads `bytes` into `scratch`.
+    /// Reads `bytes` into `scratch`, and recognises the block's header if it has one.
     pub(super) fn read_block(&mut self, bytes: Range<u64>) -> Result<Option<BlockHeader>> {
         self.scratch.resize((bytes.end - bytes.start) as usize, 0);
         read_at(&self.overlay, &mut self.scratch, bytes.start)?;

@@ -1,5 +1,5 @@
-//! The geometry after a replay. The superblock is logged like any buffer when the filesystem grows,
-//! shrinks, or gains a feature or a label.
+//! The geometry after a replay. The superblock is logged like any buffer when the filesystem grows, shrinks,
+//! or gains a feature or a label, so it is decoded again once the items have been applied.
 
 use super::replay::Replay;
 use crate::error::{Error, Result, expect_eq, expect_within};
@@ -19,7 +19,7 @@ impl Replay<'_> {
         Ok(new)
     }
 
-    /// The items were applied on the understanding that these never change.
+    /// Items were placed by the old geometry, which is only right if these fields did not change.
     fn expect_same_filesystem(&self, new: Geometry) -> Result<Geometry> {
         let old = self.geometry;
         expect_eq("version", old.version, new.version)?;

@@ -1,14 +1,28 @@
-//! Finding the head of the log, and whether an unmount record is the last thing before it.
+//! Finding the head of the log, where the next record would go, and telling whether the log is clean.
 //!
-//! Each sector carries the cycle that wrote it, so the head is where that number drops:
+//! **Problem.** Nothing on disk points at the head. It has to be found from the cycle number that each sector
+//! carries: sectors before the head were written in this pass over the ring, those after it in the last.
+//!
+//! **Invariant.** The kernel has at most [`in_flight`](Ring::in_flight) sectors being written at once. Those
+//! can land in any order, so cycles are mixed in a window of that size, and in order everywhere else.
 //!
 //! ```text
-//! 8 8 8 8 8 8 7 8 7 7 7 7
-//!             ^ head
+//! sector 0                                      last sector
+//!   8 8 8 8 8 8 8 8 8 8 7 8 8 7 8 7 7 7 7 7 7 7 7 7
+//!                       ^     ^   ^
+//!                       |     bisection stops at any drop from 8 to 7
+//!                       the head is the first hole
 //! ```
 //!
-//! Writes that are in flight together land in any order, so near the head the two are mixed, and
-//! the head is the first gap. Near the end of the ring, the mixed stretch goes on at its start.
+//! 1. Bisect for a sector at which the cycle drops (`end_of_cycle`).
+//! 2. Search one window back for an earlier hole (`first_unwritten_before`). Whatever follows a hole was
+//!    never acknowledged, and does not count.
+//! 3. Find the record header before that. If its record does not end exactly there it is incomplete, and the
+//!    head moves back to its start.
+//! 4. The log is clean if the last whole record is an unmount record.
+//!
+//! The window may straddle the end of the ring. That needs no special case, since the search works in the
+//! positions of `ring.rs`, which do not wrap. `tail.rs` goes on from here for a dirty log.
 
 use zerocopy::{FromZeros, IntoBytes};
 
@@ -43,10 +57,12 @@ impl LogState {
     }
 }
 
+/// What the search for the head found.
 #[derive(Clone)]
 pub(crate) struct LogStatus {
     pub state: LogState,
-    /// The sequence number of the next record: no metadata can carry a later one. `None` if unknown or zeroed.
+    /// The LSN of the next record: no metadata can carry a later one. `None` if unknown, or if the log is
+    /// zeroed.
     pub head_lsn: Option<u64>,
     /// Why a log that is there has an unknown state.
     pub failure: Option<Error>,

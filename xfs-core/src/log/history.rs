@@ -1,7 +1,8 @@
-//! Every transaction that the ring still holds, behind the tail as well.
+//! Every transaction that the ring still holds, including those behind the tail. `remains/` reads them to
+//! learn what deleted files looked like.
 //!
-//! Nothing erases a record when the tail moves past it, or at unmount. It stays until the head comes
-//! round again, which on a quiet filesystem takes weeks.
+//! Nothing erases a record when the tail moves past it, or at unmount. It stays until the head comes round
+//! again, which on a quiet filesystem takes weeks.
 
 use std::ops::Range;
 
@@ -14,9 +15,10 @@ use crate::monitor::Monitor;
 const STAGE: &str = "reading the log";
 
 impl Ring<'_> {
-    /// Visits the committed transactions in the one pass over the ring that ends at `end`, oldest first.
+    /// Visits the committed transactions from one ring's length before `head` up to `end`, oldest first.
     ///
-    /// An error takes the place of those that a bad record breaks. The only failure is cancellation.
+    /// A bad record is passed to `visit` as an error, the transactions that it belongs to are dropped, and
+    /// reading goes on at the next record. This fails only if it is cancelled.
     pub fn history(
         self,
         (head, end): (u64, u64),
@@ -26,7 +28,8 @@ impl Ring<'_> {
         // The first pass has cycle 1.
         let Range { start, end } = head.saturating_sub(self.sectors).max(self.sectors)..end;
         let (mut records, mut assembler) = (Records::new(self, start..end), Assembler::default());
-        // The oldest record is usually overwritten in part, and a mount blanks some more after it.
+        // Errors before the first commit are expected: the head has partly overwritten the oldest record, and
+        // a mount blanks some sectors after the head.
         let mut has_begun = false;
         loop {
             let at = records.position();

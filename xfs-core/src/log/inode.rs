@@ -1,11 +1,14 @@
-//! Applying inode items, which carry an inode's core and each changed fork whole, and icreate items.
+//! Replaying inode items, which carry an inode's core and each changed fork whole, and icreate items, which
+//! stand for a newly initialised inode chunk.
+//!
+//! An inode item is skipped if the inode on disk is newer: by `di_lsn` on v5, by `di_flushiter` on v4.
 
 use std::mem::offset_of;
 
 use zerocopy::{FromZeros, IntoBytes};
 
 use super::item::Item;
-use super::replay::{Replay, Unsound};
+use super::replay::{BadChecksums, Replay};
 use crate::addr::{AgBlock, AgInode, AgNumber, Ino};
 use crate::error::{Error, Result, expect_eq, expect_within};
 use crate::format::bytes::{BASIC_BLOCK, Be32, expect_magic, put, view};
@@ -68,9 +71,9 @@ impl Replay<'_> {
             expect_within("version", 1, 2, core.version)?;
             core.big_nextents.set(0);
         }
-        // Buffer items keep this field.
+        // `di_next_unlinked` is logged through buffer items, and the logged core's copy may be stale.
         core.next_unlinked = on_disk.next_unlinked;
-        inspect_inode(bytes, byte, geometry.is_v5(), &mut self.unsound)?;
+        inspect_inode(bytes, byte, geometry.is_v5(), &mut self.bad_checksums)?;
         write_inode(bytes, &core, item, format, geometry)
     }
 
@@ -121,12 +124,18 @@ impl Replay<'_> {
     }
 }
 
-/// Checks the inode at `byte`, which the caller is about to change and seal.
-pub(super) fn inspect_inode(bytes: &[u8], byte: u64, is_v5: bool, unsound: &mut Unsound) -> Result<()> {
+/// Checks the inode at `byte` before the caller changes it. A wrong checksum is counted, since the caller's
+/// new one will hide it.
+pub(super) fn inspect_inode(
+    bytes: &[u8],
+    byte: u64,
+    is_v5: bool,
+    bad_checksums: &mut BadChecksums,
+) -> Result<()> {
     expect_magic(MAGIC, view::<Dinode>(bytes, 0)?.magic.get())
         .map_err(|error| error.concerning(format_args!("on disk, at byte {byte}")))?;
     if is_v5 && checksum::verify(bytes, inode::CHECKSUM_AT).is_err() {
-        unsound.note(byte);
+        bad_checksums.note(byte);
     }
     Ok(())
 }

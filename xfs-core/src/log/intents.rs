@@ -1,7 +1,14 @@
-//! Pairing intent items with their done items, which leaves the work that a crash cut off.
+//! Pairing intent items with their done items. The intents left over are the work that a crash cut off, which
+//! `edit/replay/` finishes.
 //!
-//! An operation too large for one transaction logs an intent for what is still to do. The transaction
-//! that does it logs a done item with the same ID, and new intents for whatever follows.
+//! An operation too large for one transaction logs an intent for what is still to do. The transaction that
+//! does it logs a done item with the same ID, and new intents for whatever follows.
+//!
+//! ```text
+//! transaction 1   unmap an extent     CUI 7
+//! transaction 2   drop its refcount   CUD 7, EFI 9
+//! --- crash ---                       EFI 9 is open: the blocks are still to be freed
+//! ```
 
 use std::collections::BTreeMap;
 
@@ -29,6 +36,7 @@ const KINDS: [(u16, &str, Decoder); 9] = [
     (0x124e, "realtime CUI", |item| step::refcounts(item, true)),
 ];
 
+/// An intent item, decoded into the steps that it promises.
 pub(crate) struct Intent {
     pub name: &'static str,
     pub id: u64,

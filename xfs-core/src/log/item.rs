@@ -1,4 +1,5 @@
-//! One item of a transaction, before it is decoded.
+//! One log item, as a list of regions that are not yet decoded. `transactions.rs` cuts a transaction into
+//! these, and `format/log/` has the layout of each type's regions.
 
 use crate::error::{Error, Result};
 

@@ -5,9 +5,10 @@
 
 use crate::error::{Error, ErrorKind, Result};
 
-/// What any log may take.
+/// The bytes that any replay may use, however short its log.
 const ALLOWANCE: u64 = 64 << 20;
-/// The shortest item that changes a block has about 180 bytes, and the overlay spends 4 KiB on it.
+/// The further bytes allowed for each byte of log. A real log needs less: the shortest item that changes a
+/// block has about 180 bytes, and the overlay spends 4 KiB on it.
 const BYTES_PER_LOG_BYTE: u64 = 48;
 /// What must be left for the questions that follow the replay.
 const HEADROOM: usize = 48 << 20;
@@ -42,7 +43,8 @@ impl MemoryGuard {
             let what = format_args!("bytes changed by {} bytes of items", self.log_bytes);
             return Err(Error::damaged(what, format_args!("at most {limit}"), used));
         }
-        // A small allocation that fails would abort the process. This one is never touched.
+        // An ordinary allocation that fails aborts the process, so ask for the headroom in a way that can
+        // fail. The memory is never touched, and so costs nothing.
         let mut probe = Vec::<u8>::new();
         let reserved = probe.try_reserve_exact(HEADROOM);
         std::hint::black_box(&probe);

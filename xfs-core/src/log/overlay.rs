@@ -1,4 +1,8 @@
-//! A device with some of its sectors replaced in memory.
+//! A device with some of its sectors replaced in memory. The replay writes here, and every reader above sees
+//! a recovered filesystem without knowing of the crash.
+//!
+//! Changes are kept in 4 KiB pages, with a bit for each sector that is held. A sector that is replaced whole
+//! is never read from the device, so a bad sector that the log overwrites does no harm.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -89,7 +93,8 @@ impl Overlay {
 }
 
 impl Page {
-    /// Makes sure of `sectors`. Their neighbours tend to be changed too, so the same read fetches those.
+    /// Loads those of `sectors` that are not held yet. It tries the whole page first, since neighbours tend
+    /// to be changed too, and falls back on `sectors` alone if that read fails.
     fn hold(&mut self, base: &dyn Device, number: u64, sectors: u8) -> Result<()> {
         if self.held & sectors == sectors || self.load(base, number, u8::MAX).is_ok() {
             return Ok(());

@@ -1,7 +1,7 @@
-//! Giving an extent tree to its new inode.
+//! Replaying the change of a bmbt's owner (`XFS_ILOG_DOWNER`, `XFS_ILOG_AOWNER`).
 //!
-//! Without an rmap tree, `xfs_fsr` swaps two files' forks whole. Each block of a v5 tree records its
-//! owner, and rewriting those is not logged: the inode item only says that it has to be done.
+//! Without an rmap tree, `xfs_fsr` swaps two files' forks whole. Each v5 bmbt block records its inode in
+//! `bb_owner`, and rewriting those is not logged: the inode item only says that it has to be done.
 
 use std::collections::HashSet;
 

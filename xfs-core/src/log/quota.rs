@@ -1,4 +1,5 @@
-//! Applying dquot items, each of which carries one quota record.
+//! Replaying dquot items, each of which carries one whole dquot. As with inodes, an item is skipped if the v5
+//! dquot on disk has a later LSN.
 
 use std::mem::offset_of;
 
@@ -22,7 +23,8 @@ impl Replay<'_> {
         let logged = slice(item.region(1)?, 0, LOGGED_BYTES)?;
         let sectors = self.geometry.block_size / 512;
         let buffer = (format.blkno.get(), sectors);
-        if logged[offset_of!(QuotaRecord, kind)] & self.survey.quotas_off != 0 || self.is_cancelled(buffer) {
+        if logged[offset_of!(QuotaRecord, kind)] & self.cancelled.quotas_off != 0 || self.is_cancelled(buffer)
+        {
             return Ok(());
         }
         let (block, offset) = (self.claim(buffer)?, format.boffset.get());

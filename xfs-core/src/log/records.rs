@@ -1,4 +1,5 @@
-//! Reading a stretch of the log record by record, through one buffer that large reads fill.
+//! Reading a stretch of the log record by record, for `transactions.rs` to assemble. Each record is verified
+//! (checksum, cycle, UUID) and unpacked in place, in one buffer that large reads fill.
 
 use std::ops::Range;
 

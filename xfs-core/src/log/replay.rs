@@ -1,20 +1,35 @@
-//! The second pass over the log, which applies each committed transaction to an overlay.
+//! Pass 2 of log recovery: applying each committed transaction to an overlay of the data device.
 //!
-//! Any block may have been written home at any time, so the disk is a mixture of old and new. On
-//! v5 a block records the last transaction that it includes, and older items skip it. Elsewhere
-//! all items are applied: each change since the tail is among them, so the last one prevails.
+//! **Problem.** The kernel may have written any block back at any time, so each block on disk already
+//! includes an unknown number of the logged changes.
+//!
+//! **Invariant.** Every change that may be missing from the disk lies between the tail and the head. Items
+//! hold new bytes, not differences, so applying them in order leaves each byte as its last change did,
+//! whichever state the block started in.
+//!
+//! ```text
+//! checkpoints, tail to head    A        B        C
+//! block X on disk, LSN = B     skip     skip     apply      v5: the block says what it includes
+//! block Y on disk, no LSN      apply    apply    apply      v4: all are applied, and the last wins
+//! block Z, cancelled in B      skip     skip     apply      freed in B, metadata again in C
+//! ```
+//!
+//! Within a transaction, buffers and icreate items go first, because they may initialise the cluster that an
+//! inode or a dquot item then changes. Updates of `di_next_unlinked` go with the second round.
+//!
+//! The result is built whole or thrown away: an error leaves the caller with the filesystem as it is on disk.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::buffer::BufferState;
+use super::cancelled::{BufferId, Cancelled};
 use super::intents::Intents;
 use super::item::Item;
 use super::memory::MemoryGuard;
 use super::overlay::Overlay;
 use super::ring::{Lsn, Ring};
-use super::survey::{BufferId, Survey};
 use super::transactions::{Transaction, Transactions};
 use crate::addr::Ino;
 use crate::answer::{Warning, WarningKind};
@@ -39,7 +54,9 @@ pub(crate) struct Replayed {
     pub warnings: Vec<Warning>,
 }
 
-/// The log has an item for each piece of such a block, and only its directory tells which belong together.
+/// Changed pieces of discontiguous directory blocks. The log has an item for each piece, and only the
+/// directory's extents tell which belong together, so `recovery/fragments.rs` sets their checksums
+/// afterwards.
 #[derive(Default)]
 pub(crate) struct Fragments {
     /// The first byte of each.
@@ -60,7 +77,7 @@ fn run(ring: Ring<'_>, head: u64, data: Arc<dyn Device>) -> Result<Replayed> {
     let mut replay = Replay {
         geometry,
         overlay: Overlay::new(data),
-        survey: Survey::of(ring, active.positions.clone())?,
+        cancelled: Cancelled::of(ring, active.positions.clone())?,
         transaction: 0,
         lsn: Lsn(0),
         buffers: BTreeMap::new(),
@@ -69,7 +86,7 @@ fn run(ring: Ring<'_>, head: u64, data: Arc<dyn Device>) -> Result<Replayed> {
         intents: Intents::default(),
         has_logged_superblock: false,
         end: 0,
-        unsound: Unsound::default(),
+        bad_checksums: BadChecksums::default(),
         scratch: Vec::new(),
     };
     let (mut transactions, mut guard) = (Transactions::new(ring, active.positions), MemoryGuard::new());
@@ -85,14 +102,15 @@ fn run(ring: Ring<'_>, head: u64, data: Arc<dyn Device>) -> Result<Replayed> {
             "log record {lsn} fails its checksum: as in a mount, it and all after it count as never written"
         )
     });
-    let count = replay.unsound.count;
-    let unsound = replay.unsound.first_byte.map(|first| {
+    let count = replay.bad_checksums.count;
+    let bad_checksums = replay.bad_checksums.first_byte.map(|first| {
         format!(
             "the log was replayed over blocks or inodes with wrong checksums ({count}, the first at byte {first}): \
              as in a mount, that mends a torn write and hides other damage"
         )
     });
-    let warnings = torn.iter().chain(&unsound).map(|text| Warning::new(WarningKind::Replay, text)).collect();
+    let warnings =
+        torn.iter().chain(&bad_checksums).map(|text| Warning::new(WarningKind::Replay, text)).collect();
     let Replay { overlay, intents, fragments, .. } = replay;
     Ok(Replayed { overlay, geometry, intents, fragments, warnings })
 }
@@ -118,25 +136,26 @@ pub(super) struct Replay<'a> {
     /// As it is on disk.
     pub geometry: &'a Geometry,
     pub overlay: Overlay,
-    pub survey: Survey,
-    /// The number of the current transaction, and its place.
+    pub cancelled: Cancelled,
+    /// The current transaction's number, counted from the tail as in pass 1.
     transaction: u64,
+    /// The current transaction's LSN.
     pub lsn: Lsn,
     /// The buffers that items have named.
     pub buffers: BTreeMap<BufferId, BufferState>,
-    /// Inodes whose extent trees are to be given their number, each with its first byte.
+    /// Inodes whose bmbt blocks need a new `bb_owner`, each with the byte at which the inode lies.
     pub new_owners: BTreeMap<Ino, u64>,
     pub fragments: Fragments,
     intents: Intents,
     pub has_logged_superblock: bool,
     /// The byte after the last that an item has named.
     pub end: u64,
-    pub unsound: Unsound,
+    pub bad_checksums: BadChecksums,
     pub scratch: Vec<u8>,
 }
 
 impl Replay<'_> {
-    /// An inode or a quota record needs its buffer to be initialised first, wherever that is in the transaction.
+    /// Applies one transaction in two rounds: see the module's comment.
     fn apply(&mut self, transaction: &Transaction, guard: &mut MemoryGuard) -> Result<()> {
         self.lsn = transaction.lsn;
         guard.allow_for(transaction.size());
@@ -159,11 +178,12 @@ impl Replay<'_> {
         Ok(())
     }
 
-    /// Lets a disk fetch the blocks that the transaction will read together, in its own order.
+    /// Tells the device which blocks the transaction will read, so that a disk can fetch them in its own
+    /// order.
     fn prefetch(&self, transaction: &Transaction) -> Result<()> {
         let mut last = None;
         transaction.visit_items(|item| {
-            if let Some(buffer) = super::survey::buffer_of(item)
+            if let Some(buffer) = super::cancelled::buffer_of(item)
                 && last.replace(buffer) != Some(buffer)
                 && let Ok(bytes) = self.bytes_of(buffer)
                 && !self.overlay.touches(bytes.clone())
@@ -177,7 +197,7 @@ impl Replay<'_> {
     }
 
     pub fn is_cancelled(&self, buffer: BufferId) -> bool {
-        self.survey.is_cancelled(buffer, self.transaction)
+        self.cancelled.is_cancelled(buffer, self.transaction)
     }
 
     /// The bytes of a buffer that is about to be changed.
@@ -190,7 +210,7 @@ impl Replay<'_> {
     }
 
     fn bytes_of(&self, (daddr, len): BufferId) -> Result<Range<u64>> {
-        // A chunk of the largest inodes.
+        // The largest buffer is a chunk of 64 inodes of 2 KiB.
         const MAX_SECTORS: u32 = 64 * 2048 / BASIC_BLOCK as u32;
         let refuse = |expected| Err(Error::damaged("sectors", expected, format_args!("{daddr}+{len}")));
         if len == 0 || len > MAX_SECTORS || daddr >= i64::MAX as u64 / BASIC_BLOCK {
@@ -207,14 +227,15 @@ impl Replay<'_> {
     }
 }
 
-/// The blocks and inodes that had a wrong checksum before they were changed, and have a right one after.
+/// Counts the blocks and inodes whose checksum was wrong before the replay gave them a right one. That mends
+/// a torn write but can hide other damage, so the user is warned.
 #[derive(Default)]
-pub(super) struct Unsound {
+pub(super) struct BadChecksums {
     count: u64,
     first_byte: Option<u64>,
 }
 
-impl Unsound {
+impl BadChecksums {
     pub fn note(&mut self, byte: u64) {
         self.count += 1;
         self.first_byte.get_or_insert(byte);

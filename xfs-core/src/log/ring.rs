@@ -1,7 +1,9 @@
-//! The log's place on its device, and addresses within it.
+//! The log as a ring of 512-byte sectors, internal or on a device of its own. All reads of the log go through
+//! here.
 //!
-//! A *position* counts sectors through all passes over the ring: `cycle * sectors + sector`.
-//! Positions only grow, so nothing that uses them has to think about the wrap.
+//! A *position* counts sectors through all passes over the ring: `cycle * sectors + sector`. It says the same
+//! as an LSN, but positions can be added and subtracted, so nothing that uses them has to think about the
+//! wrap.
 
 use std::fmt;
 use std::ops::Range;
@@ -36,6 +38,7 @@ impl fmt::Display for Lsn {
     }
 }
 
+/// Where the log lies: `sectors` sectors from byte `start` of `device`.
 #[derive(Clone, Copy)]
 pub(crate) struct Ring<'a> {
     pub geometry: &'a Geometry,

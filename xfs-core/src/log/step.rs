@@ -1,4 +1,5 @@
-//! The work that an intent item promises, decoded. Addresses are checked only if it has to be done.
+//! Decoding intent items into [`Step`]s: the work that they promise, in a form that `edit/replay/` can carry
+//! out. Most intents are later marked done, so addresses are not checked until a step has to be taken.
 
 use super::item::Item;
 use crate::addr::Ino;
@@ -26,17 +27,17 @@ pub(crate) struct Blocks {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Step {
-    /// EFI: nothing holds the blocks any more.
+    /// EFI: free the blocks.
     Free(Blocks),
-    /// RUI: the reverse mappings of the blocks are behind those of `owner`.
+    /// RUI: bring the blocks' reverse mappings into line with `owner`'s fork.
     Rmap { blocks: Blocks, owner: u64, fork: Fork },
-    /// CUI.
+    /// CUI: change the blocks' reference counts.
     Refcount(RefcountChange, Blocks),
-    /// BUI: only the fork changes. The blocks are counted and freed by other steps.
+    /// BUI: map or unmap the blocks in a fork. Other steps count and free them.
     Bmap { ino: Ino, fork: Fork, offset: u64, blocks: Blocks, change: BmapChange },
-    /// ATTRI.
+    /// ATTRI: set, replace or remove an attribute or a parent pointer.
     Attr(Box<AttrChange>),
-    /// XMI.
+    /// XMI: exchange mappings between two files.
     Exchange(Box<Exchange>),
 }
 
@@ -56,7 +57,7 @@ pub(crate) enum BmapChange {
     Unmap,
 }
 
-/// Setting, replacing and removing all come to this: one attribute goes if it is there, and one may come.
+/// Setting, replacing and removing in one form: remove `old` if it is there, then add `new`.
 #[derive(Clone, Debug)]
 pub(crate) struct AttrChange {
     pub ino: Ino,

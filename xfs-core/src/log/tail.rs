@@ -1,13 +1,22 @@
-//! The active part of a dirty log: from the tail that its last record names to the head.
+//! Finding the active part of a dirty log: the records from the tail to the head, which a mount would replay.
 //!
-//! Cycle numbers show which sectors landed, and checksums whether each landed whole. A bad record
-//! counts as a torn write, and not as damage, in the two places that writes in flight can reach:
+//! **Problem.** Cycle numbers show which sectors landed, but not that each landed whole. A record that fails
+//! its checksum is either a write that the crash tore, which is normal, or damage, which must be reported.
+//!
+//! **Invariant.** Only writes in flight can be torn, and the kernel has at most eight log buffers. So a bad
+//! record is excused in just two places:
 //!
 //! ```text
-//!  tail                                 head        tail, one pass later
-//!   |= = = = = = = = = = = = = = = = = = |. . . . . .|= = = =
-//!                         \_last eight__/ \__eight buffers__/
+//! tail                                  head          tail, one pass later
+//!  |= = = = = = = = = = = = = = = = = = = |. . . . . . . |= = = =
+//!                        \__ last eight __/\__ eight buffers __/
+//!                                (1)                (2)
 //! ```
+//!
+//! 1. Among the last eight records. The head moves back to the first bad one, and the record before that
+//!    names the tail in `h_tail_lsn`.
+//! 2. Just after the tail, if writes that were lost with the head may have wrapped onto it. The tail moves
+//!    forward past the bad records: the kernel would not have issued those writes had it still needed them.
 
 use std::ops::Range;
 
@@ -73,9 +82,8 @@ impl Ring<'_> {
         }
     }
 
-    /// Where `old` starts once records that lost writes may have hit are left out. Those end at `reach`.
-    ///
-    /// The kernel would not have issued such a write unless the records under it were no longer needed.
+    /// The start of `old`, moved past any bad records that lost writes may have hit. Such writes end before
+    /// position `reach`.
     fn after_overwritten(&self, old: Range<u64>, reach: u64) -> Result<u64> {
         let (mut tail, mut records) = (old.start, Records::new(*self, old));
         while records.position() + self.sectors <= reach {

@@ -1,8 +1,15 @@
-//! From the operations in records to whole transactions.
+//! Assembling whole transactions from the operations in records.
 //!
-//! The operations of several transactions can be interleaved, and one region can be split over
-//! many records. So each transaction collects its regions until its commit operation comes. One
-//! that began before the first record has been written home already, and is passed over.
+//! The operations of several transactions can be interleaved, and one region can be split over many records.
+//! So each transaction collects its regions, by ID, until its commit operation comes.
+//!
+//! ```text
+//! record 1   | A start | A region | A region, first part |
+//! record 2   | A the rest | B start | A commit | B region |      A is complete
+//! --- head ---                                                   B never committed, and is dropped
+//! ```
+//!
+//! A transaction that started before the tail has already been written back, and its operations are ignored.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
@@ -18,10 +25,11 @@ use crate::format::log::{ItemHeader, OpHeader, TransactionHeader};
 /// Kernels since 3.3 have a few at a time, and older ones one for each thread that writes.
 const MAX_OPEN: usize = 4096;
 
-/// Since Linux 3.3, a checkpoint: every object that changed since the last one, each once.
+/// A transaction's regions. Since Linux 3.3 it is a CIL checkpoint: every object that changed since the last
+/// one, each once.
 pub(crate) struct Transaction {
     pub id: u32,
-    /// The record in which it starts. Blocks that include it carry this number or a later one.
+    /// The LSN of the record in which it starts. Blocks that include it carry this LSN or a later one.
     pub lsn: Lsn,
     /// The regions, end to end.
     bytes: Vec<u8>,
@@ -85,7 +93,7 @@ impl Transaction {
 pub(crate) struct Assembler {
     open: BTreeMap<u32, Transaction>,
     committed: VecDeque<Transaction>,
-    /// The emptied buffers of an earlier transaction, which spare the next one its page faults.
+    /// The emptied buffers of an earlier transaction, reused to avoid page faults.
     spare: (Vec<u8>, Vec<u32>),
 }
 

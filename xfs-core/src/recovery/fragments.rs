@@ -1,4 +1,7 @@
-//! Setting the checksums of replayed directory blocks that lie in several pieces.
+//! Setting the checksums of replayed directory blocks that are discontiguous on disk.
+//!
+//! A directory block may be several filesystem blocks, in different extents. The log has an item for each
+//! piece, but the checksum covers them all, so it can be set only once the directory's extents can be read.
 
 use crate::addr::FileBlock;
 use crate::device::read_at;
@@ -10,7 +13,8 @@ use crate::format::log::BlockHeader;
 use crate::fs::{Filesystem, Inode};
 use crate::log::{Fragments, Overlay};
 
-/// `fs` reads `overlay` as it was before this call. A directory that is damaged is left for its readers to refuse.
+/// `fs` reads a snapshot of `overlay` from before this call. A damaged directory is left for its readers to
+/// refuse.
 pub(super) fn seal_fragments(fs: &Filesystem, fragments: &Fragments, overlay: &mut Overlay) -> Result<()> {
     for &ino in &fragments.directories {
         let sealed = fs.linked_inode(ino).and_then(|inode| match inode.file_type() {

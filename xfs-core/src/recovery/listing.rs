@@ -1,4 +1,5 @@
-//! The transactions of a dirty log, and the files that they touch.
+//! Listing the transactions of a dirty log with the files that they touch, which shows what was going on at
+//! the crash.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -77,7 +78,7 @@ impl Filesystem {
         Ok(Answer::new(transactions, caveats))
     }
 
-    /// Fills in the paths of those files in `paths` that have none yet and are here.
+    /// Fills in the missing paths of the files in `paths` that exist in this state of the filesystem.
     fn find_paths(&self, paths: &mut PathsByFile, monitor: &mut Monitor<'_>) -> Result<Answer<()>> {
         let is_here = |ino, generation| {
             self.linked_inode(ino).is_ok_and(|inode| {

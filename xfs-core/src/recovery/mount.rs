@@ -1,7 +1,9 @@
-//! From a filesystem as it is on disk to the same filesystem as a mount would leave it.
+//! From a filesystem as it is on disk to the same filesystem as a mount would leave it: replay the log, seal
+//! discontiguous directory blocks, then finish intents and free unlinked inodes and leftover CoW staging
+//! extents.
 //!
-//! Each stage reads through a `Filesystem` of its own, on a snapshot of the overlay, so that nothing
-//! cached outlives a change. If any stage fails, all of them are thrown away.
+//! Each stage reads through a `Filesystem` of its own, on a snapshot of the overlay, so that nothing cached
+//! outlives a change. If any stage fails, all of them are thrown away.
 
 use std::sync::Arc;
 

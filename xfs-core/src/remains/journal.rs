@@ -1,4 +1,6 @@
-//! The log's history as a series of changes to inodes and blocks.
+//! Reading the log's whole history, behind the tail too, as a series of changes to inodes and blocks.
+//!
+//! Each change has a [`Moment`], which gives the order of events more exactly than any timestamp.
 
 use std::ops::Range;
 
@@ -13,7 +15,7 @@ use crate::fs::{Filesystem, LogState};
 use crate::log::{Item, visit_regions, write_inode};
 use crate::monitor::Monitor;
 
-/// A transaction's place in the log's history, from 1. All that is older than the log is at 0.
+/// A checkpoint's number in the log's history, from 1. All that is older than the log is at 0.
 pub(crate) type Moment = u32;
 /// After the last transaction.
 pub(crate) const NOW: Moment = Moment::MAX;
@@ -37,7 +39,7 @@ pub(crate) enum Change<'a> {
     Break,
 }
 
-/// An inode's core, and each fork that changed since the inode was last written home.
+/// An inode item: the core, and each fork that changed since the inode was last written back.
 pub(crate) struct LoggedInode<'a> {
     pub ino: Ino,
     pub core: Dinode,
@@ -60,9 +62,9 @@ impl LoggedInode<'_> {
     }
 }
 
-/// Visits all that the log remembers of the state that `fs` shows. In each transaction the inodes come first.
+/// Visits every change in the log up to the state that `fs` shows. In each transaction the inodes come first.
 ///
-/// A log that is absent or damaged costs evidence, not answers, so it is a warning.
+/// A log that is absent or damaged only means less evidence, so it gives a warning and not an error.
 pub(crate) fn read_journal(
     fs: &Filesystem,
     monitor: &mut Monitor<'_>,

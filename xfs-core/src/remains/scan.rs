@@ -1,8 +1,8 @@
-//! Reading blocks that nothing leads to, in search of inodes and of directories' entries.
+//! Scanning blocks that nothing points at, such as free space, for old inodes and directory data blocks.
 
 use std::ops::Range;
 
-use super::sightings::Sightings;
+use super::seen_names::SeenNames;
 use crate::addr::{AgInode, Ino};
 use crate::device::{read_at, written_ranges};
 use crate::error::Result;
@@ -17,7 +17,7 @@ use crate::trees::free_space::FreeExtent;
 const BYTES_PER_READ: u64 = 1 << 20;
 
 /// An inode that a scan found, free or not.
-pub(crate) struct Relic {
+pub(crate) struct ScannedInode {
     pub ino: Ino,
     pub in_use: bool,
 }
@@ -35,13 +35,13 @@ pub(crate) fn free_space(fs: &Filesystem) -> Vec<Range<u64>> {
     free
 }
 
-/// The inodes in `blocks` of the data device. The entries in those that belonged to a directory go to `sightings`.
+/// The inodes in `blocks` of the data device. The entries in those that belonged to a directory go to `seen_names`.
 pub(crate) fn scan_blocks(
     fs: &Filesystem,
     blocks: &RangeSet,
-    sightings: &mut Sightings,
+    seen_names: &mut SeenNames,
     monitor: &mut Monitor<'_>,
-) -> Result<Vec<Relic>> {
+) -> Result<Vec<ScannedInode>> {
     let (geometry, device) = (fs.geometry(), &*fs.volume.device);
     let (log, size) = (geometry.block_log, geometry.block_size as usize);
     let written = written_ranges(&*fs.on_disk().volume.device, geometry.bytes());
@@ -52,13 +52,14 @@ pub(crate) fn scan_blocks(
             reads.extend((bytes.start >> log..end).step_by(step as usize).map(|at| at..end.min(at + step)));
         }
     }
-    let work = |(relics, directories, buffer): &mut (Vec<Relic>, Vec<(u64, Ino)>, Vec<u8>), unit: usize| {
+    let work = |(inodes, directories, buffer): &mut (Vec<ScannedInode>, Vec<(u64, Ino)>, Vec<u8>),
+                unit: usize| {
         let blocks = reads[unit].clone();
         buffer.resize((blocks.end - blocks.start) as usize * size, 0);
         let is_whole = read_at(device, buffer, blocks.start << log).is_ok();
         for (block, bytes) in blocks.zip(buffer.chunks_mut(size)) {
             if is_whole || read_at(device, bytes, block << log).is_ok() {
-                find_inodes(block, bytes, geometry, relics);
+                find_inodes(block, bytes, geometry, inodes);
                 let owner = entry_block_owner(bytes, geometry);
                 directories
                     .extend(owner.and_then(|owner| owner.or_else(|| dot(bytes))).map(|dir| (block, dir)));
@@ -66,25 +67,26 @@ pub(crate) fn scan_blocks(
         }
     };
     let mut found = Vec::new();
-    for (relics, directories, _) in
+    for (inodes, directories, _) in
         fs.thread_pool(monitor).fold("scanning blocks", reads.len(), Default::default, work)?
     {
-        found.extend(relics);
-        directories.into_iter().for_each(|(block, dir)| _ = sightings.read_block(fs, block, dir));
+        found.extend(inodes);
+        directories.into_iter().for_each(|(block, dir)| _ = seen_names.read_block(fs, block, dir));
     }
-    found.sort_unstable_by_key(|relic| relic.ino);
-    found.dedup_by_key(|relic| relic.ino);
+    found.sort_unstable_by_key(|scanned| scanned.ino);
+    found.dedup_by_key(|scanned| scanned.ino);
     Ok(found)
 }
 
-/// A v5 inode records its own number. One of v4 has only its form to vouch for it.
-fn find_inodes(block: u64, bytes: &[u8], geometry: &Geometry, relics: &mut Vec<Relic>) {
+/// Finds the inodes in a block. A v5 inode records its own number; a v4 one can only be judged by its magic
+/// and version.
+fn find_inodes(block: u64, bytes: &[u8], geometry: &Geometry, inodes: &mut Vec<ScannedInode>) {
     let (ag, block) = geometry.split_linear(block);
     let slots = bytes.chunks(geometry.inode_size as usize).zip(0..);
     for (slot, index) in slots.filter(|(slot, _)| slot.starts_with(b"IN")) {
         let ino = geometry.ino(ag, AgInode((block.0 << geometry.inodes_per_block_log) + index));
         if let Ok(core) = Dinode::decode(slot, ino, geometry) {
-            relics.push(Relic { ino, in_use: !core.is_free() && core.shape(geometry).is_ok() });
+            inodes.push(ScannedInode { ino, in_use: !core.is_free() && core.shape(geometry).is_ok() });
         }
     }
 }

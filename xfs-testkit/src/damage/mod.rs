@@ -1,4 +1,5 @@
-//! A seeded plan of damage to an image: each field of each sort of structure is changed in turn.
+//! A seeded plan of damage to an image: each field of each sort of structure is changed in turn. The tests of
+//! `check` compare its verdict on each case with that of `xfs_repair -n`.
 
 mod fields;
 mod targets;

@@ -1,4 +1,5 @@
-//! Sorting physical volumes into groups, and choosing each group's metadata.
+//! The second step of reading LVM: sorting physical volumes into volume groups, and choosing for each the
+//! copy of its metadata with the highest `seqno`.
 
 use std::cmp::Reverse;
 use std::collections::HashSet;
@@ -18,7 +19,7 @@ use crate::problem::damaged;
 ///
 /// A physical volume whose group has no valid metadata gives an entry of the kind `lvm`, which says why.
 pub fn assemble(mut pvs: Vec<PhysicalVolume>) -> Vec<LogicalVolume> {
-    // The newest first, so that of a physical volume and its older image the former is used.
+    // Newest first, so that if a physical volume and an older image of it are both given, the newer is used.
     let mut copies: Vec<(Metadata, usize)> =
         pvs.iter_mut().enumerate().filter_map(|(index, pv)| Some((pv.metadata.take()?, index))).collect();
     copies.sort_by_key(|(metadata, _)| Reverse(metadata.seqno));
@@ -33,7 +34,7 @@ pub fn assemble(mut pvs: Vec<PhysicalVolume>) -> Vec<LogicalVolume> {
         if !done.insert(metadata.id.clone()) {
             continue;
         }
-        // One that has since joined another group holds that group's data.
+        // A physical volume that has since joined another group is left out: it holds that group's data.
         let uuids: HashSet<String> = metadata.pvs.iter().map(|pv| pv.id.replace('-', "")).collect();
         let belongs = |(pv, version): &mut (PhysicalVolume, Option<(String, u64)>)| {
             uuids.contains(&pv.uuid) && version.as_ref().is_none_or(|(id, _)| *id == metadata.id)

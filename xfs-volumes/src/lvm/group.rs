@@ -1,4 +1,5 @@
-//! A volume group with the physical volumes that are there, and who owns each byte of those.
+//! A volume group with those of its physical volumes that were given, and the reverse map from each byte of
+//! them to the logical volume that owns it. A bad sector is followed up through this.
 
 use std::collections::HashMap;
 use std::io;
@@ -81,9 +82,10 @@ impl Group {
         }
     }
 
-    /// Reports what `bytes` of a member hold, to a volume that is made of the volumes `own`.
+    /// Reports what `bytes` of a member hold, as seen by one logical volume.
     ///
-    /// The extents of those get their roles from the function beside each.
+    /// `own` lists the volumes that it is made of: itself, or a thin volume's pool data and metadata. Their
+    /// extents get their roles from the function beside each. Any other volume's are reported by its name.
     pub fn map_up(
         &self,
         member: usize,

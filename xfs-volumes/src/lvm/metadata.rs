@@ -1,4 +1,5 @@
-//! What the metadata of a volume group says, checked and turned into bytes.
+//! A volume group's metadata, from the syntax tree of `text.rs`: checked, with extents and sectors turned
+//! into bytes.
 
 use std::collections::HashMap;
 use std::io;

@@ -1,4 +1,5 @@
-//! Making a device of each logical volume of a group, or saying why there is none.
+//! The last step of reading LVM: making a device of each logical volume of a group, or saying why it cannot
+//! be read.
 
 use std::collections::{HashMap, HashSet};
 use std::io;
@@ -60,7 +61,8 @@ impl<'a> Opener<'a> {
         opener
     }
 
-    /// An old-style snapshot is listed by its store, although the metadata marks its other half as visible.
+    /// Whether the user should see this volume. An old-style snapshot is listed by its COW store, which bears
+    /// its name.
     fn is_listed(&self, lv: usize) -> bool {
         let volume = &self.group.metadata.lvs[lv];
         let is_internal =
@@ -145,7 +147,7 @@ fn lacks(volume: &StripedVolume) -> Option<String> {
     })
 }
 
-/// That of the first segment that is not linear.
+/// The type of a volume: that of its first segment which is not linear.
 fn kind_of_volume(volume: &Lv) -> &str {
     volume
         .segments

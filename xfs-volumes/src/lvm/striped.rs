@@ -1,4 +1,5 @@
-//! A logical volume of linear and striped segments, as a device.
+//! A logical volume of linear and striped segments, as a device. A thin pool's data and metadata are read
+//! through these too.
 
 use std::io;
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! The syntax of LVM's metadata.
+//! The parser for LVM's text metadata. It knows the syntax only; `metadata.rs` gives it meaning.
 //!
 //! ```text
 //! name {                # a section

@@ -1,4 +1,4 @@
-//! Making arrays of members: which member fills each slot, and what to say about the others.
+//! Assembling arrays: deciding which member fills each slot, and warning about the others.
 //!
 //! The superblock with the highest event count describes the array. A member fills a slot if that superblock
 //! and its own give it the same one, and it is at most one event behind, as a crash in mid-update leaves it.
@@ -12,7 +12,7 @@ use xfs_core::Device;
 use super::Array;
 use super::device::{ArrayDevice, MemberUse};
 use super::layout::{Content, LINEAR, Layout, left_to_the_kernel, level_name};
-use super::member::{Duty, Member, Superblock};
+use super::member::{DeviceRole, Member, Superblock};
 use super::slot::{Slot, Source};
 use crate::problem::at;
 
@@ -36,7 +36,11 @@ fn assemble_one(members: &[Member]) -> Array {
     let mut order: Vec<usize> = (0..members.len()).collect();
     order.sort_by_key(|&index| {
         let superblock = &members[index].superblock;
-        Reverse((superblock.events, matches!(superblock.own_duty(), Duty::Slot(_)), superblock.recovered))
+        Reverse((
+            superblock.events,
+            matches!(superblock.own_role(), DeviceRole::Slot(_)),
+            superblock.recovered,
+        ))
     });
     let newest = &members[order[0]].superblock;
     let name = format!("md/{}", newest.name);
@@ -46,7 +50,7 @@ fn assemble_one(members: &[Member]) -> Array {
     let (mut size, mut incomplete) = (0, None);
     let device = build(&name, members, newest, &filled).map(|device| {
         size = device.layout.size();
-        incomplete = judge(&device, members, newest, &mut notes).map(|missing| format!("{name} {missing}"));
+        incomplete = assess(&device, members, newest, &mut notes).map(|missing| format!("{name} {missing}"));
         Arc::new(device) as Arc<dyn Device>
     });
     let device = device.map_err(|cause| at(format_args!("{name} cannot be read"), &cause));
@@ -64,11 +68,11 @@ fn fill_slots(members: &[Member], order: &[usize], notes: &mut Vec<String>) -> V
     let mut filled: Vec<Option<usize>> = vec![None; newest.shape.slots];
     for &index in order {
         let own = &members[index].superblock;
-        let Duty::Slot(slot) = own.own_duty() else { continue };
-        let current = newest.duty_of(own.number) == Duty::Slot(slot) && newest.events - own.events <= 1;
+        let DeviceRole::Slot(slot) = own.own_role() else { continue };
+        let current = newest.role_of(own.number) == DeviceRole::Slot(slot) && newest.events - own.events <= 1;
         let counts = format!("its event count is {}, and the array's {}", own.events, newest.events);
-        let missed_newest =
-            matches!(newest.own_duty(), Duty::Slot(_)) && !own.duties.contains(&newest.own_duty());
+        let missed_newest = matches!(newest.own_role(), DeviceRole::Slot(_))
+            && !own.device_roles.contains(&newest.own_role());
         let why = if !current && missed_newest {
             format!("it has run apart from the others, and may hold changes that they lack ({counts})")
         } else if !current {
@@ -108,9 +112,9 @@ fn build(
 
     let uses = members.iter().enumerate().map(|(index, member)| {
         let slot = filled.iter().position(|&other| other == Some(index));
-        let metadata = match newest.duty_of(member.superblock.number) {
+        let metadata = match newest.role_of(member.superblock.number) {
             _ if slot.is_some() => member.superblock.metadata.clone(),
-            Duty::Journal => 0..member.device_size,
+            DeviceRole::Journal => 0..member.device_size,
             _ => 0..0,
         };
         MemberUse { slot, metadata }
@@ -131,7 +135,7 @@ fn build(
 }
 
 /// Notes what weakens the array. Returns what it lacks, if that makes parts of it unreadable.
-fn judge(
+fn assess(
     array: &ArrayDevice,
     members: &[Member],
     newest: &Superblock,

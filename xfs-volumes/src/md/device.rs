@@ -1,4 +1,5 @@
-//! An array as a device: reading around what is lost, and mapping bytes between it and its members.
+//! An array as a device. A read that fails on one member is served from a mirror or rebuilt from parity, and
+//! bytes are mapped between the array and its members for bad-sector reports.
 
 use std::io;
 use std::ops::Range;
@@ -31,8 +32,8 @@ pub(super) struct MemberUse {
 impl ArrayDevice {
     /// Reads bytes of one chunk.
     ///
-    /// Members may fail in different sectors of it, so that no way works for the whole although each sector
-    /// can be had. The range is therefore halved until it reads, or is one sector.
+    /// Members may fail in different sectors, so that no one copy or stripe gives the whole range although
+    /// each sector can be had from some. The range is therefore halved until it reads, or is one sector.
     fn read_piece(&self, buffer: &mut [u8], offset: u64, first: Place) -> io::Result<()> {
         let Err(cause) = self.slots[first.slot].read(buffer, first.offset) else { return Ok(()) };
         let last = offset + buffer.len() as u64 - 1;
@@ -41,7 +42,7 @@ impl ArrayDevice {
 
         let remedy = match &self.layout {
             Layout::Zones(_) => Err(None),
-            // Doubtful parity stands in only for the very sectors that fail.
+            // Parity that may be out of sync is used only for the single sectors that fail.
             Layout::Parity(_) if divisible && self.is_doubtful(first, buffer.len()) => Err(None),
             Layout::Parity(parity) => {
                 rebuild(&self.slots, &parity.stripe(first.offset), first.slot, buffer, first.offset)

@@ -35,10 +35,10 @@ pub(super) struct Superblock {
     /// What keeps the array from being read, completing "the array".
     pub obstacle: Option<&'static str>,
     pub has_journal: bool,
-    /// The duty of each member, by its number.
-    pub duties: Vec<Duty>,
+    /// The role of each member, by its number.
+    pub device_roles: Vec<DeviceRole>,
 
-    /// This member's index in `duties`, which it keeps for life.
+    /// This member's index in `device_roles`, which it keeps for life.
     pub number: usize,
     /// The part of this member that can hold data.
     pub data: Range<u64>,
@@ -60,7 +60,7 @@ pub(super) struct Shape {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Duty {
+pub(super) enum DeviceRole {
     Slot(usize),
     Spare,
     Faulty,
@@ -68,13 +68,13 @@ pub(super) enum Duty {
 }
 
 impl Superblock {
-    /// The duty that this superblock gives to member `number`.
-    pub fn duty_of(&self, number: usize) -> Duty {
-        self.duties.get(number).copied().unwrap_or(Duty::Spare)
+    /// The role that this superblock gives to member `number`.
+    pub fn role_of(&self, number: usize) -> DeviceRole {
+        self.device_roles.get(number).copied().unwrap_or(DeviceRole::Spare)
     }
 
-    pub fn own_duty(&self) -> Duty {
-        self.duty_of(self.number)
+    pub fn own_role(&self) -> DeviceRole {
+        self.role_of(self.number)
     }
 }
 

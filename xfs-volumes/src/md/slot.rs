@@ -1,4 +1,5 @@
-//! One position in an array, and how much of its data the member there really has.
+//! One slot of an array, and which of its bytes are valid: its member may be missing, truncated, partly
+//! rebuilt, or have a bad-block list.
 
 use std::io;
 use std::ops::Range;

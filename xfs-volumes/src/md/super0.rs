@@ -6,7 +6,7 @@ use std::io;
 
 use xfs_core::Device;
 
-use super::member::{Duty, MAGIC, RESHAPING, Shape, Superblock, checksum};
+use super::member::{DeviceRole, MAGIC, RESHAPING, Shape, Superblock, checksum};
 use crate::problem::damaged;
 
 // Indexes of words, named as the kernel's fields.
@@ -82,7 +82,7 @@ pub(super) fn read(device: &dyn Device, offset: u64, sector: &[u8; 512]) -> io::
         in_sync,
         obstacle,
         has_journal: false,
-        duties: words[DISKS..].chunks(DESCRIPTOR_WORDS).take(MAX_DISKS).map(duty).collect(),
+        device_roles: words[DISKS..].chunks(DESCRIPTOR_WORDS).take(MAX_DISKS).map(device_role).collect(),
         number,
         data: 0..offset,
         metadata: offset..offset + 65536,
@@ -92,15 +92,15 @@ pub(super) fn read(device: &dyn Device, offset: u64, sector: &[u8; 512]) -> io::
 }
 
 /// Decodes an `mdp_disk_t`. A member that is being rebuilt is a spare until it is done.
-fn duty(descriptor: &[u32]) -> Duty {
+fn device_role(descriptor: &[u32]) -> DeviceRole {
     const FAULTY: u32 = 1 << 0;
     const SYNC: u32 = 1 << 2;
     let (raid_disk, state) = (descriptor[3], descriptor[4]);
     if state & FAULTY != 0 {
-        Duty::Faulty
+        DeviceRole::Faulty
     } else if state & SYNC != 0 {
-        Duty::Slot(raid_disk as usize)
+        DeviceRole::Slot(raid_disk as usize)
     } else {
-        Duty::Spare
+        DeviceRole::Spare
     }
 }

@@ -7,7 +7,7 @@ use xfs_core::Device;
 use zerocopy::little_endian::{I32, U16, U32, U64};
 use zerocopy::{FromBytes, Immutable, KnownLayout, Unaligned};
 
-use super::member::{Duty, MAGIC, RESHAPING, Shape, Superblock, checksum};
+use super::member::{DeviceRole, MAGIC, RESHAPING, Shape, Superblock, checksum};
 use crate::problem::{at, damaged, printable};
 
 /// `struct mdp_superblock_1` in the kernel. Sizes and offsets are in sectors. `max_dev` roles follow it.
@@ -106,7 +106,7 @@ pub(super) fn read(device: &dyn Device, offset: u64, sector: &[u8; 512]) -> io::
         in_sync: header.resync_offset.get().saturating_mul(512),
         obstacle,
         has_journal: has(FEATURE_JOURNAL),
-        duties: roles.iter().map(|&role| duty(u16::from_le_bytes(role))).collect(),
+        device_roles: roles.iter().map(|&role| device_role(u16::from_le_bytes(role))).collect(),
         number: header.dev_number.get() as usize,
         // The bitmap and the bad-block list lie between the superblock and the data.
         metadata: if offset < data.start { offset..data.start } else { data.end..offset + 4096 },
@@ -136,12 +136,12 @@ fn name(set_name: &[u8]) -> Option<String> {
     (!name.is_empty()).then(|| printable(name))
 }
 
-fn duty(role: u16) -> Duty {
+fn device_role(role: u16) -> DeviceRole {
     match role {
-        0xfffe => Duty::Faulty,
-        0xfffd => Duty::Journal,
-        0xff00.. => Duty::Spare,
-        slot => Duty::Slot(slot.into()),
+        0xfffe => DeviceRole::Faulty,
+        0xfffd => DeviceRole::Journal,
+        0xff00.. => DeviceRole::Spare,
+        slot => DeviceRole::Slot(slot.into()),
     }
 }
 

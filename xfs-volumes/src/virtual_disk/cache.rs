@@ -1,4 +1,5 @@
-//! What is kept in memory. The files of one backing chain share these bounds.
+//! The caches of mapping tables and decompressed clusters. All files of a backing chain share them, so memory
+//! does not grow with the chain.
 
 use std::io;
 use std::sync::Arc;

@@ -1,4 +1,5 @@
-//! A virtual disk of any format, as a device.
+//! A virtual disk of any format as a device: it asks the format's [`Map`](super::map::Map) for runs, and
+//! reads them from the image, its backing files or the decompressor.
 
 use std::io;
 use std::ops::Range;
@@ -19,7 +20,7 @@ pub(super) struct Disk {
     files: Vec<Arc<dyn Device>>,
 }
 
-/// What shows through where an image has nothing. It may be shorter than the image: zeros follow.
+/// The backing file, which is read where the image has allocated nothing. If it is shorter, zeros follow.
 pub(super) enum Backing {
     Raw(Image),
     Disk(Box<Disk>),

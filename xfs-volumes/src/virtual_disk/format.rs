@@ -1,4 +1,5 @@
-//! Telling the formats apart.
+//! Recognising a virtual disk's format from its magic number, or from the name that an overlay gives its
+//! backing file's.
 
 use xfs_core::Device;
 

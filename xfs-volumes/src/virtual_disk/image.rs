@@ -13,7 +13,7 @@ use super::links::Location;
 /// Tables are read and cached in pages of this size.
 const PAGE: u64 = 4096;
 
-/// The way on for what `qemu-img` reads and this crate does not.
+/// The advice for what `qemu-img` reads and this crate does not.
 pub(super) const CONVERT: &str = "make a raw copy with `qemu-img convert -O raw`";
 
 #[derive(Clone)]

@@ -105,14 +105,14 @@ impl Links {
     }
 }
 
-/// The user vouches for this file, so its own folder bounds the names in it.
+/// Opens a file that the user gave. The names in it must lead to below its own folder.
 fn open_named(path: &Path) -> io::Result<Linked> {
     let file = open_canonical(&path.canonicalize().map_err(cannot_open)?, true)?;
     Ok(Linked { file, path: path.to_owned(), location: Location::given(path) })
 }
 
 fn open_canonical(path: &Path, allow_block_device: bool) -> io::Result<Arc<dyn Device>> {
-    // Looked at first, because to open a device can be to act on it.
+    // Check the type before opening, since opening a device can have side effects.
     let metadata = fs::symlink_metadata(path).map_err(cannot_open)?;
     if !(metadata.is_file() || allow_block_device && metadata.file_type().is_block_device()) {
         return Err(refusal("is not a regular file, and is not followed"));

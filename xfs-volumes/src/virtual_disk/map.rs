@@ -1,4 +1,4 @@
-//! What each format has to answer: where a byte of the disk lies.
+//! [`Map`], the one question that each format answers: where does this byte of the guest's disk lie?
 
 use std::io;
 

@@ -1,4 +1,5 @@
-//! Opening an image, and in turn the files that it names.
+//! Opening a virtual disk and, in turn, the backing files and extents that it names, within limits on their
+//! number.
 
 use std::fmt::Display;
 use std::io;
@@ -75,7 +76,7 @@ impl<'a> Opener<'a> {
     /// Opens a backing file in the format that its overlay `declared`, by QEMU's name for it.
     pub fn open_backing(&mut self, image: &Image, declared: Option<&str>) -> io::Result<Backing> {
         let format = match declared.or_else(|| probe_foreign(&image.device)) {
-            // Never probed: its first sector is the guest's to write.
+            // A raw file is never probed: the guest could write a header into its first sector.
             Some("raw" | "file" | "host_device") => None,
             Some(name) => Some(Format::from_qemu_name(name).ok_or_else(|| {
                 image.unsupported(format_args!("this backing file has the format {name:?}"), CONVERT)

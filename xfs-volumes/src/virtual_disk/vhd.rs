@@ -23,7 +23,7 @@ const FIXED: u32 = 2;
 const DYNAMIC: u32 = 3;
 const DIFFERENCING: u32 = 4;
 
-/// The way on for a differencing disk, which `qemu-img` does not read either.
+/// The advice for a differencing disk, which `qemu-img` does not read either.
 pub(super) const MERGE: &str = "merge it with its parent in Hyper-V (`Convert-VHD`), or open the parent";
 
 /// The specification's Hard Disk Footer.

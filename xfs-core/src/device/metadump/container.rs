@@ -1,4 +1,4 @@
-//! The two file formats of `xfs_metadump`.
+//! Parsing the two file formats of `xfs_metadump` into an index of the sectors that a dump holds.
 
 use std::sync::Arc;
 
@@ -11,7 +11,8 @@ use crate::error::{Error, ErrorKind, Place, Result, Structure, expect_eq, expect
 
 const SECTOR: u64 = 512;
 
-/// Version 1 is a series of these, each followed by the sectors that it places.
+/// `struct xfs_metablock` with its table of daddrs. Version 1 is a series of these, each followed by the
+/// sectors that it lists.
 #[derive(FromBytes, IntoBytes)]
 #[repr(C)]
 struct BatchV1 {
@@ -27,6 +28,7 @@ const V1_HAS_FLAGS: u8 = 0x1;
 const V1_OBFUSCATED: u8 = 0x2;
 const V1_DIRTY_LOG: u8 = 0x8;
 
+/// The start of a version 2 dump: `struct xfs_metadump_header`.
 #[derive(FromBytes, IntoBytes)]
 #[repr(C)]
 struct HeaderV2 {
@@ -42,11 +44,11 @@ const V2_DIRTY_LOG: u32 = 0x4;
 const V2_EXTERNAL_LOG: u32 = 0x8;
 const V2_INCOMPATIBLE_REALTIME: u32 = 0x1;
 
-/// After its header, version 2 is a series of these, each followed by its sectors.
+/// `struct xfs_meta_extent`. After its header, version 2 is a series of these, each followed by its sectors.
 #[derive(FromBytes, IntoBytes)]
 #[repr(C)]
 struct ExtentV2 {
-    /// The device's number, above the sector's.
+    /// `xme_addr`: the device's number in the bits above a daddr.
     address: U64,
     sectors: U32,
 }
@@ -162,7 +164,7 @@ impl Reader {
         Ok(Run { stored_at, start, end: start + len })
     }
 
-    /// What is cut off would read as zeros, and so as damage that the filesystem does not have.
+    /// Fails if the dump ends too early. What is cut off would otherwise read as zeros, and look like damage.
     fn expect_more(&self, len: u64) -> Result<()> {
         if len <= self.size - self.position {
             return Ok(());

@@ -1,4 +1,5 @@
-//! Where a metadump keeps each byte of a device, and reading through that.
+//! The index of a metadump, which maps each dumped byte of a device to its place in the dump file, and a
+//! [`Device`] that reads through it.
 
 use std::collections::BinaryHeap;
 use std::io;
@@ -6,7 +7,8 @@ use std::sync::Arc;
 
 use crate::device::source::Device;
 
-/// Bytes `start..end` of the device lie at `stored_at` in the dump. Later in the dump is greater.
+/// Bytes `start..end` of the device lie at `stored_at` in the dump. Runs order by `stored_at`, so the
+/// greatest was dumped last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Run {
     pub stored_at: u64,

@@ -1,4 +1,4 @@
-//! GUID partition tables.
+//! GUID partition tables (GPT), with the backup at the disk's end standing in for a damaged primary.
 
 use zerocopy::little_endian::{U32, U64};
 use zerocopy::{FromBytes, Immutable, KnownLayout};
@@ -11,6 +11,7 @@ const MAGIC: [u8; 8] = *b"EFI PART";
 /// Tables take 16 KiB unless someone asks for more.
 const MAX_TABLE_BYTES: u64 = 4 << 20;
 
+/// The GPT header of the UEFI specification.
 #[derive(FromBytes, Immutable, KnownLayout)]
 #[repr(C)]
 struct Header {
@@ -29,6 +30,7 @@ struct Header {
     entries_crc: U32,
 }
 
+/// The start of a GPT partition entry.
 #[derive(FromBytes, Immutable, KnownLayout)]
 #[repr(C)]
 struct Entry {

@@ -1,4 +1,4 @@
-//! DOS partition tables, with the chain of logical partitions.
+//! DOS partition tables: the master boot record (MBR), and the chain of logical partitions.
 
 use zerocopy::little_endian::U32;
 use zerocopy::{FromBytes, FromZeros, IntoBytes};
@@ -51,7 +51,7 @@ impl Entry {
 }
 
 impl BootRecord {
-    /// The disk's own table, unless there is none or it only stands guard over a GPT.
+    /// The disk's MBR, unless there is none or it is a GPT's protective MBR.
     pub(super) fn of_disk(disk: &dyn Device) -> Option<Self> {
         let record = Self::read(disk, 0).ok()?;
         // A filesystem's boot sector ends in the same magic, but has code or text in the entries.

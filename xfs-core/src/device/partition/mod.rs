@@ -1,4 +1,5 @@
-//! Partition tables.
+//! Reading a disk's partition table, GPT or DOS, at either usual sector size. `fs/volumes/` then looks for
+//! XFS in each partition.
 
 mod gpt;
 mod mbr;
@@ -28,7 +29,8 @@ pub(crate) fn read_partition_table(disk: &dyn Device) -> Result<Option<Partition
     found.transpose().map_err(|error| error.at(Place::of(Structure::PartitionTable)))
 }
 
-/// Nothing in a DOS table tells the sector size, so the reading that leads to real things wins.
+/// Scores a reading of a DOS table, which does not record the sector size. The best is the one whose
+/// partitions start with signatures that we know.
 fn plausibility(disk: &dyn Device, table: &PartitionTable) -> impl Ord + use<> {
     let is_known = |partition: &&Partition| identify(&Window::new(disk, partition.bytes.clone())).is_some();
     let end = table.partitions.iter().map(|partition| partition.bytes.end).max().unwrap_or(0);

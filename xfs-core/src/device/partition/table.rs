@@ -1,4 +1,4 @@
-//! What both kinds of partition table come down to.
+//! A partition table in one form, whether it was read from a GPT or from an MBR.
 
 use std::ops::Range;
 

@@ -1,8 +1,9 @@
-//! The files about which the evidence disagrees, so that a rebuild changes none in silence.
+//! Finding the files about which the inodes and the old trees disagree, so that a rebuild changes none in
+//! silence.
 //!
-//! A wrong extent is as long as the right one. So it shows twice: its blocks have more owners than the
-//! old trees know of, and the file's true blocks have fewer. Where those are left with no owner at all,
-//! a rebuild would free the only copy of the data, and is refused. In any other case the file is named.
+//! An extent whose start is damaged keeps its length, so it shows twice: its blocks have more owners than the
+//! old trees know of, and the file's true blocks have fewer. If the true blocks are left with no owner, a
+//! rebuild would free the only copy of the data, and it is refused. In any other case the file is reported.
 
 use std::collections::{HashMap, HashSet};
 use std::fmt;
@@ -65,13 +66,13 @@ impl fmt::Display for Conflict {
     }
 }
 
-/// What the old trees of one AG hold against believing the inodes.
+/// Where the old trees of one AG contradict the inodes.
 #[derive(Default)]
 pub(super) struct Objections {
     pub forks: Vec<(ForkId, ConflictKind)>,
-    /// The forks with an extent that surely has no right to its blocks, unless whole trees are wrong.
+    /// The forks with an extent in free space, or in blocks with more mappings than their refcount.
     suspects: Vec<ForkId>,
-    /// The first blocks that are in use by all accounts, and have no owner by any.
+    /// The first blocks that neither free-space tree lists as free, and that nothing owns.
     leak: Option<Range<u64>>,
 }
 
@@ -144,7 +145,7 @@ impl Objections {
     }
 }
 
-/// Those of `records` that say anything which `others` do not, however the two are cut.
+/// Those of `records` that map anything which `others` do not, regardless of where records are split.
 fn not_among(records: &[RmapRecord], others: &[RmapRecord]) -> Vec<RmapRecord> {
     if records == others || others.is_empty() {
         return if others.is_empty() { records.to_vec() } else { Vec::new() };

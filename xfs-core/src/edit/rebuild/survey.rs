@@ -1,4 +1,5 @@
-//! What the inodes and the inode trees say is in use, and which forks cannot be believed.
+//! The first step of a rebuild: deriving every AG's reverse mappings from the inodes and the inobt, and
+//! listing the forks that are damaged.
 
 use std::collections::BTreeMap;
 
@@ -41,7 +42,7 @@ pub(super) struct OldStructures {
 pub(super) enum Damage {
     /// Its extents are not all there, or not all right.
     Lost,
-    /// Its extents are sound, but not the siblings or the fill of its tree's blocks.
+    /// Its extents are sound, but its bmbt has wrong sibling pointers or underfull blocks.
     Misshapen,
 }
 

@@ -1,4 +1,5 @@
-//! What the old trees have to say about the forks.
+//! Recovering damaged forks from the old rmapbt, and finding forks that read well but are outvoted by the
+//! AG's trees.
 
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
@@ -16,12 +17,12 @@ use crate::fs::{Ag, Filesystem, Inode};
 use crate::trees::extents::Extent;
 use crate::trees::rmap::{Rmap, RmapRecord};
 
-/// What a damaged fork must hold.
+/// The extents that the rmapbt gives a damaged fork.
 pub(super) struct RebuiltFork {
     pub ino: Ino,
     pub fork: Fork,
     pub extents: Vec<Extent>,
-    /// With those of its old tree.
+    /// All blocks that the rmapbt gives it, those of its old bmbt included.
     pub blocks: u64,
     /// Whether the inode's own map could be read, and says otherwise.
     pub overrules: bool,
@@ -149,7 +150,7 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<RebuiltFork
     Ok(recalled)
 }
 
-/// What the inode says of a fork, joined as recalled extents are. `None` unless all of it can be read.
+/// What the inode says of a fork, joined as extents from the rmapbt are. `None` unless all of it can be read.
 fn own_extents(inode: &Inode<'_>, fork: Fork) -> Option<Vec<Extent>> {
     let mut mappings = Vec::new();
     inode.visit_fork_items(fork, |item| {

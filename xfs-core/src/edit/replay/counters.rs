@@ -1,4 +1,5 @@
-//! The superblock's counters, which a running kernel keeps in memory and seldom logs.
+//! Recounting the superblock's inode and free-space counters from the AG headers. With lazy counters a
+//! running kernel keeps them in memory, so after a crash those on disk are stale.
 
 use zerocopy::FromBytes;
 
@@ -14,7 +15,8 @@ use crate::fs::Ag;
 use crate::trees::free_space::{Bno, Cnt};
 
 impl Finisher<'_> {
-    /// Unless they `must_count`, the counters stay as they are where an AG's headers cannot be read.
+    /// Writes the superblock. If an AG's headers cannot be read, that is an error with `must_count`, and
+    /// otherwise leaves the counters as they were.
     pub(super) fn write_superblock(&mut self, must_count: bool) -> Result<()> {
         let geometry = self.fs.geometry();
         if self.fs.origin().superblock_ag != AgNumber(0) {
@@ -36,7 +38,8 @@ impl Finisher<'_> {
             sb.qflags &= !QUOTAS_CHECKED;
         }
         if geometry.is_v5() {
-            // These only keep older kernels from a log that they would misread.
+            // As an unmount does: these bits only keep older kernels from replaying a log that they would
+            // misread.
             sb.features_log_incompat.set(0);
             checksum::seal(&mut sector, superblock::CHECKSUM_AT);
         }
@@ -52,7 +55,7 @@ impl Finisher<'_> {
         })
     }
 
-    /// The free list counts as free, and so do the free-space and rmap trees below their roots.
+    /// An AG's share of `sb_fdblocks`, which counts the AGFL and `agf_btreeblks` as free.
     fn free_blocks(&self, ag: Ag<'_>) -> Result<u64> {
         let written = self.writer.headers.get(&ag.number());
         let agf = written.map_or_else(|| ag.agf(), Ok)?;

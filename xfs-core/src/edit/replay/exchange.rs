@@ -1,4 +1,5 @@
-//! The rest of an exchange of ranges between two files. Blocks change owners, and keep their counts.
+//! Finishing an XMI intent: the rest of an exchange of mappings between two files. Blocks change owners, and
+//! keep their reference counts.
 
 use std::ops::Range;
 

@@ -1,4 +1,5 @@
-//! Freeing staging extents, and writing the trees of the AGs whose blocks have changed owners.
+//! Finishing a replay in the AGs: freeing CoW staging extents, and writing new trees for each AG whose blocks
+//! have changed owners.
 
 use super::finish::Finisher;
 use super::inode_trees::read_tree;

@@ -1,4 +1,4 @@
-//! Writing an AG's two inode trees and its AGI, after inodes have been freed.
+//! Writing an AG's inobt, finobt and AGI anew, after its unlinked inodes have been freed.
 
 use std::collections::BTreeSet;
 

@@ -1,4 +1,5 @@
-//! The inodes that intents change, until they are written.
+//! The inodes that intents change. Each is held in memory with editable fork maps, and written once at the
+//! end.
 
 use std::collections::btree_map::Entry;
 

@@ -1,6 +1,8 @@
-//! Writing the realtime groups that a replay has changed: trees, bitmap and summary, or a zone's counter.
+//! Finishing a replay in the rtgroups: writing their rtrmapbt and rtrefcountbt, and their bitmap and summary
+//! or a zone's `di_used_blocks`.
 //!
-//! All of these lie on the data device, so they are written before the AGs are.
+//! All of these are files on the data device and may take blocks there, so they are written before the AGs
+//! are.
 
 use std::collections::btree_map::Entry;
 use std::ops::Range;

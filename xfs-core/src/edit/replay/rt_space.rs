@@ -13,7 +13,7 @@ use crate::format::realtime::GroupFile;
 use crate::format::realtime_files::ByteOrder;
 use crate::fs::{Filesystem, Inode};
 
-/// Blocks are positions.
+/// One rtgroup's free space and reference counts. Blocks are numbered as by `Geometry::position`.
 pub(super) struct RtSpace {
     pub number: RtGroupNumber,
     span: Range<u64>,

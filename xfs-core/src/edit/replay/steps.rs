@@ -1,4 +1,5 @@
-//! Doing what an intent says to free space, reference counts and forks.
+//! Carrying out one [`Step`] of an unfinished intent: freeing an extent (EFI), or updating a reverse mapping
+//! (RUI), a reference count (CUI) or a fork (BUI).
 
 use std::ops::Range;
 
@@ -95,7 +96,7 @@ impl Finisher<'_> {
             Some(Owner::Inode(ino)) => {
                 _ = self.lagging.insert((self.fs.geometry().expect_ino("owner", ino)?, fork))
             }
-            // Those of staging extents always follow the refcount tree.
+            // The reverse mappings of staging extents are always derived from the refcountbt.
             Some(Owner::Cow) => {}
             _ => return Err(Error::damaged("owner", "an inode or a copy on write", owner as i64)),
         }

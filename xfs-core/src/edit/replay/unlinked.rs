@@ -1,4 +1,5 @@
-//! Freeing the inodes that were deleted while open, or whose deletion was under way.
+//! Freeing the inodes on an AGI's unlinked lists: files that were deleted while open, or whose deletion was
+//! under way.
 
 use std::collections::BTreeSet;
 

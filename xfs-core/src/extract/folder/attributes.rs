@@ -1,4 +1,4 @@
-//! Giving a copy its owner, extended attributes, mode and times.
+//! Giving an extracted file its owner, extended attributes, ACLs, mode and times, as far as the host allows.
 
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
@@ -18,6 +18,7 @@ use crate::format::file_type::FileType;
 use crate::format::inode::Timestamp;
 use crate::fs::{Metadata, Xattr};
 
+/// A file on the host whose attributes are to be set.
 #[derive(Clone, Copy)]
 pub(super) enum Target<'a> {
     Open(BorrowedFd<'a>),
@@ -26,7 +27,8 @@ pub(super) enum Target<'a> {
 }
 
 impl Folder<'_, '_> {
-    /// For a file that was made beside `link`. Only a directory that was there can have passed an ACL on to it.
+    /// Sets a new file's attributes. In a directory that existed before, it first loses any ACL that it
+    /// inherited.
     pub(super) fn set_file_attributes(
         &mut self,
         target: Target<'_>,
@@ -41,7 +43,8 @@ impl Folder<'_, '_> {
         self.set_attributes(target, node, with_times, || plan.path(link));
     }
 
-    /// In this order, since a new owner clears capabilities and set-ID bits, and an ACL may forbid more attributes.
+    /// The order matters: chown clears capabilities and set-ID bits, and an ACL may forbid setting more
+    /// attributes.
     pub(super) fn set_attributes(
         &mut self,
         target: Target<'_>,
@@ -53,7 +56,7 @@ impl Folder<'_, '_> {
             outcome.map_err(|cause| self.tally.refuse(what, &path, io::Error::from(cause))).is_ok()
         };
         let (metadata, mut mode) = (&node.metadata, Mode::from_raw_mode(node.metadata.mode));
-        // To the host, an ID of all ones means "leave it".
+        // To chown, an ID of all ones means "no change".
         let uid = (metadata.uid != u32::MAX).then(|| Uid::from_raw(metadata.uid));
         let gid = (metadata.gid != u32::MAX).then(|| Gid::from_raw(metadata.gid));
         if !attempt("owners", uid.and(gid).ok_or(Errno::INVAL).and_then(|_| target.set_owner(uid, gid))) {
@@ -112,7 +115,7 @@ impl Target<'_> {
     }
 
     pub fn set_times(self, metadata: &Metadata) -> Result<(), Errno> {
-        // Two values past a second's end would mean "now" and "leave it".
+        // Clamp the nanoseconds: two larger values mean `UTIME_NOW` and `UTIME_OMIT`.
         let host = |time: Timestamp| Timespec {
             tv_sec: time.seconds,
             tv_nsec: time.nanoseconds.min(999_999_999).into(),
@@ -125,7 +128,7 @@ impl Target<'_> {
     }
 }
 
-/// Only the newest kernels have calls for attributes that take a directory and a name.
+/// A path to `name` in `dir` for `lsetxattr`, since `setxattrat` needs Linux 6.13.
 fn path_of(dir: &OwnedFd, name: &str) -> String {
     format!("/proc/self/fd/{}/{name}", dir.as_raw_fd())
 }

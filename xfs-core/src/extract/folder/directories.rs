@@ -1,4 +1,5 @@
-//! Making the plan's directories, reaching them safely, and giving them their attributes last.
+//! Making the plan's directories on the host, opening them without following symlinks, and giving them their
+//! attributes last, since adding files would change their times.
 
 use std::collections::HashMap;
 use std::io;
@@ -22,15 +23,16 @@ use crate::extract::plan::{DirId, Plan, TOP};
 const UNFINISHED: Mode = Mode::RWXU.union(Mode::SVTX);
 const MAX_OPEN: usize = 128;
 
+/// How a directory on the host came to be there, which decides whether its attributes are set.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum State {
     /// Made by this run, so it held nothing.
     New,
-    /// It was there, and gets the attributes of the image's all the same.
+    /// It existed, but is unfinished or may be replaced, so it gets the image's attributes.
     Adopted,
-    /// It was there with the image's time, as an earlier run leaves it, and gets only that back.
+    /// It existed with the image's mtime, as an earlier run leaves it. Only its times are set again.
     Finished,
-    /// It was there, and keeps its attributes.
+    /// It existed and is somebody else's, so it keeps its attributes.
     Foreign,
     /// It could not be made, which has been reported.
     Missing,
@@ -41,7 +43,7 @@ pub(super) struct Directories<'a> {
     pub top_path: &'a Path,
     top: Rc<OwnedFd>,
     open: HashMap<DirId, Rc<OwnedFd>>,
-    /// Of those that have been dealt with.
+    /// By [`DirId`], for the directories that have been made so far.
     states: Vec<State>,
 }
 
@@ -62,7 +64,7 @@ impl<'a> Directories<'a> {
             let message = format_args!("another extraction is writing to {}", path.display());
             return Err(Error::new(ErrorKind::InvalidInput, message));
         }
-        // One that all may write to, such as /tmp, is not ours for being empty.
+        // An empty folder counts as new, unless it is a shared one like /tmp.
         let is_shared = Mode::from_raw_mode(found.st_mode).contains(Mode::WOTH | Mode::SVTX);
         let is_new = is_empty && !is_shared && fchmod(&top, UNFINISHED).is_ok();
         let state = if is_new { State::New } else { existing(plan, TOP, &found, false, (top.as_fd(), b".")) };

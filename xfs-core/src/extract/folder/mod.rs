@@ -17,7 +17,7 @@ use rustix::io::Errno;
 
 use self::attributes::Target;
 use self::directories::Directories;
-use self::naming::Vacancy;
+use self::naming::FreeNames;
 use super::Extraction;
 use super::plan::{Link, Plan};
 use super::report::{Extracted, Meter, Shortfall, Tally};
@@ -82,12 +82,12 @@ impl Folder<'_, '_> {
     fn save(&mut self, items: &[Item]) -> Result<()> {
         let mut with_data = Vec::new();
         for item in items {
-            match self.vacancy(item)? {
-                Some(vacancy) if !item.node.runs.is_empty() => {
-                    with_data.push((item, vacancy));
+            match self.free_names(item)? {
+                Some(free_names) if !item.node.runs.is_empty() => {
+                    with_data.push((item, free_names));
                     continue;
                 }
-                Some(vacancy) => self.save_without_data(item, &vacancy)?,
+                Some(free_names) => self.save_without_data(item, &free_names)?,
                 None => self.meter.advance(item.node.data_bytes())?,
             }
             self.meter.names_done(self.plan.links_of(item).len())?;
@@ -95,31 +95,31 @@ impl Folder<'_, '_> {
         self.sweep(&with_data)
     }
 
-    fn save_without_data(&mut self, item: &Item, vacancy: &Vacancy) -> Result<()> {
-        let (plan, node, home) = (self.plan, &item.node, vacancy.home);
+    fn save_without_data(&mut self, item: &Item, free_names: &FreeNames) -> Result<()> {
+        let (plan, node, first) = (self.plan, &item.node, free_names.first);
         let shortfall = Shortfall::new(node.missing(), node.damage());
         let kind = match node.metadata.file_type {
             FileType::File => {
-                let made = self.create_file(home);
-                return self.finish_file(item, vacancy, made.as_ref().map_err(|cause| *cause), &shortfall);
+                let made = self.create_file(first);
+                return self.finish_file(item, free_names, made.as_ref().map_err(|cause| *cause), &shortfall);
             }
             _ => HostType::from_raw_mode(node.metadata.mode),
         };
         let (major, minor) = node.metadata.device.unwrap_or_default();
-        let made = self.create_hidden(home, |dir, name| match kind {
+        let made = self.create_hidden(first, |dir, name| match kind {
             HostType::Symlink => symlinkat(node.target(), dir, name),
             _ => mknodat(dir, name, kind, Mode::RUSR | Mode::WUSR, makedev(major, minor)),
         });
         match made {
             Ok((dir, hidden, ())) => {
-                self.set_file_attributes(Target::Named(&dir, &hidden), home, node, true);
-                self.give_names(vacancy, &shortfall)
+                self.set_file_attributes(Target::Named(&dir, &hidden), first, node, true);
+                self.give_names(free_names, &shortfall)
             }
             Err(cause @ Errno::PERM) if kind != HostType::Symlink => {
-                self.tally.refuse("special files", || plan.path(home), io::Error::from(cause));
+                self.tally.refuse("special files", || plan.path(first), io::Error::from(cause));
                 Ok(())
             }
-            Err(cause) => vacancy.links().try_for_each(|link| self.fail(link, cause)),
+            Err(cause) => free_names.links().try_for_each(|link| self.fail(link, cause)),
         }
     }
 

@@ -1,4 +1,5 @@
-//! Which of a file's names are free, the hidden name that it has meanwhile, and giving it its own.
+//! Giving an extracted file its names safely: find which of them are free, write it under a hidden name, then
+//! link and rename it. A name that exists is therefore never a half-written file.
 
 use std::fs::File;
 use std::os::fd::{AsFd, OwnedFd};
@@ -23,16 +24,16 @@ use crate::extract::report::Shortfall;
 use crate::extract::rounds::Item;
 use crate::format::file_type::FileType;
 
-/// The names that a file is to be given.
-pub(super) struct Vacancy {
-    /// The one beside which it is made.
-    pub home: Link,
+/// The free names that a file is to be given.
+pub(super) struct FreeNames {
+    /// The one in whose directory it is written, under a hidden name.
+    pub first: Link,
     others: Box<[Link]>,
 }
 
-impl Vacancy {
+impl FreeNames {
     pub fn links(&self) -> impl Iterator<Item = Link> {
-        [self.home].into_iter().chain(self.others.iter().copied())
+        [self.first].into_iter().chain(self.others.iter().copied())
     }
 }
 
@@ -47,7 +48,7 @@ enum Occupant {
 
 impl Folder<'_, '_> {
     /// The names for which `item` must be written, if any. Its other names are dealt with here.
-    pub(super) fn vacancy(&mut self, item: &Item) -> Result<Option<Vacancy>> {
+    pub(super) fn free_names(&mut self, item: &Item) -> Result<Option<FreeNames>> {
         let (plan, mut free, mut saved) = (self.plan, Vec::new(), None);
         let shortfall = Shortfall::new(item.node.missing(), item.node.damage());
         for &link in plan.links_of(item) {
@@ -66,7 +67,7 @@ impl Folder<'_, '_> {
             }
         }
         let Some(saved) = saved else {
-            return Ok(free.split_first().map(|(&home, others)| Vacancy { home, others: others.into() }));
+            return Ok(free.split_first().map(|(&first, others)| FreeNames { first, others: others.into() }));
         };
         for link in free {
             let linked =
@@ -103,7 +104,8 @@ impl Folder<'_, '_> {
         {
             return false;
         }
-        // The host may round times, or have no room for the year. Only a trial tells what it makes of this one.
+        // The host may round or clamp times. Set this one on a scratch file, and compare with what that
+        // keeps.
         modified(found) == metadata.mtime || {
             let trial = self.create_file(link).and_then(|file| {
                 self.discard(link);
@@ -194,7 +196,7 @@ impl Folder<'_, '_> {
     pub(super) fn finish_file(
         &mut self,
         item: &Item,
-        vacancy: &Vacancy,
+        free_names: &FreeNames,
         file: Result<&File, Errno>,
         shortfall: &Shortfall,
     ) -> Result<()> {
@@ -206,30 +208,30 @@ impl Folder<'_, '_> {
         });
         match sized {
             Ok(file) => {
-                // With its time, a later run or rsync would take it for whole.
+                // An incomplete file does not get its mtime, or a later run or rsync would take it for whole.
                 let with_times = !shortfall.lacks_data();
-                self.set_file_attributes(Target::Open(file.as_fd()), vacancy.home, node, with_times);
-                self.give_names(vacancy, shortfall)
+                self.set_file_attributes(Target::Open(file.as_fd()), free_names.first, node, with_times);
+                self.give_names(free_names, shortfall)
             }
             Err(cause) => {
                 if cause != Errno::EXIST {
-                    self.discard(vacancy.home);
+                    self.discard(free_names.first);
                 }
-                vacancy.links().try_for_each(|link| self.fail(link, cause))
+                free_names.links().try_for_each(|link| self.fail(link, cause))
             }
         }
     }
 
     /// Moves a finished file from its hidden name to its own. The hidden one goes last.
-    pub(super) fn give_names(&mut self, vacancy: &Vacancy, shortfall: &Shortfall) -> Result<()> {
-        let (dir, hidden) = (self.directories.open(vacancy.home.dir), self.hidden_name(vacancy.home));
+    pub(super) fn give_names(&mut self, free_names: &FreeNames, shortfall: &Shortfall) -> Result<()> {
+        let (dir, hidden) = (self.directories.open(free_names.first.dir), self.hidden_name(free_names.first));
         let dir = dir.as_deref().map_err(|cause| *cause);
-        for &link in &vacancy.others {
+        for &link in &free_names.others {
             let linked = dir.and_then(|dir| self.link(dir, hidden.as_bytes(), link));
             self.count(link, linked, shortfall)?;
         }
-        let renamed = dir.and_then(|dir| self.rename(dir, &hidden, vacancy.home));
-        self.count(vacancy.home, renamed, shortfall)
+        let renamed = dir.and_then(|dir| self.rename(dir, &hidden, free_names.first));
+        self.count(free_names.first, renamed, shortfall)
     }
 
     /// Makes `link` a further name of the entry `from` of `dir`.
@@ -241,9 +243,10 @@ impl Folder<'_, '_> {
 
     fn rename(&mut self, dir: &OwnedFd, hidden: &str, link: Link) -> Result<(), Errno> {
         let name = self.plan.name(link);
-        // Something may have come since the name was found free: on some hosts, `a` takes the name `A` too.
+        // The name may have been taken since it was checked: a host that ignores case treats `a` and `A` as
+        // one.
         let renamed = match renameat_with(dir, hidden, dir, name, RenameFlags::NOREPLACE) {
-            // NFS knows no such flag.
+            // NFS lacks `RENAME_NOREPLACE`.
             Err(Errno::INVAL) if statat(dir, name, AtFlags::SYMLINK_NOFOLLOW).is_err() => {
                 renameat(dir, hidden, dir, name)
             }

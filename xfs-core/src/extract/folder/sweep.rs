@@ -1,13 +1,16 @@
-//! Writing the data of many files in one pass over the disk, which reads each block once.
+//! Writing the data of many files in one pass over the disk, which reads each block once even if it is
+//! shared.
 //!
-//! The runs of all files are taken in order of where they start. Of the earlier ones, the donor is
-//! the one that reaches furthest. It started no later than the current run, so it holds all of that
-//! run which has been read already. That part is cloned from the donor's copy, and so stays shared
-//! where the host can share. Only the rest is read.
+//! The runs of all files are taken in order of where they start on disk. Of the earlier ones, the *donor* is
+//! the one that reaches furthest.
+//!
+//! **Invariant.** The donor started no later than the current run, so it holds all of that run which has been
+//! read already. That part is cloned from the donor's copy, and so stays shared where the host has reflink.
+//! Only the rest is read.
 //!
 //! ```text
-//!   donor    |--------------------|
-//!   run            |====cloned====|----read----|
+//! donor    |--------------------|
+//! run            |====cloned====|----read----|
 //! ```
 
 use std::collections::HashMap;
@@ -20,7 +23,7 @@ use rustix::fs::{OFlags, copy_file_range, fcntl_setfl};
 use rustix::io::Errno;
 
 use super::Folder;
-use super::naming::Vacancy;
+use super::naming::FreeNames;
 use crate::error::{Error, Result};
 use crate::extract::node::Run;
 use crate::extract::reader::{Part, Reader, with_reader};
@@ -33,7 +36,7 @@ const MAX_OPEN: usize = 256;
 const CLONE_BYTES: u64 = 256 << 20;
 
 impl Folder<'_, '_> {
-    pub(super) fn sweep(&mut self, files: &[(&Item, Vacancy)]) -> Result<()> {
+    pub(super) fn sweep(&mut self, files: &[(&Item, FreeNames)]) -> Result<()> {
         let run_at = |&(file, run): &(u32, u32)| files[file as usize].0.node.runs[run as usize];
         let runs_of = |((item, _), file): (&(&Item, _), u32)| {
             (0..item.node.runs.len() as u32).map(move |run| (file, run))
@@ -58,7 +61,7 @@ impl Folder<'_, '_> {
             order.iter().try_for_each(|place| sweep.copy(place.0, run_at(place), reader))
         });
         for (&file, _) in sweep.started.iter().filter(|(_, state)| state.failure != Some(Errno::EXIST)) {
-            sweep.folder.discard(files[file as usize].1.home);
+            sweep.folder.discard(files[file as usize].1.first);
         }
         outcome
     }
@@ -66,10 +69,10 @@ impl Folder<'_, '_> {
 
 struct Sweep<'s, 'a, 'm> {
     folder: &'s mut Folder<'a, 'm>,
-    files: &'s [(&'s Item, Vacancy)],
+    files: &'s [(&'s Item, FreeNames)],
     started: HashMap<u32, Unfinished>,
     open: HashMap<u32, Rc<File>>,
-    /// With its copy, unless that could not be written.
+    /// The earlier run that reaches furthest, with its file on the host unless that could not be written.
     donor: Option<(Run, Option<Rc<File>>)>,
     /// What could not be read, by position and in order.
     lost: Vec<(Range<u64>, Error)>,
@@ -84,7 +87,7 @@ struct Unfinished {
 
 impl Sweep<'_, '_, '_> {
     fn copy(&mut self, index: u32, run: Run, reader: &mut Reader<'_>) -> Result<()> {
-        let (item, vacancy) = &self.files[index as usize];
+        let (item, free_names) = &self.files[index as usize];
         let mut file = self.open(index);
         let Range { start, end } = run.on_disk();
         let reached = self.donor.as_ref().map_or(0, |(donor, _)| donor.on_disk().end);
@@ -110,7 +113,7 @@ impl Sweep<'_, '_, '_> {
         (state.failure, state.runs_left) = (file.as_ref().err().copied(), state.runs_left - 1);
         if state.runs_left == 0 {
             let shortfall = std::mem::take(&mut state.shortfall);
-            self.folder.finish_file(item, vacancy, file.as_deref().map_err(|cause| *cause), &shortfall)?;
+            self.folder.finish_file(item, free_names, file.as_deref().map_err(|cause| *cause), &shortfall)?;
             self.started.remove(&index);
             self.open.remove(&index);
             self.folder.meter.names_done(self.folder.plan.links_of(item).len())?;
@@ -133,9 +136,9 @@ impl Sweep<'_, '_, '_> {
         if let Some(file) = self.open.get(&index) {
             return Ok(file.clone());
         }
-        let (item, Vacancy { home, .. }) = self.files[index as usize];
+        let (item, FreeNames { first, .. }) = self.files[index as usize];
         let file =
-            Rc::new(if is_new { self.folder.create_file(home) } else { self.folder.reopen_file(home) }?);
+            Rc::new(if is_new { self.folder.create_file(first) } else { self.folder.reopen_file(first) }?);
         if item.node.metadata.reflink {
             // As a donor it may be read after it has been given its times.
             let _ = fcntl_setfl(&file, OFlags::NOATIME);
@@ -147,7 +150,8 @@ impl Sweep<'_, '_, '_> {
         Ok(file)
     }
 
-    /// Returns how far it came. If the host gives up, the caller reads the rest from the disk again.
+    /// Clones `shared` from the donor's copy, and returns the position reached. If the host fails partway,
+    /// the caller reads the rest from the disk again.
     fn clone_from_donor(&mut self, index: u32, to: &File, run: Run, shared: Range<u64>) -> Result<u64> {
         let Some((donor, Some(from))) = self.donor.clone() else { return Ok(shared.start) };
         let mut at = shared.start;
@@ -195,7 +199,7 @@ impl Sweep<'_, '_, '_> {
                 if let Ok(Err(cause)) = file.as_ref().map(|file| file.write_all_at(bytes, offset)) {
                     let cause = Errno::from_io_error(&cause).unwrap_or(Errno::IO);
                     self.folder
-                        .tolerable(cause, || self.folder.plan.path(self.files[index as usize].1.home))?;
+                        .tolerable(cause, || self.folder.plan.path(self.files[index as usize].1.first))?;
                     *file = Err(cause);
                 }
                 bytes.len() as u64

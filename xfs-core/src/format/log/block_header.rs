@@ -1,4 +1,4 @@
-//! Where a v5 block of any kind keeps its checksum, UUID and log sequence number.
+//! Where a v5 metadata block of any kind keeps its checksum, UUID and LSN.
 //!
 //! Replay meets blocks with no tree or directory to say what they are, so it goes by magic number.
 
@@ -59,7 +59,7 @@ impl BlockHeader {
         (sector[header.uuid..][..16] == geometry.meta_uuid.0).then_some(header)
     }
 
-    /// The sequence number of the last transaction that the block includes, if it records one.
+    /// The LSN of the last checkpoint that the block includes, if it records one.
     pub fn lsn(self, block: &[u8]) -> Option<u64> {
         view::<Be64>(block, self.lsn).ok().map(|lsn| lsn.get()).filter(|&lsn| lsn != u64::MAX)
     }

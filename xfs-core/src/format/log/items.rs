@@ -1,4 +1,5 @@
-//! The format regions of the items that carry changed bytes: buffers, inodes, inode chunks and quotas.
+//! The log items that carry changed bytes: buffer, inode, icreate and dquot items. Each begins with a
+//! *format* region, declared here, which says what its other regions hold and where they go.
 
 use std::ops::Range;
 
@@ -36,9 +37,13 @@ pub(crate) mod kind {
 layout! {
     /// A transaction's first region: `struct xfs_trans_header` in the kernel.
     struct TransactionHeader: 16 {
+        /// `th_magic`: "TRAN".
         magic: Le32,
+        /// `th_type`
         kind: Le32,
+        /// `th_tid`: the transaction's ID.
         tid: Le32,
+        /// `th_num_items`
         num_items: Le32,
     }
 }
@@ -50,6 +55,7 @@ impl TransactionHeader {
 layout! {
     /// How the first region of every item begins.
     struct ItemHeader: 4 {
+        /// `XFS_LI_*`: see [`kind`].
         kind: Le16,
         /// The number of regions, this one included.
         size: Le16,
@@ -59,12 +65,15 @@ layout! {
 layout! {
     /// `struct xfs_buf_log_format` in the kernel. A bitmap follows, with a bit for each logged chunk.
     struct BufferFormat: 20 {
+        /// `blf_type` and `blf_size`.
         header: ItemHeader,
+        /// `blf_flags`: `XFS_BLF_*`, with the buffer's type in the top five bits.
         flags: Le16,
-        /// In basic blocks, like `blkno`.
+        /// `blf_len`: the buffer's length in basic blocks.
         len: Le16,
+        /// `blf_blkno`: its daddr.
         blkno: Le64,
-        /// The bitmap's length in 32-bit words.
+        /// `blf_map_size`: the bitmap's length in 32-bit words.
         map_size: Le32,
     }
 }
@@ -86,12 +95,13 @@ impl BufferFormat {
     pub const CHUNK: usize = 128;
     const MAX_MAP_WORDS: u32 = 17;
 
-    /// Of this buffer of inodes, only the unlinked-list pointers count.
+    /// `XFS_BLF_INODE_BUF`: of this inode cluster buffer, only the `di_next_unlinked` fields are to be
+    /// replayed.
     pub fn is_unlinked_pointers(&self) -> bool {
         self.flags.get() & 0x1 != 0
     }
 
-    /// The buffer was freed, and no earlier item may be applied to its blocks.
+    /// `XFS_BLF_CANCEL`: the buffer was freed, and no earlier item may be applied to its blocks.
     pub fn is_cancel(&self) -> bool {
         self.flags.get() & 0x2 != 0
     }
@@ -129,23 +139,31 @@ impl BufferFormat {
 layout! {
     /// How `struct xfs_inode_log_format` begins in the kernel.
     struct InodeFormatHead: 12 {
+        /// `ilf_type` and `ilf_size`.
         header: ItemHeader,
+        /// `ilf_fields`: which parts are logged: `XFS_ILOG_*`.
         fields: Le32,
+        /// `ilf_asize`: bytes of the attribute fork.
         asize: Le16,
+        /// `ilf_dsize`: bytes of the data fork.
         dsize: Le16,
     }
 }
 
 layout! {
-    /// How it ends. Four bytes of padding come before this, except in the layout of 32-bit x86.
+    /// How `struct xfs_inode_log_format` ends. Four bytes of padding come before this, except on 32-bit x86.
     struct InodeLocation: 40 {
+        /// `ilf_ino`
         ino: Le64,
+        /// `ilfu_rdev`: a device file's number.
         rdev: Le32,
+        /// The rest of the union `ilf_u`.
         pad: [u8; 12],
-        /// The inode's cluster buffer, in basic blocks.
+        /// `ilf_blkno`: the daddr of the inode's cluster buffer.
         blkno: Le64,
+        /// `ilf_len`: that buffer's length in basic blocks.
         len: Le32,
-        /// The inode's first byte within that.
+        /// `ilf_boffset`: the inode's first byte within it.
         boffset: Le32,
     }
 }
@@ -181,13 +199,19 @@ impl<'a> InodeFormat<'a> {
 layout! {
     /// A new chunk of inodes, whose contents are implied: `struct xfs_icreate_log` in the kernel.
     struct IcreateFormat: 28 {
+        /// `icl_type` and `icl_size`.
         header: ItemHeader,
+        /// `icl_ag`
         ag: Be32,
+        /// `icl_agbno`: the chunk's first block.
         agbno: Be32,
+        /// `icl_count`: inodes in it.
         count: Be32,
+        /// `icl_isize`: bytes in an inode.
         isize: Be32,
-        /// In filesystem blocks.
+        /// `icl_length`: in filesystem blocks.
         length: Be32,
+        /// `icl_gen`: the `di_gen` that they start with.
         generation: Be32,
     }
 }
@@ -195,10 +219,15 @@ layout! {
 layout! {
     /// `struct xfs_dq_logformat` in the kernel. The next region is the record, as it is on disk.
     struct DquotFormat: 24 {
+        /// `qlf_type` and `qlf_size`.
         header: ItemHeader,
+        /// `qlf_id`: the user, group or project.
         id: Le32,
+        /// `qlf_blkno`: the daddr of the dquot's block.
         blkno: Le64,
+        /// `qlf_len`: always 1.
         len: Le32,
+        /// `qlf_boffset`: the dquot's first byte within the block.
         boffset: Le32,
     }
 }
@@ -206,8 +235,9 @@ layout! {
 layout! {
     /// How `struct xfs_qoff_logformat` begins. Kernels before 5.15 log it when accounting is switched off.
     struct QuotaOffFormat: 8 {
+        /// `qf_type` and `qf_size`.
         header: ItemHeader,
-        /// As in the superblock's `qflags`.
+        /// `qf_flags`: as in `sb_qflags`.
         flags: Le32,
     }
 }

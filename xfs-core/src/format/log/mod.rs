@@ -1,7 +1,8 @@
-//! The log's layouts: records, the operations in them, and the items that those spell.
+//! The log's on-disk structures, from `xfs_log_format.h`. The code that reads and replays them is in the
+//! crate's `log/`, which also draws how they nest.
 //!
-//! Records and operations are big-endian. Items are in the byte order of the machine that wrote
-//! them, and only little-endian ones are read.
+//! Record and operation headers are big-endian. Items are in the byte order of the machine that wrote them,
+//! and only little-endian ones are read.
 
 mod block_header;
 mod dinode;

@@ -1,7 +1,13 @@
-//! A log record: header sectors, then a body of operations.
+//! A log record: one write of an in-core log buffer. It has header sectors, then a body of operations.
 //!
-//! Every sector of the log starts with the number of the pass over the ring that wrote it, its
-//! *cycle*. The headers keep the words of the body that those numbers replaced.
+//! Each sector of the log carries its *cycle*: the number of the pass over the ring that wrote it. In the
+//! body that number overwrites the first word of every sector, and the header keeps the words that it
+//! replaced.
+//!
+//! ```text
+//! | header: h_cycle_data = [a, b] | cycle ...... | cycle ...... |    on disk
+//!                                 | a ..........   b .......... |    after `unpack`
+//! ```
 
 use std::mem::offset_of;
 
@@ -24,23 +30,33 @@ const EXTENDED_HEADER_BYTES: usize = 4 + 4 * SECTORS_PER_HEADER;
 layout! {
     /// Any sector of the log, seen as a record's header: `struct xlog_rec_header` in the kernel.
     struct LogSector: 512 {
+        /// `h_magicno`: [`RECORD_MAGIC`] in a header; in any other sector, the cycle.
         magicno: Be32,
+        /// `h_cycle`: the header's own cycle.
         cycle: Be32,
+        /// `h_version`: 1 or 2.
         version: Be32,
-        /// Bytes in the body, with any padding to a stripe unit.
+        /// `h_len`: bytes in the body, with any padding to a stripe unit.
         len: Be32,
+        /// `h_lsn`: where this record starts.
         lsn: Be64,
-        /// The oldest record that was still needed when this one was written.
+        /// `h_tail_lsn`: the oldest record that was still needed when this one was written.
         tail_lsn: Be64,
+        /// `h_crc`: covers the headers and the body.
         crc: Le32,
+        /// `h_prev_block`: the sector at which the previous record starts.
         prev_block: Be32,
+        /// `h_num_logops`: operations in the body.
         num_logops: Be32,
+        /// `h_cycle_data`: the first word of each of the body's first 64 sectors.
         cycle_data: [Be32; 64],
-        /// The byte order of the items.
+        /// `h_fmt`: the byte order of the items.
         fmt: Be32,
+        /// `h_fs_uuid`: the filesystem's UUID.
         fs_uuid: [u8; 16],
-        /// The size of the log buffer, which decides how many header sectors there are.
+        /// `h_size`: the size of the log buffer, which decides how many header sectors there are.
         size: Be32,
+        /// Padding to a whole sector.
         rest: [u8; 188],
     }
 }
@@ -48,10 +64,15 @@ layout! {
 layout! {
     /// Heads each operation in a record's body: `struct xlog_op_header` in the kernel.
     struct OpHeader: 12 {
+        /// `oh_tid`: the transaction that it belongs to.
         tid: Be32,
+        /// `oh_len`: bytes of payload.
         len: Be32,
+        /// `oh_clientid`: `XFS_TRANSACTION` or `XFS_LOG`.
         clientid: u8,
+        /// `oh_flags`: `XLOG_START_TRANS`, `XLOG_COMMIT_TRANS` and so on.
         flags: u8,
+        /// `oh_res2`: padding.
         res2: [u8; 2],
     }
 }

@@ -1,4 +1,5 @@
-//! Holding a fork's extents to the other record of them: the rmap tree, or failing that the free space.
+//! Cross-checking a fork's extents against the rmap tree or, without one, against free space. It finds an
+//! extent that is well formed but points at the wrong blocks.
 
 use std::ops::Range;
 
@@ -31,7 +32,7 @@ impl Inode<'_> {
                 .find(|extent| extent.as_ref().map_or(true, |extent| self.is_contradicted(fork, extent)))
                 .transpose()
         })?;
-        // Until the log is replayed, the trees and the inode need not be of one moment.
+        // Until the log is replayed, the trees and the inode may rightly disagree.
         let Some(Extent { offset, start, len, .. }) = contradicted.filter(|_| !self.fs.awaits_replay())
         else {
             return Ok(());

@@ -1,4 +1,5 @@
-//! The B-trees of a pool's metadata, which map 64-bit keys to 64-bit values.
+//! The B-trees of a thin pool's metadata (the kernel's dm-persistent-data), which map 64-bit keys to 64-bit
+//! values.
 
 use std::collections::HashMap;
 use std::io;
@@ -76,7 +77,7 @@ impl Trees {
         let node = decode(&self.block(number, NODE_SALT)?);
         let node = Arc::new(node.ok_or_else(|| self.damaged(number, "it is no node of a mapping tree"))?);
         let mut cache = self.cache.write().unwrap_or_else(PoisonError::into_inner);
-        // A leaf maps some megabytes at least, so reading the few that are in use again costs little.
+        // Dropping the whole cache is cheap: a leaf maps megabytes, so few are in use at a time.
         if cache.len() >= CACHED_NODES {
             cache.clear();
         }

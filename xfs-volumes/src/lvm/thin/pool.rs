@@ -1,4 +1,4 @@
-//! A thin pool: its superblock, and the mappings of its volumes.
+//! A thin pool: reading its superblock, and finding the runs of data blocks that a thin volume maps.
 
 use std::collections::HashMap;
 use std::io;

@@ -17,9 +17,9 @@ pub(in crate::lvm) struct ThinVolume {
     /// An index into the group's logical volumes.
     lv: usize,
     size: u64,
-    /// Of its mappings.
+    /// The root block of its mapping tree.
     root: u64,
-    /// The one that was used last.
+    /// The window of the reverse index that was used last.
     window: Mutex<Option<Arc<Window>>>,
 }
 

@@ -1,4 +1,5 @@
-//! A VHDX file with its log's changes laid over it in memory.
+//! A VHDX file with its log's changes laid over it in memory, so that an unclean file is read without being
+//! written to.
 
 use std::collections::BTreeMap;
 use std::io;

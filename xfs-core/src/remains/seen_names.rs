@@ -1,4 +1,6 @@
-//! Every name that an inode number is known to have had, and when.
+//! Every name that an inode number is known to have had, and when: from logged directory blocks, logged
+//! shortform directories, parent pointers, and stale entries on disk. `deleted/paths.rs` decides which
+//! belongs to which file.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -10,17 +12,17 @@ use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::format::inode::{Fork, ForkFormat};
 use crate::format::log::BufferContent;
-use crate::format::stale_entries::{Wear, carve_block, entry_block_owner};
+use crate::format::stale_entries::{EntryState, carve_block, entry_block_owner};
 use crate::fs::{Filesystem, ForkItem, Inode};
 
-/// As many of an inode number's names as are kept. A number that is used over and over forgets the oldest.
+/// The most names that are kept for one inode number. Beyond that the oldest is dropped.
 const MAX_PER_INODE: usize = 256;
-/// As many blocks of one v4 directory as are looked for in the log.
-const MAX_UNSIGNED_BLOCKS: usize = 4096;
+/// The most blocks of one v4 directory that are looked for in the log.
+const MAX_OWNERLESS_BLOCKS: usize = 4096;
 
-/// An entry that was seen in the log or on disk.
+/// A directory entry that was seen in the log or on disk.
 #[derive(Clone)]
-pub(crate) struct Sighting {
+pub(crate) struct SeenName {
     pub dir: Ino,
     pub name: Box<[u8]>,
     pub file_type: Option<FileType>,
@@ -28,19 +30,19 @@ pub(crate) struct Sighting {
     pub first_seen: Moment,
     /// The first and the last moment at which the log shows it without signs of removal.
     pub in_use: Option<(Moment, Moment)>,
-    /// Whether the disk shows it so.
+    /// Whether the disk shows it in use.
     pub is_on_disk: bool,
 }
 
 #[derive(Default)]
-pub(crate) struct Sightings {
-    by_inode: HashMap<Ino, Vec<Sighting>>,
+pub(crate) struct SeenNames {
+    by_inode: HashMap<Ino, Vec<SeenName>>,
     /// The directory that each block last belonged to, since a logged chunk seldom says.
     directory_of: HashMap<u64, Ino>,
 }
 
-impl Sightings {
-    pub fn of(&self, ino: Ino) -> &[Sighting] {
+impl SeenNames {
+    pub fn of(&self, ino: Ino) -> &[SeenName] {
         self.by_inode.get(&ino).map_or(&[], Vec::as_slice)
     }
 
@@ -54,12 +56,13 @@ impl Sightings {
     }
 
     /// Notes an entry. Those of the log must come in order.
-    pub fn add(&mut self, fs: &Filesystem, dir: Ino, entry: RawEntry<'_>, wear: Wear, moment: Moment) {
-        let step = if wear == Wear::Beheaded { 1 << 32 } else { u64::MAX };
+    pub fn add(&mut self, fs: &Filesystem, dir: Ino, entry: RawEntry<'_>, state: EntryState, moment: Moment) {
+        let step = if state == EntryState::Truncated { 1 << 32 } else { u64::MAX };
         let geometry = fs.geometry();
         let end = u64::from(geometry.ag_count) << (geometry.ag_block_bits + geometry.inodes_per_block_log);
         let numbers = std::iter::successors(Some(entry.ino.0), |ino| ino.checked_add(step));
-        // Of the numbers that end in the same 32 bits, any may be meant. The nearest to its directory is likeliest.
+        // A removed entry may keep only the low 32 bits of its inode number. Take the match nearest to the
+        // directory.
         let candidates =
             numbers.take_while(|&ino| ino < end).map(Ino).filter(|&ino| geometry.could_be_ino(ino));
         let Some(ino) = candidates.min_by_key(|ino| ino.0.abs_diff(dir.0)) else { return };
@@ -71,7 +74,7 @@ impl Sightings {
                     seen.remove(0);
                 }
                 let (name, file_type) = (entry.name.into(), entry.file_type());
-                seen.push(Sighting {
+                seen.push(SeenName {
                     dir,
                     name,
                     file_type,
@@ -81,8 +84,8 @@ impl Sightings {
                 });
                 seen.len() - 1
             });
-        seen[index].is_on_disk |= wear == Wear::None && moment == NOW;
-        if wear == Wear::None && moment != NOW {
+        seen[index].is_on_disk |= state == EntryState::Intact && moment == NOW;
+        if state == EntryState::Intact && moment != NOW {
             seen[index].file_type = entry.file_type().or(seen[index].file_type);
             seen[index].in_use.get_or_insert((moment, moment)).1 = moment;
         }
@@ -98,7 +101,7 @@ impl Sightings {
         let is_ours =
             entry_block_owner(&bytes, geometry).is_some_and(|owner| owner.is_none_or(|owner| owner == dir));
         if is_ours {
-            carve_block(&bytes, 0, geometry, |entry, wear| self.add(fs, dir, entry, wear, NOW));
+            carve_block(&bytes, 0, geometry, |entry, state| self.add(fs, dir, entry, state, NOW));
         }
         is_ours
     }
@@ -116,7 +119,7 @@ impl Sightings {
                 if let Some(dir) = logged.or_else(|| self.directory_of.get(&start).copied()).or_else(on_disk)
                 {
                     self.note_block(start, dir);
-                    carve_block(bytes, at, geometry, |entry, wear| self.add(fs, dir, entry, wear, moment));
+                    carve_block(bytes, at, geometry, |entry, state| self.add(fs, dir, entry, state, moment));
                 }
             }
             _ => {}
@@ -135,31 +138,37 @@ impl Sightings {
         let written = logged.write_to(&mut bytes, geometry);
         let Ok(inode) = written.and_then(|()| Inode::decode(fs, ino, Cow::Owned(bytes))) else { return };
         if has_entries && let Some(Ok(short)) = inode.dir_shortform() {
-            _ = short.visit(|entry| self.add(fs, ino, entry, Wear::None, moment));
+            _ = short.visit(|entry| self.add(fs, ino, entry, EntryState::Intact, moment));
         } else if has_entries && inode.format(Fork::Data) == ForkFormat::Extents {
-            unsigned_blocks(&inode).into_iter().for_each(|block| self.note_block(block, ino));
+            ownerless_blocks(&inode).into_iter().for_each(|block| self.note_block(block, ino));
         }
         if has_pointers && inode.format(Fork::Attr) == ForkFormat::Local {
             for (dir, name) in inode.parent_pointers().unwrap_or_default() {
-                self.add(fs, dir, RawEntry { name: &name, ino, type_code: 0, offset: 0 }, Wear::None, moment);
+                self.add(
+                    fs,
+                    dir,
+                    RawEntry { name: &name, ino, type_code: 0, offset: 0 },
+                    EntryState::Intact,
+                    moment,
+                );
             }
         }
     }
 }
 
-/// Those of a directory's blocks of entries that do not name it, which is all of them on v4.
-pub(crate) fn unsigned_blocks(dir: &Inode<'_>) -> Vec<u64> {
+/// The directory's data blocks that do not record their owner: all on v4, and none on v5.
+pub(crate) fn ownerless_blocks(dir: &Inode<'_>) -> Vec<u64> {
     let mut blocks = Vec::new();
     if !dir.geometry().is_v5() {
         visit_entry_blocks(dir, |block| {
             blocks.push(block);
-            blocks.len() < MAX_UNSIGNED_BLOCKS
+            blocks.len() < MAX_OWNERLESS_BLOCKS
         });
     }
     blocks
 }
 
-/// Visits the first block of each of a directory's blocks of entries, for as long as `visit` says so.
+/// Visits the first filesystem block of each of a directory's data blocks, until `visit` returns false.
 pub(crate) fn visit_entry_blocks(dir: &Inode<'_>, mut visit: impl FnMut(u64) -> bool) {
     let geometry = dir.geometry();
     let end = dir.size().min(SECTION_BYTES) >> geometry.block_log;

@@ -1,8 +1,9 @@
-//! The first pass over the log, which learns what the second must leave out.
+//! Pass 1 of log recovery: finding the items that pass 2, in `replay.rs`, must leave out.
 //!
-//! A freed block may since have been given file data, which is not logged. Applying an old item to
-//! it would destroy that data. So freeing a buffer logs a *cancel* item, and no item for that buffer
-//! counts in the same transaction or an earlier one.
+//! A freed metadata block may since have been given to file data, which is not logged. Applying an old item
+//! to it would destroy that data. So freeing a buffer logs a *cancel* item (`XFS_BLF_CANCEL`), and no item
+//! for that buffer counts in the same transaction or an earlier one. The cancel comes after the items that it
+//! voids, which is why the log is read twice.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -15,31 +16,32 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::bytes::view;
 use crate::format::log::{BufferFormat, InodeFormat, QuotaOffFormat, kind};
 
-/// A buffer's first basic block, and its length in those.
+/// A buffer's daddr, and its length in basic blocks.
 pub(super) type BufferId = (u64, u32);
 
+/// The cancelled buffers, and the quota types whose items are void.
 #[derive(Default)]
-pub(super) struct Survey {
+pub(super) struct Cancelled {
     /// The number of the last transaction that cancels each buffer.
     cancels: HashMap<BufferId, u64>,
     /// The types of quota whose accounting was switched off: user 1, project 2, group 4.
     pub quotas_off: u8,
 }
 
-impl Survey {
+impl Cancelled {
     /// Also verifies every record, and refuses unknown items, before anything is applied.
     pub fn of(ring: Ring<'_>, positions: Range<u64>) -> Result<Self> {
-        let (mut survey, mut guard) = (Self::default(), MemoryGuard::new());
+        let (mut cancelled, mut guard) = (Self::default(), MemoryGuard::new());
         let (mut transactions, mut number) = (Transactions::new(ring, positions), 0);
         while let Some(transaction) = transactions.next()? {
             guard.allow_for(transaction.size());
             transaction.visit_items(|item| {
-                survey.note(item, number)?;
-                guard.check(survey.cancels.len() * 64)
+                cancelled.note(item, number)?;
+                guard.check(cancelled.cancels.len() * 64)
             })?;
             number += 1;
         }
-        Ok(survey)
+        Ok(cancelled)
     }
 
     /// Whether an item for `buffer` in the transaction with this number is void.
