@@ -106,6 +106,30 @@ static void replay(void)
 	xfslens_close(fs);
 }
 
+/* A string in a free block stays in a plain edit, and in nothing that trims. */
+static void trim(void)
+{
+	struct xfslens_fs *fs;
+	struct xfslens_edit *edit;
+	struct xfslens_iter *forks;
+
+	copy_of(fixture("demo", "img"), "used");
+	OK(run("printf ERASED | dd of=used bs=1 seek=$(($(stat -c %s used) - 4096)) conv=notrunc status=none"));
+	fs = open_path("used");
+	FAILS(xfslens_trim(fs, "trimmed", "log", NULL, 0, NULL), -EINVAL, "internal");
+	FAILS(xfslens_trim(fs, "trimmed", NULL, "rt", 0, NULL), -EINVAL, "realtime");
+	OK(xfslens_trim(fs, "trimmed", NULL, NULL, 0, NULL));
+	OK(xfslens_edit_new(fs, "trimmed-edit", 0, NULL, &edit));
+	OK(xfslens_edit_set_trim(edit, NULL, NULL));
+	OK(xfslens_edit_commit(edit, NULL));
+	xfslens_edit_free(edit);
+	OK(xfslens_rebuild_trimmed(fs, "trimmed-rebuild", NULL, NULL, 0, NULL, &forks));
+	xfslens_iter_free(forks);
+	xfslens_close(fs);
+	OK(run("grep -q ERASED used && for image in trimmed trimmed-edit trimmed-rebuild; do "
+	       "! grep -q ERASED $image && xfs_repair -nf $image >/dev/null 2>&1 || exit 1; done"));
+}
+
 void test_edits(void)
 {
 	struct xfslens_fs *fs;
@@ -117,4 +141,5 @@ void test_edits(void)
 	dedupe(fs);
 	xfslens_close(fs);
 	replay();
+	trim();
 }

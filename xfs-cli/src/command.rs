@@ -6,7 +6,7 @@ use crate::console::Console;
 use crate::failure::Result;
 use crate::verbs::{
     cat, check, clone, dedupe, demo, diff, du, dump, extents, extract, generate, info, log, ls, map, mount,
-    owners, punch, rebuild, recover, replay, shared, stat, used, volumes, write,
+    owners, punch, rebuild, recover, replay, shared, stat, trim, used, volumes, write,
 };
 
 const EXAMPLES: &str = "\
@@ -60,6 +60,7 @@ enum Verb {
     Dump(dump::Args),
     Log(log::Args),
     Replay(replay::Args),
+    Trim(trim::Args),
     Clone(clone::Args),
     Write(write::Args),
     Punch(punch::Args),
@@ -94,6 +95,7 @@ impl Command {
             Verb::Dump(args) => dump::run(args, console),
             Verb::Log(args) => log::run(args, console),
             Verb::Replay(args) => replay::run(args, console),
+            Verb::Trim(args) => trim::run(args, console),
             Verb::Clone(args) => clone::run(args, console),
             Verb::Write(args) => write::run(args, console),
             Verb::Punch(args) => punch::run(args, console),

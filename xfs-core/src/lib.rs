@@ -24,7 +24,7 @@
 //! | Measure shared space | [`Filesystem::usage`], [`Inode::sharers`], [`Inode::diff`] |
 //! | Check and recover | [`Filesystem::check`], [`Filesystem::recover`] |
 //! | See what a crash cut off | [`Filesystem::replayed`], [`Filesystem::log_transactions`] |
-//! | Write a changed copy | [`Filesystem::edit`], [`Filesystem::rebuild`] |
+//! | Write a changed copy | [`Filesystem::edit`], [`Filesystem::rebuild`], [`Filesystem::trim`] |
 //!
 //! The image is untrusted and never written to. Every block is verified before use, and an
 //! [`Error`] names the structure, the place and what was expected. Work that goes on after damage
@@ -85,7 +85,7 @@ pub use device::{
     Assembled, ByteRanges, Containers, Device, IfExists, Layer, Membership, OutputFile, RescueMap, Role,
     Segment, open_image, parse_badblocks, parse_ddrescue,
 };
-pub use edit::{Conflict, ConflictKind, Edit, Rebuilt, ReplayOptions, Savings};
+pub use edit::{Conflict, ConflictKind, Edit, Rebuilt, ReplayOptions, Savings, TrimOptions};
 pub use error::{Error, ErrorKind, Place, Result, Structure};
 pub use extract::{Archive, Extracted, Extraction, Incomplete, Member, Selection};
 pub use format::features::{Feature, Features};

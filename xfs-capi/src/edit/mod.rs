@@ -8,4 +8,6 @@ mod rebuild;
 
 mod replay;
 
-pub use {dedupe::*, rebuild::*, replay::*, transaction::*};
+mod trim;
+
+pub use {dedupe::*, rebuild::*, replay::*, transaction::*, trim::*};

@@ -3,8 +3,9 @@
 use std::ffi::{c_char, c_int};
 use std::mem::MaybeUninit;
 
-use xfs_core::{Fork, Ino};
+use xfs_core::{Fork, Ino, Rebuilt};
 
+use super::trim::trim_options_of;
 use crate::boundary::{Loans, give, required};
 use crate::error::guard;
 use crate::inode::{XFSLENS_FORK_ATTR, XFSLENS_FORK_DATA};
@@ -47,11 +48,37 @@ pub unsafe extern "C" fn xfslens_rebuild(
     let rebuild = || {
         // SAFETY: the header's contract.
         let ((output, if_exists), mut monitor) = unsafe { (output_of(output, flags)?, monitor_of(monitor)?) };
-        let rebuilt = required(fs, "fs")?.0.rebuild(output, if_exists, &mut monitor)?;
-        let caveats = rebuilt.caveats();
-        Ok(xfslens_iter::over(rebuilt.forks, xfslens_rebuilt_fork::new).with(&caveats))
+        Ok(forks_of(required(fs, "fs")?.0.rebuild(output, if_exists, &mut monitor)?))
     };
     guard(|| give(iter, "iter", rebuild))
+}
+
+/// Does as `xfslens_rebuild()`, and leaves out all deleted data, as `xfslens_trim()` does.
+///
+/// `log_output` and `rt_output` are as for the latter, and may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_rebuild_trimmed(
+    fs: Option<&xfslens_fs>,
+    output: *const c_char,
+    log_output: *const c_char,
+    rt_output: *const c_char,
+    flags: u32,
+    monitor: *const xfslens_monitor,
+    iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    let rebuild = || {
+        // SAFETY: the header's contract.
+        let ((output, if_exists), options, mut monitor) = unsafe {
+            (output_of(output, flags)?, trim_options_of(log_output, rt_output)?, monitor_of(monitor)?)
+        };
+        Ok(forks_of(required(fs, "fs")?.0.rebuild_trimmed(output, if_exists, &options, &mut monitor)?))
+    };
+    guard(|| give(iter, "iter", rebuild))
+}
+
+fn forks_of(rebuilt: Rebuilt) -> Box<xfslens_iter> {
+    let caveats = rebuilt.caveats();
+    xfslens_iter::over(rebuilt.forks, xfslens_rebuilt_fork::new).with(&caveats)
 }
 
 /// Reads the forks that were rebuilt.

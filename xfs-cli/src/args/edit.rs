@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use xfs_core::{Edit, Filesystem, IfExists, Timestamp};
 
-use crate::console::Console;
+use super::{ImageArgs, TrimPaths};
+use crate::console::{Console, tell};
 use crate::failure::{Failure, Result};
 
 #[derive(clap::Args)]
@@ -16,6 +17,10 @@ pub struct OutArgs {
     /// Replace OUT if it exists
     #[arg(short, long)]
     force: bool,
+
+    /// Leave out free space and all deleted data, as `trim` does. Without this, OUT keeps them
+    #[arg(long)]
+    pub trim: bool,
 }
 
 impl OutArgs {
@@ -23,21 +28,52 @@ impl OutArgs {
         if self.force { IfExists::Replace } else { IfExists::Fail }
     }
 
+    pub fn note_deleted_data(&self) {
+        tell(format_args!("note: {} keeps deleted data; --trim leaves it out", self.output.display()));
+    }
+
+    /// Lets `write` make OUT, with the paths for a trim if one was asked for. Then says what OUT still holds.
+    pub fn write<T>(
+        &self,
+        image: &ImageArgs,
+        fs: &Filesystem,
+        console: &Console,
+        write: impl FnOnce(Option<&TrimPaths>) -> Result<T>,
+    ) -> Result<T> {
+        if !self.trim {
+            return write(None).inspect(|_| self.note_deleted_data());
+        }
+        let paths = TrimPaths::beside(&self.output, image, fs);
+        paths.expect_no_input(image)?;
+        let outcome = write(Some(&paths))?;
+        for path in paths.log.iter().chain(&paths.realtime) {
+            tell(format_args!("note: {} goes with {}", self.output.display(), path.display()));
+        }
+        paths.warn_of_the_rest(fs, console);
+        Ok(outcome)
+    }
+
     /// Starts an edit of `fs`, lets `change` work on it, and commits it.
     pub fn edit<T>(
         &self,
+        image: &ImageArgs,
         fs: &Filesystem,
         console: &Console,
         change: impl FnOnce(&mut Edit<'_>) -> Result<T>,
     ) -> Result<T> {
         let time = source_date()?;
-        let mut edit = console.watch(|monitor| fs.edit(&self.output, self.if_exists(), monitor))?;
-        if let Some(seconds) = time {
-            edit.set_time(Timestamp { seconds, nanoseconds: 0 });
-        }
-        let outcome = change(&mut edit)?;
-        console.watch(|monitor| edit.commit(monitor))?;
-        Ok(outcome)
+        self.write(image, fs, console, |trim| {
+            let mut edit = console.watch(|monitor| fs.edit(&self.output, self.if_exists(), monitor))?;
+            if let Some(seconds) = time {
+                edit.set_time(Timestamp { seconds, nanoseconds: 0 });
+            }
+            if let Some(paths) = trim {
+                edit.set_trim(&paths.options())?;
+            }
+            let outcome = change(&mut edit)?;
+            console.watch(|monitor| edit.commit(monitor))?;
+            Ok(outcome)
+        })
     }
 }
 

@@ -38,22 +38,31 @@ impl ImageArgs {
         Ok(fs)
     }
 
-    /// Opens for a verb that writes `output`. The library guards the devices, but has never seen the map files.
+    /// Opens for a verb that writes `output`.
     pub fn open_for(&self, output: Option<&PathBuf>, console: &Console) -> Result<Filesystem> {
-        let identity = |path: &PathBuf| path.metadata().ok().map(|file| (file.dev(), file.ino()));
-        let maps = || self.options.disks.maps().chain(&self.options.rt_ddrescue);
-        let is_map = |output| maps().any(|map| identity(map) == Some(output));
-        match output {
-            Some(path) if path.as_os_str() == "-" => {
-                Err(Failure::new("-o takes a file: write ./- for one of that name"))
-            }
-            Some(path) if identity(path).is_some_and(is_map) => Err(Failure::on_file(
-                "write",
-                path,
-                "it is the ddrescue map, an input, which is never replaced",
-            )),
-            _ => self.open(console),
+        if output.is_some_and(|path| path.as_os_str() == "-") {
+            return Err(Failure::new("-o takes a file: write ./- for one of that name"));
         }
+        output.into_iter().try_for_each(|path| self.expect_no_map(path))?;
+        self.open(console)
+    }
+
+    /// Refuses an output that is a ddrescue map. The library guards the devices, but has never seen those files.
+    pub fn expect_no_map(&self, output: &Path) -> Result {
+        let identity = |path: &Path| path.metadata().ok().map(|file| (file.dev(), file.ino()));
+        let mut maps = self.options.disks.maps().chain(&self.options.rt_ddrescue);
+        if identity(output).is_some_and(|output| maps.any(|map| identity(map) == Some(output))) {
+            return Err(Failure::on_file(
+                "write",
+                output,
+                "it is the ddrescue map, an input, which is never replaced",
+            ));
+        }
+        Ok(())
+    }
+
+    pub fn has_rtdev(&self) -> bool {
+        self.options.rtdev.is_some()
     }
 }
 

@@ -10,6 +10,7 @@ pub mod range;
 mod rescue;
 pub mod sector;
 mod source;
+mod trim;
 
 pub use disks::DiskArgs;
 pub use edit::OutArgs;
@@ -17,3 +18,4 @@ pub use file::FileArg;
 pub use image::{ImageArgs, cannot_open};
 pub use list_file::read_lists;
 pub use source::{Source, SourceArgs};
+pub use trim::{TrimPaths, with_suffix};

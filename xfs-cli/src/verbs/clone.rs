@@ -41,5 +41,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open_to_edit(Some(&args.out.output), console)?;
     let (source, destination) = (args.source.open(&fs)?.ino(), args.destination.open(&fs)?.ino());
     let (offset, len) = args.range.map_or((0, 0), |range| (range.start, range.len));
-    args.out.edit(&fs, console, |edit| Ok(edit.clone_range(source, offset, len, destination, args.at)?))
+    args.out.edit(&args.image, &fs, console, |edit| {
+        Ok(edit.clone_range(source, offset, len, destination, args.at)?)
+    })
 }

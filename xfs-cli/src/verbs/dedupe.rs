@@ -8,6 +8,7 @@ use crate::output::Value;
 /// Share blocks whose contents are equal, or tell what that would save
 #[derive(clap::Args)]
 #[command(mut_arg("output", |output| output.required(false)), mut_arg("force", |force| force.requires("output")))]
+#[command(mut_arg("trim", |trim| trim.requires("output")))]
 #[command(
     after_help = "Blocks are hashed, and their bytes compared before they are shared. Without -o, nothing is
 written.
@@ -36,9 +37,9 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open_to_edit(args.out.as_ref().map(|out| &out.output), console)?;
     let files: Vec<Ino> = args.files.iter().map(|file| Ok(file.open(&fs)?.ino())).collect::<Result<_>>()?;
     let savings = match &args.out {
-        Some(out) => {
-            out.edit(&fs, console, |edit| console.watch(|monitor| edit.dedupe(&files, args.min_run, monitor)))
-        }
+        Some(out) => out.edit(&args.image, &fs, console, |edit| {
+            console.watch(|monitor| edit.dedupe(&files, args.min_run, monitor))
+        }),
         None => console.watch(|monitor| fs.duplicates(&files, args.min_run, monitor)),
     }?;
     if args.out.is_some() && fs.geometry().rt_group_count > 0 {

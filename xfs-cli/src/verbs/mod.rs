@@ -23,6 +23,7 @@ pub mod recover;
 pub mod replay;
 pub mod shared;
 pub mod stat;
+pub mod trim;
 pub mod used;
 pub mod volumes;
 pub mod write;

@@ -30,5 +30,5 @@ pub struct Args {
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open_to_edit(Some(&args.out.output), console)?;
     let file = args.file.open(&fs)?.ino();
-    args.out.edit(&fs, console, |edit| Ok(edit.punch(file, args.range.start, args.range.len)?))
+    args.out.edit(&args.image, &fs, console, |edit| Ok(edit.punch(file, args.range.start, args.range.len)?))
 }

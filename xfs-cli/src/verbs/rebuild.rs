@@ -27,7 +27,13 @@ pub struct Args {
 
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open_to_edit(Some(&args.out.output), console)?;
-    let rebuilt = console.watch(|monitor| fs.rebuild(&args.out.output, args.out.if_exists(), monitor))?;
+    let (output, if_exists) = (&args.out.output, args.out.if_exists());
+    let rebuilt = args.out.write(&args.image, &fs, console, |trim| {
+        console.watch(|monitor| match trim {
+            Some(paths) => fs.rebuild_trimmed(output, if_exists, &paths.options(), monitor),
+            None => fs.rebuild(output, if_exists, monitor),
+        })
+    })?;
     warn_of(&rebuilt.conflicts, &fs, console)?;
     let inodes_with = |wanted: Fork| {
         let forks = rebuilt.forks.iter().filter(|&&(_, fork)| fork == wanted);

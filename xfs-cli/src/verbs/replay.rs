@@ -1,12 +1,10 @@
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use xfs_core::ReplayOptions;
 
-use crate::args::{ImageArgs, OutArgs};
+use crate::args::{ImageArgs, OutArgs, TrimPaths, with_suffix};
 use crate::console::Console;
 use crate::failure::Result;
-use crate::output::Value;
 
 /// Write the filesystem as a mount would leave it, with a clean log, in a new image
 #[derive(clap::Args)]
@@ -29,23 +27,29 @@ pub struct Args {
     log_output: Option<PathBuf>,
 
     /// Keep OUT without checking it, for xfs_repair to mend
-    #[arg(long)]
+    #[arg(long, conflicts_with = "trim")]
     allow_damage: bool,
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open_to_edit(Some(&args.out.output), console)?;
-    let needs_new_log = fs.replayed() && fs.geometry().has_external_log();
-    let beside_output = || {
-        let mut name = args.out.output.clone().into_os_string();
-        name.push(".log");
-        PathBuf::from(name)
+    let (output, if_exists) = (&args.out.output, args.out.if_exists());
+    let paths = if args.out.trim {
+        let defaults = TrimPaths::beside(output, &args.image, &fs);
+        let paths = TrimPaths { log: args.log_output.or(defaults.log), ..defaults };
+        paths.expect_no_input(&args.image)?;
+        console.watch(|monitor| fs.trim(output, if_exists, &paths.options(), monitor))?;
+        paths.warn_of_the_rest(&fs, console);
+        paths
+    } else {
+        let needs_new_log = fs.replayed() && fs.geometry().has_external_log();
+        let log = args.log_output.or_else(|| needs_new_log.then(|| with_suffix(output, ".log")));
+        let options = ReplayOptions::new().allow_damage(args.allow_damage);
+        let options = log.iter().fold(options, ReplayOptions::log_output);
+        console.watch(|monitor| fs.replay(output, if_exists, &options, monitor))?;
+        args.out.note_deleted_data();
+        TrimPaths { log, realtime: None }
     };
-    let log_output = args.log_output.or_else(|| needs_new_log.then(beside_output));
-    let options = ReplayOptions::new().allow_damage(args.allow_damage);
-    let options = log_output.iter().fold(options, ReplayOptions::log_output);
-    console.watch(|monitor| fs.replay(&args.out.output, args.out.if_exists(), &options, monitor))?;
-    let mut fields = vec![("replayed", fs.replayed().into())];
-    fields.extend(log_output.iter().map(|path| ("log_output", Value::Bytes(path.as_os_str().as_bytes()))));
+    let fields: Vec<_> = [("replayed", fs.replayed().into())].into_iter().chain(paths.fields()).collect();
     console.out.record(&fields)
 }

@@ -35,7 +35,7 @@ pub struct Args {
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open_to_edit(Some(&args.out.output), console)?;
     let file = args.file.open(&fs)?.ino();
-    args.out.edit(&fs, console, |edit| {
+    args.out.edit(&args.image, &fs, console, |edit| {
         // A file that cannot be written is refused before anyone types the input.
         edit.write(file, args.at, &[])?;
         let (mut at, mut piece) = (args.at, Vec::with_capacity(PIECE as usize));

@@ -2,6 +2,7 @@
 
 use std::ffi::OsStr;
 use std::io::Write;
+use std::os::unix::fs::FileExt;
 use std::process::{Command, Stdio};
 
 use serde_json::json;
@@ -113,4 +114,46 @@ fn source_date_epoch_sets_the_time() {
     assert_eq!(command.env("SOURCE_DATE_EPOCH", "soon").output().unwrap().status.code(), Some(2));
     assert!(command.env("SOURCE_DATE_EPOCH", "1000").status().unwrap().success());
     assert_eq!(xfslens!("stat", out, PHOTO, "--json").rows()[0]["mtime_ns"], 1_000_000_000_000_u64);
+}
+
+#[test]
+fn an_edit_says_that_it_keeps_deleted_data_unless_it_trims() {
+    let (input, marker) = (image("demo").scratch(), b"deleted!");
+    let free = input.path().metadata().unwrap().len() - 4096;
+    input.write(free, marker);
+    let verbs: [&[&str]; 7] = [
+        &["clone", PHOTO, NOTES],
+        &["write", NOTES, "--at", "0"],
+        &["punch", NOTES, "--range", "0+4"],
+        &["dedupe", "/copies"],
+        &["rebuild"],
+        &["replay"],
+        &["trim"],
+    ];
+    let out = input.sibling("out");
+    for (verb, flag) in verbs.into_iter().flat_map(|verb| [(verb, "--json"), (verb, "--trim")]) {
+        let mut words = vec![verb[0].as_ref(), input.path().as_os_str(), "-fo".as_ref(), out.as_os_str()];
+        words.extend(verb[1..].iter().chain([&flag]).map(OsStr::new));
+        let said = run(&words, b"new").exits(0).stderr.contains("keeps deleted data");
+        let mut found = [0; 8];
+        std::fs::File::open(&out).unwrap().read_exact_at(&mut found, free).unwrap();
+        let keeps = flag != "--trim" && verb != ["trim"];
+        assert_eq!((said, found == *marker), (keeps, keeps), "{words:?}");
+    }
+    xfslens!("dedupe", input.path(), "--trim").fails_with(&["--output"]);
+    xfslens!("replay", input.path(), "--trim", "--allow-damage", "-fo", out).fails_with(&["--allow-damage"]);
+}
+
+#[test]
+fn trim_writes_the_other_devices_beside_the_image_or_warns() {
+    let (realtime, logged, folder) = (image("realtime"), image("external-log"), temp_dir());
+    let [out, rt, log] = ["out", "out.rt", "out.log"].map(|name| folder.path().join(name));
+    let alone = xfslens!("trim", realtime.path(), "-o", out).exits(0);
+    assert!(alone.stderr.contains("the realtime device keeps its deleted data") && !rt.exists());
+    let both = xfslens!("trim", realtime.path(), "--rtdev", realtime.rtdev().unwrap(), "-fo", out, "--json");
+    assert_eq!((both.stderr.as_str(), &both.rows()[0]["rt_output"]), ("", &json!(rt)));
+
+    xfslens!("trim", logged.path(), "-fo", out).fails_with(&["external log"]);
+    xfslens!("trim", logged.path(), "--logdev", logged.logdev().unwrap(), "-fo", out).exits(0);
+    xfslens!("check", out, "--logdev", log).exits(0);
 }

@@ -1,8 +1,9 @@
-//! A sparse copy of parts of an image.
+//! A sparse copy of parts of an image, and other help with output files.
 
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
-use std::sync::OnceLock;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
 
 use super::runs::count;
 use crate::device::{ByteRanges, Device, OutputFile, read_at, written_ranges};
@@ -64,4 +65,18 @@ pub(super) fn write_sparse(bytes: &[u8], offset: u64, output: &OutputFile) -> Re
         }
     }
     write(unwritten..bytes.len())
+}
+
+/// What has been written to `output` so far.
+pub(super) fn reader_of(output: &OutputFile) -> Result<Arc<dyn Device>> {
+    Ok(Arc::new(output.file().try_clone().map_err(|cause| output.cannot_write(cause))?))
+}
+
+/// Whether two paths, which need not exist, are one name in one directory.
+pub(super) fn is_same_place(first: &Path, second: &Path) -> bool {
+    let place = |path: &Path| {
+        let path = std::path::absolute(path).ok()?;
+        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+    };
+    place(first).is_some_and(|first| Some(first) == place(second))
 }

@@ -3,14 +3,15 @@
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustix::fs::{FallocateFlags, fallocate, ioctl_ficlone};
 
-use super::copy::{copy_image, write_sparse};
+use super::copy::{copy_image, reader_of, write_sparse};
 use super::refusals::expect_sound_with_log;
 use super::runs::{Runs, count};
+use super::trim::{TrimOptions, TrimOutputs};
 use crate::device::{Device, IfExists, OutputFile};
 use crate::error::Result;
 use crate::fs::Filesystem;
@@ -32,6 +33,10 @@ pub(super) struct NewImage<'fs> {
     reflinked: bool,
     /// By bytes of the whole image. Callers count from the start of the filesystem.
     overridden: Runs<Override>,
+    path: PathBuf,
+    if_exists: IfExists,
+    /// With these, `output` holds only the changes and is thrown away: the result is a trim of them over the input.
+    trim: Option<TrimOutputs>,
 }
 
 impl<'fs> NewImage<'fs> {
@@ -40,8 +45,16 @@ impl<'fs> NewImage<'fs> {
         let (file, input) = (output.file(), fs.attachments.image.as_file());
         let reflinked = input.is_some_and(|input| ioctl_ficlone(file, input).is_ok());
         file.set_len(fs.origin().image_size).map_err(|cause| output.cannot_write(cause))?;
-        let mut new_image = Self { fs, output, reflinked, overridden: Runs::default() };
+        // The working directory may change before a trim is asked for.
+        let path = std::path::absolute(path).map_err(|cause| output.cannot_write(cause))?;
+        let mut new_image =
+            Self { fs, output, reflinked, overridden: Runs::default(), path, if_exists, trim: None };
         new_image.write_replay(fs).map(|()| new_image)
+    }
+
+    pub fn set_trim(&mut self, options: &TrimOptions) -> Result<()> {
+        self.trim = Some(TrimOutputs::create(self.fs, &self.path, self.if_exists, options)?);
+        Ok(())
     }
 
     pub fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
@@ -50,11 +63,11 @@ impl<'fs> NewImage<'fs> {
         self.output.file().write_all_at(bytes, start).map_err(|cause| self.output.cannot_write(cause))
     }
 
-    /// Takes bytes that were just read from the canvas, which spares the final copy from reading them again.
+    /// Takes bytes that were just read from this image, which spares the final copy from reading them again.
     ///
     /// Many threads may call this. Then the blocks must be named to [`note_copied`](Self::note_copied).
     pub fn copy_early(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        if self.reflinked {
+        if self.reflinked || self.trim.is_some() {
             Ok(())
         } else {
             write_sparse(bytes, self.fs.origin().offset + offset, &self.output)
@@ -62,7 +75,9 @@ impl<'fs> NewImage<'fs> {
     }
 
     pub fn note_copied(&mut self, blocks: Range<u64>) {
-        self.overridden.set(self.bytes_of(blocks), Some(Override::Written));
+        if self.trim.is_none() {
+            self.overridden.set(self.bytes_of(blocks), Some(Override::Written));
+        }
     }
 
     fn bytes_of(&self, blocks: Range<u64>) -> Range<u64> {
@@ -83,6 +98,11 @@ impl<'fs> NewImage<'fs> {
 
     /// Copies the rest, checks the result, and gives it its name. `refusal` heads the error if it is not sound.
     pub fn finish(self, refusal: &str, monitor: &mut Monitor<'_>) -> Result<()> {
+        if let Some(trim) = self.trim {
+            let (written, input) = (reader_of(&self.output)?, Arc::clone(&self.fs.attachments.image));
+            let edited = EditedImage { overridden: self.overridden, written, input };
+            return trim.write(self.fs, Arc::new(edited), refusal, monitor);
+        }
         self.copy_rest(monitor)?;
         self.expect_sound(None, refusal, monitor)?;
         self.keep()
@@ -105,11 +125,8 @@ impl<'fs> NewImage<'fs> {
         refusal: &str,
         monitor: &mut Monitor<'_>,
     ) -> Result<()> {
-        let reopen = |output: &OutputFile| -> Result<Arc<dyn Device>> {
-            Ok(Arc::new(output.file().try_clone().map_err(|cause| output.cannot_write(cause))?))
-        };
-        let log = new_log.map(reopen).transpose()?.or_else(|| self.fs.attachments.log_device.clone());
-        expect_sound_with_log(self.fs, reopen(&self.output)?, log, refusal, monitor)
+        let log = new_log.map(reader_of).transpose()?.or_else(|| self.fs.attachments.log_device.clone());
+        expect_sound_with_log(self.fs, reader_of(&self.output)?, log, refusal, monitor)
     }
 
     /// Gives the new image its name.
@@ -122,14 +139,7 @@ impl<'fs> NewImage<'fs> {
 impl Device for NewImage<'_> {
     fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         let start = self.fs.origin().offset + offset;
-        self.overridden.pieces(start..start + buffer.len() as u64).try_for_each(|(bytes, overridden)| {
-            let source: &dyn Device =
-                if overridden.is_some() { self.output.file() } else { &*self.fs.attachments.image };
-            source.read_exact_at(
-                &mut buffer[(bytes.start - start) as usize..][..count(&bytes) as usize],
-                bytes.start,
-            )
-        })
+        read_edited(&self.overridden, self.output.file(), &*self.fs.attachments.image, buffer, start)
     }
 
     fn size(&self) -> io::Result<u64> {
@@ -139,4 +149,38 @@ impl Device for NewImage<'_> {
     fn prefetch(&self, offset: u64, len: u64) {
         self.fs.volume.device.prefetch(offset, len);
     }
+}
+
+/// The whole image as the edit has left it, without a copy of the rest.
+struct EditedImage {
+    overridden: Runs<Override>,
+    written: Arc<dyn Device>,
+    input: Arc<dyn Device>,
+}
+
+impl Device for EditedImage {
+    fn read_exact_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        read_edited(&self.overridden, &*self.written, &*self.input, buffer, offset)
+    }
+
+    fn size(&self) -> io::Result<u64> {
+        self.written.size()
+    }
+
+    fn prefetch(&self, offset: u64, len: u64) {
+        self.input.prefetch(offset, len);
+    }
+}
+
+fn read_edited(
+    overridden: &Runs<Override>,
+    written: &dyn Device,
+    input: &dyn Device,
+    buffer: &mut [u8],
+    start: u64,
+) -> io::Result<()> {
+    overridden.pieces(start..start + buffer.len() as u64).try_for_each(|(bytes, overridden)| {
+        let part = &mut buffer[(bytes.start - start) as usize..][..count(&bytes) as usize];
+        if overridden.is_some() { written } else { input }.read_exact_at(part, bytes.start)
+    })
 }

@@ -118,11 +118,25 @@ pub(super) fn expect_sound_with_log(
     refusal: &str,
     monitor: &mut Monitor<'_>,
 ) -> Result<()> {
+    expect_no_damage(&reopen(fs, image, log)?, refusal, monitor)
+}
+
+/// Opens the filesystem that lies in `image` where `fs` lies in its own.
+pub(super) fn reopen(
+    fs: &Filesystem,
+    image: Arc<dyn Device>,
+    log: Option<Arc<dyn Device>>,
+) -> Result<Filesystem> {
     let mut options = OpenOptions::new().offset(fs.origin().offset).threads(fs.volume.threads);
     if let Some(log) = log {
         options = options.logdev(log);
     }
-    let report = options.open_device(image)?.check(monitor)?;
+    options.open_device(image)
+}
+
+/// Checks all of `fs`. `refusal` heads the error.
+pub(super) fn expect_no_damage(fs: &Filesystem, refusal: &str, monitor: &mut Monitor<'_>) -> Result<()> {
+    let report = fs.check(monitor)?;
     let findings = report.findings();
     // An edit neither relies on these nor makes them worse.
     let is_harmless = |code: Code| matches!(code, Code::StrayField | Code::LeftOver);

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::draft::Draft;
 use super::new_image::NewImage;
 use super::refusals::{expect_editable, expect_sound};
+use super::trim::TrimOptions;
 use crate::device::IfExists;
 use crate::error::{Error, Result};
 use crate::format::inode::Timestamp;
@@ -68,6 +69,12 @@ impl Edit<'_> {
     /// With it set, the same operations on the same image give the same bytes.
     pub fn set_time(&mut self, time: Timestamp) {
         self.time = Some(time);
+    }
+
+    /// Has the commit leave out all deleted data, as [`Filesystem::trim`] does. Otherwise the new image keeps it.
+    pub fn set_trim(&mut self, options: &TrimOptions) -> Result<()> {
+        self.expect_intact()?;
+        self.new_image.set_trim(options)
     }
 
     pub(super) fn expect_intact(&self) -> Result<()> {

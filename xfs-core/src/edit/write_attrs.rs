@@ -1,4 +1,4 @@
-//! Writing an attribute fork of a v5 filesystem: in the inode where it fits, and otherwise in blocks.
+//! Writing an attribute fork: in the inode where it fits, and otherwise in blocks.
 
 use super::file::{block_of_inode, core_mut};
 use super::fork_map::{Placement, extents_of};
@@ -9,6 +9,7 @@ use crate::addr::Ino;
 use crate::error::Result;
 use crate::format::attr::OwnedAttr;
 use crate::format::attr_fork::{AttrBlocks, encode_shortform};
+use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
 use crate::format::inode::{Dinode, EXTENT_SIZE, Fork, ForkFormat};
 use crate::format::v5_header::BlockIdentity;
@@ -70,7 +71,10 @@ fn make_room(core: &mut Dinode, bytes: usize, geometry: &Geometry) -> bool {
     if core.fork_range(Fork::Attr, geometry).len() >= bytes {
         return true;
     }
-    let both = geometry.inode_size as usize - size_of::<Dinode>();
+    if !geometry.is_v5() && !geometry.has(Feature::Attr2) {
+        return false;
+    }
+    let both = geometry.inode_size as usize - core.fork_range(Fork::Data, geometry).start;
     let left = both.saturating_sub(bytes.max(LEAST_ATTR_FORK)) / ALIGNMENT * ALIGNMENT;
     let is = |format: ForkFormat| core.format == format as u8;
     let (needed, given) = if is(ForkFormat::Device) {

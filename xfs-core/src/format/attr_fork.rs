@@ -1,4 +1,4 @@
-//! From a set of attributes to the bytes of a v5 attribute fork.
+//! From a set of attributes to the bytes of an attribute fork.
 //!
 //! The fork's blocks are the dabtree level by level, its root first, and then the remote values.
 
@@ -8,15 +8,21 @@ use zerocopy::FromZeros;
 
 use super::attr::{FLAG_LOCAL, LeafEntry, LeafHeader, NAME_ALIGNMENT, OwnedAttr, ShortHeader, hash_of};
 use super::bytes::{Be16, Be32, put};
-use super::dabtree::{self, BlockInfo, HashEntry, Role};
+use super::dabtree::{self, HashEntry, Role};
 use super::geometry::Geometry;
 use super::remote;
 use super::v5_header::BlockIdentity;
 use crate::error::Result;
 
-/// Where the entries start in a leaf and in a node. Each header is padded by four bytes.
-const LEAF_TABLE: usize = size_of::<BlockInfo>() + size_of::<LeafHeader>() + 4;
-const NODE_TABLE: usize = size_of::<BlockInfo>() + size_of::<[Be16; 2]>() + 4;
+/// Where the entries start in a leaf.
+fn leaf_table(geometry: &Geometry) -> usize {
+    dabtree::entries_at(size_of::<LeafHeader>(), geometry.is_v5())
+}
+
+/// Where they start in a node.
+fn node_table(geometry: &Geometry) -> usize {
+    dabtree::entries_at(size_of::<[Be16; 2]>(), geometry.is_v5())
+}
 
 /// The attributes as an inode would hold them, unless one is too long for that, or there are too many.
 pub(crate) fn encode_shortform(attrs: &[OwnedAttr]) -> Option<Vec<u8>> {
@@ -71,10 +77,12 @@ impl<'a> AttrBlocks<'a> {
 
         let sizes = entries.iter().map(|entry| entry.size + size_of::<LeafEntry>());
         let above = |below: &Vec<Range<usize>>| {
-            (below.len() > 1)
-                .then(|| fill(below.iter().map(|_| size_of::<HashEntry>()), block_size - NODE_TABLE))
+            (below.len() > 1).then(|| {
+                fill(below.iter().map(|_| size_of::<HashEntry>()), block_size - node_table(geometry))
+            })
         };
-        let levels = std::iter::successors(Some(fill(sizes, block_size - LEAF_TABLE)), above).collect();
+        let levels =
+            std::iter::successors(Some(fill(sizes, block_size - leaf_table(geometry))), above).collect();
         Self { geometry, entries, levels, remote_blocks }
     }
 
@@ -101,7 +109,7 @@ impl<'a> AttrBlocks<'a> {
                 block.fill(0);
                 let (role, hash) = match level {
                     0 => (Role::AttrLeaf, self.fill_leaf(&self.entries[share], &mut block)),
-                    _ => (Role::Node, fill_node(&below[share], level, &mut block)),
+                    _ => (Role::Node, fill_node(&below[share], level, &mut block, self.geometry)),
                 };
                 let sibling =
                     |at: usize| if (first..first + shares.len()).contains(&at) { at as u32 } else { 0 };
@@ -129,7 +137,7 @@ impl<'a> AttrBlocks<'a> {
 
     /// Returns the greatest hash.
     fn fill_leaf(&self, entries: &[Entry<'_>], block: &mut [u8]) -> Be32 {
-        let mut first_used = block.len();
+        let (table, mut first_used) = (leaf_table(self.geometry), block.len());
         for (index, Entry { attr, hash, size, remote }) in entries.iter().enumerate() {
             first_used -= size;
             let (name_len, mut flags) = ([attr.name.len() as u8], attr.namespace.flags());
@@ -143,23 +151,23 @@ impl<'a> AttrBlocks<'a> {
             };
             block[first_used..][..bytes.len()].copy_from_slice(&bytes);
             let entry = LeafEntry { hashval: (*hash).into(), nameidx: narrow(first_used), flags, pad2: 0 };
-            put(block, LEAF_TABLE + index * size_of::<LeafEntry>(), &entry);
+            put(block, table + index * size_of::<LeafEntry>(), &entry);
         }
-        let table_end = LEAF_TABLE + entries.len() * size_of::<LeafEntry>();
+        let table_end = table + entries.len() * size_of::<LeafEntry>();
         let mut header = LeafHeader::new_zeroed();
         [header.count, header.usedbytes, header.firstused] =
             [entries.len(), block.len() - first_used, first_used].map(narrow);
         header.freemap[0] = [table_end, first_used - table_end].map(narrow);
-        put(block, size_of::<BlockInfo>(), &header);
+        put(block, dabtree::info_size(self.geometry.is_v5()), &header);
         entries[entries.len() - 1].hash.into()
     }
 }
 
 /// Returns the greatest hash.
-fn fill_node(children: &[HashEntry], level: usize, block: &mut [u8]) -> Be32 {
-    put(block, size_of::<BlockInfo>(), &[children.len(), level].map(narrow));
+fn fill_node(children: &[HashEntry], level: usize, block: &mut [u8], geometry: &Geometry) -> Be32 {
+    put(block, dabtree::info_size(geometry.is_v5()), &[children.len(), level].map(narrow));
     for (index, child) in children.iter().enumerate() {
-        put(block, NODE_TABLE + index * size_of::<HashEntry>(), child);
+        put(block, node_table(geometry) + index * size_of::<HashEntry>(), child);
     }
     children[children.len() - 1].hash
 }

@@ -2,9 +2,9 @@
 
 use std::mem::offset_of;
 
-use zerocopy::FromZeros;
+use zerocopy::{FromZeros, IntoBytes};
 
-use super::bytes::{Be16, Be32, Be64, Le32, array, layout, put, view};
+use super::bytes::{Be16, Be32, Be64, Le32, array, layout, view};
 use super::checksum;
 use super::geometry::Geometry;
 use super::v5_header::{BlockIdentity, V5Header};
@@ -94,7 +94,7 @@ impl<'a> DaBlock<'a> {
                 V5Header { checksum_at: offset_of!(BlockInfo, crc), uuid: info.uuid, daddr, owner, lsn };
             v5_header.verify(bytes, origin, geometry)?;
         }
-        let header_at = if v5 { size_of::<BlockInfo>() } else { offset_of!(BlockInfo, crc) };
+        let header_at = info_size(v5);
         let [count, second_field] = view::<[Be16; 2]>(bytes, header_at)?.map(Be16::get);
         if role == Role::Node {
             expect_within("level", 1, MAX_LEVEL, second_field)?;
@@ -108,9 +108,9 @@ impl<'a> DaBlock<'a> {
         if self.role == Role::Node { self.second_field } else { 0 }
     }
 
-    /// Where the entries start: v5 pads each header by four bytes.
+    /// Where the entries start, after a header of this size.
     pub fn entries_at(&self, header_size: usize) -> usize {
-        self.header_at + header_size + if self.v5 { 4 } else { 0 }
+        entries_at(header_size, self.v5)
     }
 
     /// The entries of a node or of a directory's leaf.
@@ -119,7 +119,17 @@ impl<'a> DaBlock<'a> {
     }
 }
 
-/// Heads a new v5 block whose entries are in place, and gives it its checksum. A missing sibling is 0.
+/// The bytes of [`BlockInfo`] that a block has.
+pub(crate) fn info_size(v5: bool) -> usize {
+    if v5 { size_of::<BlockInfo>() } else { offset_of!(BlockInfo, crc) }
+}
+
+/// Where the entries start in a block whose role has a header of this size. v5 pads each header by four bytes.
+pub(crate) fn entries_at(header_size: usize, v5: bool) -> usize {
+    info_size(v5) + header_size + if v5 { 4 } else { 0 }
+}
+
+/// Heads a new block whose entries are in place, and on v5 gives it its checksum. A missing sibling is 0.
 pub(crate) fn seal(
     block: &mut [u8],
     role: Role,
@@ -130,14 +140,17 @@ pub(crate) fn seal(
     let info = BlockInfo {
         forw: forw.into(),
         back: back.into(),
-        magic: role.magic(true).into(),
+        magic: role.magic(geometry.is_v5()).into(),
         blkno: origin.daddr.into(),
         uuid: geometry.meta_uuid.0,
         owner: origin.owner.into(),
         ..BlockInfo::new_zeroed()
     };
-    put(block, 0, &info);
-    checksum::seal(block, offset_of!(BlockInfo, crc));
+    let len = info_size(geometry.is_v5());
+    block[..len].copy_from_slice(&info.as_bytes()[..len]);
+    if geometry.is_v5() {
+        checksum::seal(block, offset_of!(BlockInfo, crc));
+    }
 }
 
 /// Damage, unless the entries are in hash order.

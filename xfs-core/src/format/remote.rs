@@ -30,7 +30,7 @@ pub(crate) fn header_size(geometry: &Geometry) -> usize {
     if geometry.is_v5() { size_of::<RemoteHeader>() } else { 0 }
 }
 
-/// Makes `block` the v5 block that holds piece number `piece` of an attribute's value.
+/// Makes `block` the block that holds piece number `piece` of an attribute's value.
 pub(crate) fn encode_attr_piece(
     value: &[u8],
     piece: usize,
@@ -38,7 +38,7 @@ pub(crate) fn encode_attr_piece(
     origin: BlockIdentity,
     geometry: &Geometry,
 ) {
-    let room = block.len() - size_of::<RemoteHeader>();
+    let room = block.len() - header_size(geometry);
     let payload = &value[piece * room..value.len().min((piece + 1) * room)];
     let header = RemoteHeader {
         magic: ATTR_MAGIC.into(),
@@ -52,9 +52,11 @@ pub(crate) fn encode_attr_piece(
         lsn: u64::MAX.into(),
     };
     block.fill(0);
-    put(block, 0, &header);
-    block[size_of::<RemoteHeader>()..][..payload.len()].copy_from_slice(payload);
-    checksum::seal(block, offset_of!(RemoteHeader, crc));
+    block[header_size(geometry)..][..payload.len()].copy_from_slice(payload);
+    if geometry.is_v5() {
+        put(block, 0, &header);
+        checksum::seal(block, offset_of!(RemoteHeader, crc));
+    }
 }
 
 /// Verifies the next piece of a value of `len` bytes, and adds its payload to `value`.

@@ -4,7 +4,9 @@
 
 use zerocopy::{FromZeros, IntoBytes};
 
+use super::head::{LogState, LogStatus};
 use super::ring::Ring;
+use crate::error::Result;
 use crate::format::bytes::{BASIC_BLOCK, Be32, put};
 use crate::format::features::Feature;
 use crate::format::log::{BYTES_PER_HEADER, LogSector, OpHeader, RECORD_MAGIC};
@@ -29,6 +31,36 @@ impl Ring<'_> {
         let start = head % self.sectors;
         let wrapped = bytes.split_off(bytes.len().min((self.sectors - start) as usize * SECTOR));
         vec![(start * BASIC_BLOCK, bytes), (0, wrapped)]
+    }
+
+    /// Hands `write` a log that holds only an unmount record, with byte offsets. The rest of it must be zeros.
+    ///
+    /// A clean log keeps its head, and a dirty one gets the record at its head. Every other sector
+    /// gets only its cycle number, from which the head is found.
+    pub fn write_empty(
+        &self,
+        status: &LogStatus,
+        mut write: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        const SECTORS_AT_ONCE: u64 = 2048;
+        if status.head_lsn.is_none() {
+            return Ok(());
+        }
+        let len = (self.unmount_record(status.head).len() / SECTOR) as u64;
+        // The first pass over the ring has cycle 1: no record can start before it.
+        let fits_before = status.state == LogState::Clean && status.head >= self.sectors + len;
+        let head = if fits_before { status.head } else { status.head + len };
+        let (cycle, boundary) = ((head / self.sectors) as u32, head % self.sectors);
+        let written = if cycle == 1 { boundary } else { self.sectors };
+        let mut bytes = vec![0; SECTORS_AT_ONCE as usize * SECTOR];
+        for first in (0..written).step_by(SECTORS_AT_ONCE as usize) {
+            let part = &mut bytes[..SECTORS_AT_ONCE.min(written - first) as usize * SECTOR];
+            for (sector, bytes) in (first..).zip(part.chunks_exact_mut(SECTOR)) {
+                put(bytes, 0, &Be32::new(cycle - u32::from(sector >= boundary)));
+            }
+            write(first * BASIC_BLOCK, part)?;
+        }
+        self.unmount_at(head - len).iter().try_for_each(|(offset, bytes)| write(*offset, bytes))
     }
 
     /// Padded as the kernel pads, which takes the head to be aligned. Like that of `mkfs.xfs`, it has no checksum.

@@ -1,5 +1,6 @@
 //! Edits, judged by the kernel, `xfs_repair` and the recorded answers.
 
+mod churn;
 mod dedupe;
 mod differential;
 mod operations;
@@ -9,3 +10,4 @@ mod refusals;
 mod script;
 mod space;
 mod support;
+mod trim;

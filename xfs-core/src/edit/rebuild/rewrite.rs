@@ -14,6 +14,7 @@ use crate::edit::group::Group;
 use crate::edit::new_image::NewImage;
 use crate::edit::refusals::expect_editable;
 use crate::edit::space::Space;
+use crate::edit::trim::TrimOptions;
 use crate::edit::write_ag::sort_and_join;
 use crate::edit::writer::Writer;
 use crate::error::Result;
@@ -59,7 +60,27 @@ impl Filesystem {
         monitor: &mut Monitor<'_>,
     ) -> Result<Rebuilt> {
         expect_editable(self)?;
-        let new_image = NewImage::create(self, output.as_ref(), if_exists)?;
+        self.rebuild_into(NewImage::create(self, output.as_ref(), if_exists)?, monitor)
+    }
+
+    /// The same, and leaves out all deleted data, as [`trim`](Self::trim) does.
+    ///
+    /// Blocks that nothing owns are then gone from the new image, so look at [`Rebuilt::conflicts`] before
+    /// the input is thrown away.
+    pub fn rebuild_trimmed(
+        &self,
+        output: impl AsRef<Path>,
+        if_exists: IfExists,
+        options: &TrimOptions,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Rebuilt> {
+        expect_editable(self)?;
+        let mut new_image = NewImage::create(self, output.as_ref(), if_exists)?;
+        new_image.set_trim(options)?;
+        self.rebuild_into(new_image, monitor)
+    }
+
+    fn rebuild_into(&self, new_image: NewImage<'_>, monitor: &mut Monitor<'_>) -> Result<Rebuilt> {
         let mut survey = Survey::take(self, monitor)?;
         let ags: Vec<Ag<'_>> = self.ags().collect();
         let hear = |unit: usize| {

@@ -34,6 +34,13 @@ impl Finisher<'_> {
         Ok(())
     }
 
+    /// Has the fork made anew from its complete attributes, by a change that changes none of them.
+    pub(super) fn note_attr_rewrite(&mut self, ino: Ino) -> Result<()> {
+        let nothing = AttrChange { ino, generation: None, namespace: Namespace::User, old: None, new: None };
+        self.inode(ino, None)?.attr_changes.push(nothing);
+        Ok(())
+    }
+
     pub(super) fn change_attributes(&mut self, ino: Ino, changed: &mut ChangedInode) -> Result<()> {
         let inode = self.fs.linked_inode(ino)?;
         if changed.maps[Fork::Attr as usize].is_some() {

@@ -58,6 +58,17 @@ impl Filesystem {
         *overlay = finished;
         Ok(obstacle)
     }
+
+    /// Frees unlinked inodes and staging extents in the empty `overlay`, although no log asks for it.
+    ///
+    /// The attribute forks of `incomplete` are written anew, without their incomplete attributes.
+    pub(in crate::edit) fn free_leftovers(&self, incomplete: &[Ino], overlay: &mut Overlay) -> Result<()> {
+        let mut finisher = Finisher::new(self, overlay.clone());
+        incomplete.iter().try_for_each(|&ino| finisher.note_attr_rewrite(ino))?;
+        finisher.run(&Intents::default(), true)?;
+        *overlay = finisher.writer.new_image;
+        Ok(())
+    }
 }
 
 impl<'fs> Finisher<'fs> {

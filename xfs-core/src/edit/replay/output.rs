@@ -7,7 +7,7 @@ use std::sync::Arc;
 use zerocopy::FromBytes;
 
 use crate::device::{Device, IfExists, OutputFile, read_at, size_of_device};
-use crate::edit::copy::copy_image;
+use crate::edit::copy::{copy_image, is_same_place};
 use crate::edit::new_image::NewImage;
 use crate::edit::refusals::expect_copyable;
 use crate::error::{Error, ErrorKind, Result};
@@ -100,6 +100,14 @@ impl Filesystem {
         Ok(output)
     }
 
+    /// The sequence number for the superblock of a copy, if an external log was replayed into it.
+    ///
+    /// A second replay of the old log would ruin the copy. The kernel refuses a log that is behind the superblock.
+    pub(in crate::edit) fn lsn_past_external_log(&self) -> Option<u64> {
+        let applies = self.replayed() && self.geometry().has_external_log() && self.geometry().is_v5();
+        self.log_ring().filter(|_| applies).map(|ring| ring.lsn(self.log_status().head + 1).0)
+    }
+
     fn unmount_writes(&self) -> Vec<(u64, Vec<u8>)> {
         let ring = self.log_ring().filter(|_| self.replayed());
         ring.map_or_else(Vec::new, |ring| ring.unmount_at(self.log_status().head))
@@ -109,7 +117,7 @@ impl Filesystem {
 impl NewImage<'_> {
     /// Writes what the replay of `fs` changed in memory, if anything, and makes an internal log clean.
     pub(in crate::edit) fn write_replay(&mut self, fs: &Filesystem) -> Result<()> {
-        let (Some(overlay), Some(ring), geometry) = (fs.overlay(), fs.log_ring(), fs.geometry()) else {
+        let (Some(overlay), geometry) = (fs.overlay(), fs.geometry()) else {
             return Ok(());
         };
         let mut buffer = Vec::new();
@@ -127,23 +135,11 @@ impl NewImage<'_> {
                 .iter()
                 .try_for_each(|(offset, bytes)| self.write(start + offset, bytes));
         }
-        if !geometry.is_v5() {
-            return Ok(());
-        }
-        // A second replay of the old log would ruin the image. The kernel refuses a log that is behind the superblock.
+        let Some(lsn) = fs.lsn_past_external_log() else { return Ok(()) };
         let mut sector = fs.volume.read(0, geometry.sector_size)?;
         let (sb, _) = Superblock::mut_from_prefix(&mut sector).expect("a sector holds a superblock");
-        sb.lsn.set(ring.lsn(fs.log_status().head + 1).0);
+        sb.lsn.set(lsn);
         checksum::seal(&mut sector, superblock::CHECKSUM_AT);
         self.write(0, &sector)
     }
-}
-
-/// Whether two paths, which need not exist, are one name in one directory.
-fn is_same_place(first: &Path, second: &Path) -> bool {
-    let place = |path: &Path| {
-        let path = std::path::absolute(path).ok()?;
-        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
-    };
-    place(first).is_some_and(|first| Some(first) == place(second))
 }
