@@ -25,6 +25,7 @@ cargo_build = [
 ]
 manifests = files(
   'Cargo.lock', 'Cargo.toml', 'xfs-capi/Cargo.toml', 'xfs-cli/Cargo.toml', 'xfs-core/Cargo.toml', 'xfs-volumes/Cargo.toml',
+  'xfs-live/Cargo.toml',
 )
 features = get_option('volumes') ? [] : ['--no-default-features']
 

@@ -5,8 +5,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::verbs::{
-    cat, check, clone, dedupe, demo, diff, du, dump, extents, extract, generate, info, log, ls, map, mount,
-    owners, punch, rebuild, recover, replay, shared, stat, trim, used, volumes, write,
+    cat, check, clone, dedupe, demo, df, diff, du, dump, extents, extract, generate, info, log, ls, map,
+    mount, owners, punch, rebuild, recover, replay, shared, stat, trim, used, volumes, write,
 };
 
 const EXAMPLES: &str = "\
@@ -45,6 +45,7 @@ enum Verb {
     Info(info::Args),
     Volumes(volumes::Args),
     Owners(owners::Args),
+    Df(df::Args),
     Du(du::Args),
     Shared(shared::Args),
     Diff(diff::Args),
@@ -80,6 +81,7 @@ impl Command {
             Verb::Info(args) => info::run(args, console),
             Verb::Volumes(args) => volumes::run(args, console),
             Verb::Owners(args) => owners::run(args, console),
+            Verb::Df(args) => df::run(args, console),
             Verb::Du(args) => du::run(args, console),
             Verb::Shared(args) => shared::run(args, console),
             Verb::Diff(args) => diff::run(args, console),

@@ -1,6 +1,6 @@
 //! What `du` and `shared` print, whether it was learnt from an image or from a mounted filesystem.
 
-use xfs_core::{Label, Sharer, UsageReport};
+use xfs_core::{Label, Names, Sharer, UsageReport};
 
 pub struct Measured {
     /// What to call each subject.
@@ -38,3 +38,13 @@ impl Missing {
 
 /// Each sharer with its paths if they were asked for, and what it is if it has none.
 pub type NamedSharers = Vec<(Option<Vec<Vec<u8>>>, Option<Label>, Sharer)>;
+
+/// Pairs two lists that are in order of inode numbers. `names` is empty if they were not asked for.
+pub fn with_names(sharers: Vec<Sharer>, names: Vec<Names>) -> NamedSharers {
+    let mut names = names.into_iter();
+    let named = |sharer| match names.next() {
+        Some(names) => (Some(names.paths), names.label, sharer),
+        None => (None, None, sharer),
+    };
+    sharers.into_iter().map(named).collect()
+}

@@ -49,6 +49,10 @@ pub enum WarningKind {
     Conflict,
     /// The destination of some files cannot keep one of their properties, such as their owners.
     NotPreserved,
+    /// No chunk of inodes can be added, so making files fails once the free inodes are taken.
+    NoRoomForInodes,
+    /// Mounted files have blocks staged for a copy on write, which the figures leave out.
+    CopyOnWrite,
 }
 
 /// A reason for care with an answer that is otherwise whole. Displays as one line for people.

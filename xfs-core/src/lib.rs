@@ -22,6 +22,7 @@
 //! | Read files and directories | [`Filesystem::resolve`], [`Inode`] |
 //! | Copy files out | [`Filesystem::extract`], [`Filesystem::deleted_files`] |
 //! | Measure shared space | [`Filesystem::usage`], [`Inode::sharers`], [`Inode::diff`] |
+//! | See where the space is | [`Filesystem::capacity`], [`Filesystem::space`], [`Filesystem::free_space`] |
 //! | Check and recover | [`Filesystem::check`], [`Filesystem::recover`] |
 //! | See what a crash cut off | [`Filesystem::replayed`], [`Filesystem::log_transactions`] |
 //! | Write a changed copy | [`Filesystem::edit`], [`Filesystem::rebuild`], [`Filesystem::trim`] |
@@ -58,6 +59,8 @@ mod analysis;
 
 mod sharing;
 
+mod space;
+
 mod remains;
 
 mod deleted;
@@ -69,6 +72,9 @@ mod check;
 mod edit;
 
 mod recovery;
+
+#[doc(hidden)]
+pub mod for_live;
 
 #[cfg(test)]
 mod tests;
@@ -105,6 +111,7 @@ pub use sharing::{
     Cell, FreeBucket, Inventory, Layout, RefcountBytes, Run, SharedRange, Sharer, SpaceKind, SpaceMap, Strip,
     Subject, Usage, UsageOptions, UsageReport, UsageRow, UsedBlocks, UsedExtent,
 };
+pub use space::{AgFreeSpace, Capacity, SpaceReport, SpaceRow, SpaceUse};
 pub use trees::extents::{Extent, Extents};
 pub use trees::free_space::{Bno, Cnt, FreeExtent};
 pub use trees::inodes::{Finobt, Inobt, InodeChunk, InodeChunks};

@@ -153,6 +153,9 @@ impl OpenArgs {
 
 /// Names the image, unless the error does.
 pub fn cannot_open(path: &Path, error: xfs_core::Error) -> Failure {
+    if let Some(hint) = crate::live::hint(path) {
+        return hint;
+    }
     let message = hinted(&error, error.hint());
     match message.contains(&*path.to_string_lossy()) {
         true => Failure::new(message),

@@ -1,8 +1,7 @@
 //! `IMAGE FILE...`, or `--live FILE...`.
 
 use std::ffi::OsString;
-use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use xfs_core::Filesystem;
 
@@ -10,7 +9,7 @@ use super::file::FileArg;
 use super::image::OpenArgs;
 use crate::console::Console;
 use crate::failure::{Failure, Result};
-use crate::live::LiveOptions;
+use crate::live;
 
 #[derive(clap::Args)]
 pub struct SourceArgs {
@@ -19,7 +18,7 @@ pub struct SourceArgs {
     words: Vec<OsString>,
 
     /// Ask the kernel about a mounted XFS, instead of reading an image
-    #[arg(long, conflicts_with_all = ["rtdev", "logdev", "partition", "offset", "volume", "with", "with_rescued"])]
+    #[arg(long, conflicts_with_all = live::IMAGE_ONLY)]
     live: bool,
 
     #[command(flatten)]
@@ -28,34 +27,48 @@ pub struct SourceArgs {
 
 pub enum Source {
     Image(Box<Filesystem>, Vec<FileArg>),
-    Live(LiveOptions, Vec<PathBuf>),
+    Live(xfs_live::OpenOptions, Vec<PathBuf>),
+}
+
+impl OpenArgs {
+    /// Those of the options that apply to a mounted filesystem.
+    pub fn to_live(&self) -> xfs_live::OpenOptions {
+        xfs_live::OpenOptions::new().threads(self.threads.unwrap_or(0).into()).no_rmap(self.no_rmap)
+    }
 }
 
 impl SourceArgs {
     /// Opens the image, once it is clear that there are as many files as are `wanted`.
     pub fn open(self, wanted: Option<usize>, console: &Console) -> Result<Source> {
-        let given = self.words.len() - usize::from(!self.live);
+        let (image, given) = (Path::new(&self.words[0]), self.words.len() - usize::from(!self.live));
+        if !self.live && image.is_dir() {
+            let message =
+                format_args!("{} is a directory, not an image: did you mean --live?", image.display());
+            return Err(Failure::new(message));
+        }
         if let Some(wanted) = wanted.filter(|&wanted| wanted != given) {
             let image = if self.live { "" } else { "IMAGE and " };
             let files = if wanted == 1 { "one FILE".into() } else { format!("{wanted} FILEs") };
-            return Err(Failure::new(format_args!("expected {image}{files}, found {given}: see --help")));
+            let advice = if self.may_mean_live() { "did you mean --live?" } else { "see --help" };
+            return Err(Failure::new(format_args!("expected {image}{files}, found {given}: {advice}")));
         }
-        let mut words = self.words.into_iter();
         if self.live {
-            let all_cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-            let threads = self.open.threads.map_or_else(all_cores, usize::from);
             return Ok(Source::Live(
-                LiveOptions { threads, no_rmap: self.open.no_rmap },
-                words.map(PathBuf::from).collect(),
+                self.open.to_live(),
+                self.words.into_iter().map(PathBuf::from).collect(),
             ));
         }
-        let image = PathBuf::from(words.next().unwrap_or_default());
-        if image.is_dir() {
-            return Err(Failure::new(format_args!(
-                "{} is a directory, not an image: did you mean --live?",
-                image.display()
-            )));
-        }
-        Ok(Source::Image(Box::new(self.open.open(&image, console)?), words.map(FileArg::from).collect()))
+        let fs = self.open.open(image, console).map_err(|failure| match failure {
+            Failure::Message(message) if self.may_mean_live() => {
+                Failure::new(format_args!("{message}; to ask about the mounted file itself, give --live"))
+            }
+            other => other,
+        })?;
+        Ok(Source::Image(Box::new(fs), self.words.into_iter().skip(1).map(FileArg::from).collect()))
+    }
+
+    /// Whether every word is a path on a mounted XFS, though `--live` was not given.
+    fn may_mean_live(&self) -> bool {
+        !self.live && self.words.iter().all(|word| live::is_on_xfs(word.as_ref()))
     }
 }

@@ -1,4 +1,5 @@
 use std::cmp::Reverse;
+use std::ffi::OsString;
 
 use xfs_core::{Filesystem, RefcountBytes, Subject, Usage, UsageOptions};
 
@@ -25,7 +26,16 @@ Examples:
   xfslens du disk.img /backups/monday.img /backups/tuesday.img --total
   xfslens du disk.img --by-refcount
   xfslens du --live /backups/*")]
+#[command(disable_help_flag = true)]
 pub struct Args {
+    /// Print one row for each argument, as is the default
+    #[arg(short, long, conflicts_with_all = ["depth", "all"])]
+    summarize: bool,
+
+    /// Print sizes like 1.5 GiB, as is the default
+    #[arg(short, long, conflicts_with = "bytes")]
+    human_readable: bool,
+
     /// Add a row for all the arguments as one set
     #[arg(short = 'c', long)]
     total: bool,
@@ -52,6 +62,21 @@ pub struct Args {
 
     #[command(flatten)]
     source: SourceArgs,
+
+    /// Print help
+    #[arg(long, action = clap::ArgAction::Help)]
+    help: Option<bool>,
+}
+
+/// `-h` means what it does to du(1), unless it is all that follows the verb.
+pub fn with_help_restored(mut words: Vec<OsString>) -> Vec<OsString> {
+    if let [_, verb, flag] = &mut words[..]
+        && (verb == "du" || verb == "df")
+        && flag == "-h"
+    {
+        *flag = "--help".into();
+    }
+    words
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]

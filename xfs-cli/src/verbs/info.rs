@@ -1,11 +1,11 @@
-use xfs_core::{Feature, Filesystem, GroupNumber};
+use xfs_core::{Capacity, Feature, Filesystem, GroupNumber};
 
 use crate::args::ImageArgs;
 use crate::console::Console;
 use crate::failure::Result;
 use crate::output::Value;
 
-/// Show a filesystem's geometry, its features and the state of its log
+/// Show a filesystem's geometry, its free space, its features and the state of its log
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   xfslens info disk.img
@@ -27,11 +27,20 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     }
     let (geometry, origin) = (fs.geometry(), fs.origin());
     let given = |exists: bool, number: u32| Value::or_absent(exists.then_some(number));
+    // The rest is worth having from a damaged filesystem too.
+    let capacity =
+        fs.capacity().map_err(|error| console.warn(format_args!("the free space is unknown: {error}"))).ok();
+    let bytes =
+        |field: fn(Capacity) -> u64| capacity.map_or(Value::Null, |capacity| Value::Size(field(capacity)));
     console.out.record(&[
         ("version", u32::from(geometry.version).into()),
         ("uuid", Value::Text(&geometry.uuid.to_string())),
         ("label", Value::or_absent(Some(&geometry.label[..]).filter(|label| !label.is_empty()))),
         ("size", Value::Size(geometry.blocks * u64::from(geometry.block_size))),
+        ("used_bytes", bytes(|capacity| capacity.used)),
+        ("free_bytes", bytes(|capacity| capacity.free)),
+        ("available_bytes", bytes(|capacity| capacity.available)),
+        ("space_of", Value::or_absent(capacity.filter(|capacity| capacity.realtime).map(|_| "realtime"))),
         ("block_size", geometry.block_size.into()),
         ("sector_size", geometry.sector_size.into()),
         ("inode_size", geometry.inode_size.into()),

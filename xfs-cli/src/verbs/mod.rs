@@ -5,6 +5,7 @@ pub mod check;
 pub mod clone;
 pub mod dedupe;
 pub mod demo;
+pub mod df;
 pub mod diff;
 pub mod du;
 pub mod dump;

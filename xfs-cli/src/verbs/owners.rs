@@ -1,3 +1,5 @@
+mod live;
+
 use std::ops::Range;
 use std::os::unix::fs::FileTypeExt;
 use std::path::PathBuf;
@@ -27,6 +29,7 @@ Examples:
   xfslens owners disk.img --block 1/100
   xfslens owners /dev/sdb --sector 123456+8
   xfslens owners /dev/sdb --sector \"$(dmesg | grep 'dev sdb')\"
+  xfslens owners --live /srv --sector 123456
   xfslens owners rescued.img --ddrescue rescued.map --summary --json
   badblocks -b 4096 /dev/sdb | xfslens owners /dev/sdb --badblocks - --badblocks-size 4096
   xfslens owners disk.img --on-rtdev --sector 123456+8
@@ -75,6 +78,14 @@ pub struct Args {
     /// Do not look up the owners' names
     #[arg(long)]
     no_paths: bool,
+
+    /// Ask the kernel about the mounted XFS that IMAGE is a path on, or the device of
+    #[arg(long, conflicts_with_all = crate::live::IMAGE_ONLY, conflicts_with_all = ["on_rtdev", "ddrescue", "rt_ddrescue"])]
+    live: bool,
+
+    /// With --live and a path: sectors and bytes count from the start of the partition, not of the whole disk
+    #[arg(long, requires = "live")]
+    on_partition: bool,
 }
 
 fn blocks_in_group(text: &str) -> std::result::Result<(BlockAddr, u64), String> {
@@ -201,6 +212,9 @@ fn unrescued(fs: &Filesystem) -> ByteRanges {
 }
 
 pub fn run(args: Args, console: &mut Console) -> Result {
+    if args.live {
+        return live::run(&args, console);
+    }
     let path = &args.image.path;
     let ((options, lost), given) = (args.image.options.to_options(path, console)?, args.bytes()?);
     let asked = union(&given, &lost);

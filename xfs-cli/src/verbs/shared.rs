@@ -6,7 +6,7 @@ use crate::args::{FileArg, Source, SourceArgs};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::live;
-use crate::measured::NamedSharers;
+use crate::measured::{NamedSharers, with_names};
 use crate::output::Value;
 
 /// Tell which other files share blocks with a file, and how much
@@ -87,11 +87,6 @@ fn in_image(
     let inode = file.open(fs)?;
     let sharers = console.ask(|monitor| inode.sharers(with_ranges, monitor))?;
     let inodes = sharers.iter().map(|sharer| sharer.ino).filter(|_| with_paths);
-    // Both lists are in order of inode numbers.
-    let mut names = console.ask(|monitor| fs.names(inodes, monitor))?.into_iter();
-    let named = |sharer| match names.next() {
-        Some(names) => (Some(names.paths), names.label, sharer),
-        None => (None, None, sharer),
-    };
-    Ok(sharers.into_iter().map(named).collect())
+    let names = console.ask(|monitor| fs.names(inodes, monitor))?;
+    Ok(with_names(sharers, names))
 }

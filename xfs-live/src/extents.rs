@@ -6,9 +6,9 @@ use std::ops::Range;
 use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
 
-use xfs_core::{Ino, Layout, Run};
+use xfs_core::{Fork, Ino, Layout, Run};
 
-use super::ioctl::{FiemapBuffer, FileExtent, is_realtime};
+use super::ioctl::{FiemapBuffer, FileExtent, is_realtime, visit_fork};
 
 /// Where the realtime device's blocks are numbered from: past the end of any data device.
 pub const REALTIME_START: u64 = 1 << 62;
@@ -22,23 +22,30 @@ pub struct FileMap {
     pub shared: Vec<Range<u64>>,
     /// Bytes of the file that were written after the flush, and have no place on disk yet.
     pub unplaced: Vec<Range<u64>>,
+    /// At least this many bytes are staged for its next copies on write.
+    pub staged: u64,
 }
 
 impl FileMap {
     pub fn read(file: &File, block_size: u32, buffer: &mut FiemapBuffer) -> io::Result<Self> {
         let metadata = file.metadata()?;
         let (ino, size, nlink) = (Ino(metadata.ino()), metadata.size(), metadata.nlink() as u32);
-        let mut map = Self { ino, nlink, size, runs: Vec::new(), shared: Vec::new(), unplaced: Vec::new() };
+        let (runs, shared, unplaced, staged) = Default::default();
+        let mut map = Self { ino, nlink, size, runs, shared, unplaced, staged };
         let device_start = if is_realtime(file.as_fd())? { REALTIME_START } else { 0 };
-        let mut next = 0;
+        let (mut next, mut mapped) = (0, 0);
         loop {
             let extents = buffer.read(file.as_fd(), next)?;
             extents.iter().for_each(|extent| map.add(extent, device_start, block_size.into()));
+            mapped += extents.iter().map(|extent| extent.length).sum::<u64>();
             match extents.last() {
                 Some(last) if last.flags & FileExtent::LAST == 0 => next = last.logical + last.length,
-                _ => return Ok(map),
+                _ => break,
             }
         }
+        let unmapped = (metadata.blocks() * 512).saturating_sub(mapped);
+        map.staged = staged_among(unmapped, file, map.runs.len() as u64, block_size.into())?;
+        Ok(map)
     }
 
     fn add(&mut self, extent: &FileExtent, device_start: u64, block_size: u64) {
@@ -60,4 +67,22 @@ impl FileMap {
     pub fn into_layout(self, block_size: u32) -> Layout {
         Layout::new(block_size, self.size, self.runs)
     }
+}
+
+/// How much of the `unmapped` bytes that `stat` counts beyond a file's data must be in its copy-on-write fork.
+///
+/// Only a debugging kernel shows that fork. So this takes away all else that `stat` counts: the attribute
+/// fork, and the largest tree that the file's `extents` can have.
+fn staged_among(unmapped: u64, file: &File, extents: u64, block_size: u64) -> io::Result<u64> {
+    // A leaf is at least half full of 16-byte records, and each level above adds less than a half again.
+    let tree =
+        |extents: u64| if extents < 2 { 0 } else { 2 * extents.div_ceil(block_size / 32 - 3) * block_size };
+    let (excess, mut attributes, mut attribute_extents) = (unmapped.saturating_sub(tree(extents)), 0, 0);
+    if excess > 0 {
+        visit_fork(file.as_fd(), Fork::Attr, |run| {
+            attributes += run.len;
+            attribute_extents += 1;
+        })?;
+    }
+    Ok(excess.saturating_sub(attributes + tree(attribute_extents)))
 }

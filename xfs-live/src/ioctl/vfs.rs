@@ -1,11 +1,11 @@
-//! The three ioctls that `--live` needs. This is the command's only unsafe code.
-
-#![allow(unsafe_code)]
+//! The ioctls that XFS has in common with other filesystems: FIEMAP, GETFSMAP and FSGETXATTR.
 
 use std::os::fd::BorrowedFd;
 
 use rustix::io::{Result, retry_on_intr};
 use rustix::ioctl::{Opcode, Updater, ioctl, opcode};
+
+use super::Page;
 
 /// Records that one call returns.
 const PAGE: usize = 512;
@@ -65,7 +65,9 @@ pub struct Fsmap {
 }
 
 impl Fsmap {
-    pub const SHARED: u32 = 0x8;
+    pub const UNWRITTEN: u32 = 0x1;
+    pub const ATTR_FORK: u32 = 0x2;
+    pub const EXTENT_MAP: u32 = 0x4;
     pub const SPECIAL_OWNER: u32 = 0x10;
     pub const LAST: u32 = 0x20;
 
@@ -94,21 +96,8 @@ struct FsmapHead {
 const _: () = assert!(size_of::<FiemapHead>() == 32 && size_of::<FileExtent>() == 56);
 const _: () = assert!(size_of::<FsmapHead>() == 192 && size_of::<Fsmap>() == 64);
 
-/// A request, followed by room for its answer.
-#[repr(C)]
-struct Page<Head, Record> {
-    head: Head,
-    records: [Record; PAGE],
-}
-
-impl<Head: Default, Record: Copy + Default> Default for Page<Head, Record> {
-    fn default() -> Self {
-        Self { head: Head::default(), records: [Record::default(); PAGE] }
-    }
-}
-
 #[derive(Default)]
-pub struct FiemapBuffer(Page<FiemapHead, FileExtent>);
+pub struct FiemapBuffer(Page<FiemapHead, FileExtent, PAGE>);
 
 impl FiemapBuffer {
     /// The next extents of `file` from byte `start` on, after its dirty pages have been written.
@@ -126,7 +115,7 @@ impl FiemapBuffer {
 }
 
 #[derive(Default)]
-pub struct FsmapBuffer(Page<FsmapHead, Fsmap>);
+pub struct FsmapBuffer(Page<FsmapHead, Fsmap, PAGE>);
 
 impl FsmapBuffer {
     /// The next mappings between two keys. A record of an earlier answer is the key that continues after it.
