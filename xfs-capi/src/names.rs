@@ -86,8 +86,9 @@ pub unsafe extern "C" fn xfslens_names(
     let ask = || {
         // SAFETY: the header's contract.
         let (inos, mut monitor) = unsafe { (array(inos, count, "inos")?, monitor_of(monitor)?) };
-        let answer = required(fs, "fs")?.0.names(inos.iter().copied().map(Ino), &mut monitor)?;
-        Ok(xfslens_iter::answering(answer, xfslens_inode_names::new))
+        let answer = required(fs, "fs")?.0.name_index(inos.iter().copied().map(Ino), &mut monitor)?;
+        let (index, caveats) = answer.into_parts();
+        Ok(xfslens_iter::over(index.into_names(), xfslens_inode_names::new).with(&caveats))
     };
     guard(|| give(iter, "iter", ask))
 }

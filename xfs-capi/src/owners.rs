@@ -9,7 +9,7 @@ use xfs_core::{Caveats, Filesystem, OwnerIndex};
 use crate::address::{block_set, xfslens_range};
 use crate::boundary::{array, give, required};
 use crate::error::{free, guard};
-use crate::iter::xfslens_iter;
+use crate::iter::{listing, xfslens_iter};
 use crate::mapping::xfslens_mapping;
 use crate::monitor::{monitor_of, xfslens_monitor};
 use crate::open::xfslens_fs;
@@ -40,8 +40,13 @@ pub unsafe extern "C" fn xfslens_owners(
         let (ranges, mut monitor) = unsafe { (array(ranges, count, "ranges")?, monitor_of(monitor)?) };
         let fs = &required(fs, "fs")?.0;
         let (blocks, outside) = block_set(fs, ranges)?;
-        let answer = fs.owners(&blocks, &mut monitor)?;
-        Ok(xfslens_iter::answering(answer, |mapping, _| xfslens_mapping::new(mapping)).with(&outside))
+        let mut caveats = Caveats::default();
+        let iter = xfslens_iter::borrowing(fs, |fs| {
+            let scan;
+            (scan, caveats) = fs.scan_owners(&blocks, &mut monitor)?.into_parts();
+            Ok(listing(scan, |mapping, _| xfslens_mapping::new(mapping)))
+        })?;
+        Ok(iter.with(&caveats).with(&outside))
     };
     guard(|| give(iter, "iter", ask))
 }

@@ -82,7 +82,9 @@ mod tests;
 pub use addr::{
     AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, FsBlock, GroupNumber, Ino, RtBlock, RtGroupNumber,
 };
-pub use analysis::{BlockSet, Hit, HitKind, Label, LostNames, Mapping, Names, OwnerIndex, Recovered};
+pub use analysis::{
+    BlockSet, Hit, HitKind, Label, LostNames, Mapping, NameIndex, Names, OwnerIndex, OwnerScan, Recovered,
+};
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};

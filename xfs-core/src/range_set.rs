@@ -53,3 +53,14 @@ impl RangeSet {
         Self(left)
     }
 }
+
+/// Adds `span` to `ranges`, as part of the last one if it starts in that or at its end.
+///
+/// Sorted input, of which there is the most, then takes no more room than the set that it makes.
+#[inline]
+pub(crate) fn push_joined(ranges: &mut Vec<Range<u64>>, span: Range<u64>) {
+    match ranges.last_mut() {
+        Some(last) if (last.start..=last.end).contains(&span.start) => last.end = last.end.max(span.end),
+        _ => ranges.push(span),
+    }
+}

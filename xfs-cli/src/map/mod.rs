@@ -7,8 +7,8 @@ use xfs_core::{Cell, Geometry, Names, RefcountBytes, SpaceKind, SpaceMap, Strip,
 use crate::output::{Value, escape, json};
 
 pub const LISTED_DIRECTORIES: usize = 10;
-/// A longer path loses its middle.
-const MAX_NAME_CHARACTERS: usize = 120;
+/// A longer path loses its middle. This keeps the tables of directories under 150 kB, whatever their names.
+const MAX_NAME_CHARACTERS: usize = 1024;
 /// What the names of files may add to the page. The cells take at most 1.4 MB.
 const NAME_BUDGET: usize = 300_000;
 

@@ -52,7 +52,9 @@ const blocksOf = (kind, among = cells) => sum(among, (cell) => cell.blocks[kind]
 
 // Shared data runs from amber at two mappings to plum at the top of the scale.
 const RAMP = [[247, 190, 72], [240, 116, 56], [206, 44, 92], [124, 24, 104]];
-const topRefcount = Math.min(1024, Math.max(8, ...cells.map((cell) => cell.maxRefcount)));
+const maxRefcount = Math.max(2, ...cells.map((cell) => cell.maxRefcount));
+// The scale never ends below 8, so that a few clones do not look like heavy sharing.
+const topRefcount = Math.min(1024, Math.max(8, maxRefcount));
 function heat(refcount) {
   const along = Math.min(1, Math.log(Math.max(refcount, 2) / 2) / Math.log(topRefcount / 2)) * (RAMP.length - 1);
   const index = Math.min(RAMP.length - 2, Math.floor(along));
@@ -158,10 +160,13 @@ function showStrips() {
 }
 
 function showLegend() {
-  const ramp = swatch(`linear-gradient(90deg, ${RAMP.map((colour) => `rgb(${colour})`)})`, "ramp");
-  const scale = `${count(topRefcount)}${cells.some((cell) => cell.maxRefcount > topRefcount) ? "+" : ""}`;
+  // The key shows only the part of the scale that is in use.
+  const most = Math.min(maxRefcount, topRefcount);
+  const stops = [0, 1, 2, 3, 4, 5, 6].map((step) => heat(2 * (most / 2) ** (step / 6)));
+  const ramp = swatch(`linear-gradient(90deg, ${stops})`, "ramp");
+  const times = most === 2 ? "twice" : `2 to ${count(most)}${maxRefcount > most ? "+" : ""} times`;
   for (const kind of Object.keys(COLOURS).filter((kind) => blocksOf(kind) > 0)) {
-    const key = kind === SHARED ? [ramp, `shared 2 to ${scale} times`] : [swatch(COLOURS[kind]), kind];
+    const key = kind === SHARED ? [ramp, `shared ${times}`] : [swatch(COLOURS[kind]), kind];
     byId("legend").append(element("li", {}, ...key, element("span", { className: "label" }, blockSize(blocksOf(kind)))));
   }
 }
@@ -174,7 +179,9 @@ function showTable(id, [nameHeading, ...figureHeadings], rows) {
   for (const [name, bytes, colour, other] of rows) {
     const bar = element("div", { className: "bar", style: `width: ${(100 * bytes) / most}%; background: ${colour}` });
     const figures = [bar, size(bytes), other].map((content) => element("td", {}, content));
-    byId(id).append(element("tr", {}, element("td", { title: name }, name), ...figures));
+    // A long path goes on in the next line, after a slash where it can.
+    const parts = name.split(/(?<=\/)/).flatMap((part) => [part, element("wbr", {})]);
+    byId(id).append(element("tr", {}, element("td", {}, ...parts), ...figures));
   }
 }
 

@@ -1,3 +1,5 @@
+//! `du`: the usage of files and directories, from an image or a mount, as rows.
+
 use std::cmp::Reverse;
 use std::ffi::OsString;
 
@@ -90,8 +92,11 @@ enum SortKey {
 
 pub fn run(args: Args, console: &mut Console) -> Result {
     let size = if args.bytes { Value::Number } else { Value::Size };
-    let options =
-        UsageOptions::new().depth(args.depth.unwrap_or(if args.all { u32::MAX } else { 0 })).all(args.all);
+    let options = match (args.depth, UsageOptions::new().all(args.all)) {
+        (Some(depth), options) => options.depth(depth),
+        (None, options) if args.all => options.any_depth(),
+        (None, options) => options,
+    };
     let Measured { names, report, missing } = match args.source.open(None, console)? {
         Source::Live(live, paths) => live::usage(&paths, options, live, console)?,
         Source::Image(fs, files) if !files.is_empty() => measure(&fs, &files, options, console)?,

@@ -1,4 +1,8 @@
-use xfs_core::{DeletedFile, FileType, Inode, Metadata, Search};
+//! `ls`: a row for each name below a directory, in one of three forms, or for each deleted file.
+
+use std::ops::ControlFlow;
+
+use xfs_core::{DeletedFile, FileType, Ino, Inode, Metadata, Search};
 
 use super::stat::date;
 use crate::args::{FileArg, ImageArgs};
@@ -46,35 +50,58 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     if args.deleted {
         return list_deleted(&args, console);
     }
-    let row = match (args.bodyfile, args.long) {
-        (true, _) if console.out.is_json() => {
-            return Err(Failure::new("a body file is not JSON: use -l --json"));
+    match (args.bodyfile, args.long) {
+        (true, _) if console.out.is_json() => Err(Failure::new("a body file is not JSON: use -l --json")),
+        (true, _) => list(&args, console, Details::of, body_line),
+        (false, true) => list(&args, console, Details::of, long_row),
+        (false, false) => {
+            list(&args, console, |inode| (inode.ino(), inode.file_type(), inode.size()), short_row)
         }
-        (true, _) => body_line,
-        (false, true) => long_row,
-        (false, false) => short_row,
-    };
+    }
+}
+
+/// `describe` takes what `row` needs from each inode, on the threads that read them.
+fn list<T: Send>(
+    args: &Args,
+    console: &mut Console,
+    describe: impl Fn(&Inode<'_>) -> T + Sync,
+    row: impl Fn(&mut Console, &[u8], T) -> Result,
+) -> Result {
     let fs = args.image.open(console)?;
     let top = args.file.open(&fs)?;
     let mut path = args.file.path(&fs, console)?;
     if top.file_type() != FileType::Dir {
-        return row(console, &path, &top);
+        return row(console, &path, describe(&top));
     }
     if args.bodyfile {
-        row(console, &path, &top)?;
+        row(console, &path, describe(&top))?;
     }
     if !path.ends_with(b"/") {
         path.push(b'/');
     }
     let prefix_len = path.len();
-    for entry in top.walk(if args.recursive || args.bodyfile { usize::MAX } else { 1 })? {
-        if let Some(entry) = console.tolerate(entry) {
-            path.truncate(prefix_len);
-            path.extend_from_slice(&entry.path);
-            row(console, &path, &entry.inode)?;
-        }
+    let depth = if args.recursive || args.bodyfile { usize::MAX } else { 1 };
+    let stopped = top.walk_with(depth, describe, |entry| {
+        let Some((below, described)) = console.tolerate(entry) else { return ControlFlow::Continue(()) };
+        path.truncate(prefix_len);
+        path.extend_from_slice(below);
+        row(console, &path, described).map_or_else(ControlFlow::Break, ControlFlow::Continue)
+    })?;
+    stopped.break_value().map_or(Ok(()), Err)
+}
+
+/// What the long forms show of an inode.
+struct Details {
+    metadata: Metadata,
+    /// Only a symlink has one.
+    target: Option<xfs_core::Result<Vec<u8>>>,
+}
+
+impl Details {
+    fn of(inode: &Inode<'_>) -> Self {
+        let target = (inode.file_type() == FileType::Symlink).then(|| inode.target());
+        Self { metadata: inode.metadata(), target }
     }
-    Ok(())
 }
 
 pub fn search(scan: bool) -> Search {
@@ -118,18 +145,18 @@ fn deleted_row(console: &mut Console, file: &DeletedFile, long: bool) -> Result 
     console.out.row(&fields)
 }
 
-fn short_row(console: &mut Console, path: &[u8], inode: &Inode<'_>) -> Result {
+fn short_row(console: &mut Console, path: &[u8], (ino, file_type, size): (Ino, FileType, u64)) -> Result {
     console.out.row(&[
-        ("ino", inode.ino().into()),
-        ("type", inode.file_type().name().into()),
-        ("size", inode.size().into()),
+        ("ino", ino.into()),
+        ("type", file_type.name().into()),
+        ("size", size.into()),
         ("path", path.into()),
     ])
 }
 
 /// The fields have the names and forms that `stat` gives them.
-fn long_row(console: &mut Console, path: &[u8], inode: &Inode<'_>) -> Result {
-    let (metadata, target, json) = (inode.metadata(), target(console, inode), console.out.is_json());
+fn long_row(console: &mut Console, path: &[u8], Details { metadata, target }: Details) -> Result {
+    let (target, json) = (target.and_then(|target| console.tolerate(target)), console.out.is_json());
     let (mode, mtime) =
         if json { Default::default() } else { (mode_letters(&metadata), date(metadata.mtime)) };
     let mtime_ns = Value::Signed(metadata.mtime.as_nanoseconds());
@@ -152,11 +179,11 @@ fn long_row(console: &mut Console, path: &[u8], inode: &Inode<'_>) -> Result {
 }
 
 /// `MD5|name|inode|mode|UID|GID|size|atime|mtime|ctime|crtime`, where 0 stands for what is not known.
-fn body_line(console: &mut Console, path: &[u8], inode: &Inode<'_>) -> Result {
-    let metadata @ Metadata { ino, uid, gid, size, atime, mtime, ctime, crtime, .. } = inode.metadata();
+fn body_line(console: &mut Console, path: &[u8], Details { metadata, target }: Details) -> Result {
+    let Metadata { ino, uid, gid, size, atime, mtime, ctime, crtime, .. } = metadata;
     let mut name = Vec::new();
     escape::name(&mut name, path);
-    if let Some(target) = target(console, inode) {
+    if let Some(target) = target.and_then(|target| console.tolerate(target)) {
         name.extend(b" -> ");
         escape::name(&mut name, &target);
     }
@@ -170,10 +197,6 @@ fn body_line(console: &mut Console, path: &[u8], inode: &Inode<'_>) -> Result {
     console
         .out
         .line(format_args!("0|{name}|{ino}|{mode}|{uid}|{gid}|{size}|{atime}|{mtime}|{ctime}|{crtime}"))
-}
-
-fn target(console: &mut Console, inode: &Inode<'_>) -> Option<Vec<u8>> {
-    (inode.file_type() == FileType::Symlink).then(|| console.tolerate(inode.target()))?
 }
 
 /// As in `drwxr-sr-x`.

@@ -1,3 +1,5 @@
+//! `map`: asks for the figures that the page shows. `crate::map` makes the page of them.
+
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;

@@ -1,4 +1,4 @@
-//! The blocks that a question is about.
+//! The blocks that a question about owners is about: as the caller adds them, and sorted for the search.
 
 use std::ops::Range;
 
@@ -98,15 +98,15 @@ fn within(device: &str, unit: &str, start: u64, len: u64, end: u64) -> Result<()
     Err(error.comparing(format_args!("{unit} below {end}"), format_args!("{start}+{len}")))
 }
 
-/// Blocks, by their places on the line that runs through both devices.
+/// Blocks, by [`Geometry::position`], which numbers the data device and then the realtime section.
 pub(crate) type Positions = RangeSet;
 
 impl Positions {
-    /// Adds the parts of `mapping` that lie in the set to `found`.
+    /// The parts of `mapping` that lie in the set.
     #[inline]
-    pub fn clip(&self, mapping: Mapping, geometry: &Geometry, found: &mut Vec<Mapping>) {
+    pub fn clip(&self, mapping: Mapping, geometry: &Geometry) -> impl Iterator<Item = Mapping> {
         let span = mapping.span(geometry);
-        self.within(span.clone()).for_each(|range| found.push(mapping.clipped(&span, &range)));
+        self.within(span.clone()).map(move |range| mapping.clipped(&span, &range))
     }
 
     /// The set's share of each group that it touches, in order. Blocks that lie in no group are left out.

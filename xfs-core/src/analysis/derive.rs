@@ -1,8 +1,12 @@
 //! What the rmap trees would say, worked out from the inodes and the groups' other structures.
+//!
+//! `owners` falls back on this without rmap, and where an rmap tree is damaged. `check`, `map` and
+//! the rebuild use the part that lists a group's own metadata.
 
 use super::block_set::Positions;
 use super::inode_scan::scan_inodes;
 use super::mapping::Mapping;
+use super::packed_mapping::PackedMapping;
 use crate::addr::{AgBlock, BlockAddr};
 use crate::answer::{Answer, Caveats};
 use crate::btree::TreeKind;
@@ -26,16 +30,19 @@ pub(super) fn derive(
     wanted: &Positions,
     doubts: &mut Vec<Error>,
     monitor: &mut Monitor<'_>,
-) -> Result<Answer<Vec<Mapping>>> {
+) -> Result<Answer<Vec<PackedMapping>>> {
     let geometry = fs.geometry();
-    let keep = |mapping: Result<Mapping>, found: &mut Vec<Mapping>, caveats: &mut Caveats| match mapping {
-        Ok(mapping) => wanted.clip(mapping, geometry, found),
+    let keep = |mapping: Result<Mapping>, found: &mut Vec<PackedMapping>, caveats: &mut Caveats| match mapping
+    {
+        Ok(mapping) => {
+            found.extend(wanted.clip(mapping, geometry).map(|part| PackedMapping::new(part, geometry)))
+        }
         Err(error) => caveats.add_gap(error),
     };
 
     let shares = wanted.by_group(geometry);
     let groups: Vec<Group<'_>> = shares.iter().map(|&(group, _)| fs.group(group)).collect::<Result<_>>()?;
-    let of_group = |((found, doubts), caveats): &mut ((Vec<Mapping>, Vec<Error>), Caveats), unit: usize| {
+    let of_group = |((found, doubts), caveats): &mut ((Vec<_>, Vec<Error>), Caveats), unit: usize| {
         doubts.extend(visit_group_mappings(groups[unit], |mapping| keep(mapping, found, caveats)).err());
     };
     let parts =
@@ -62,8 +69,8 @@ pub(super) fn derive(
     }
 
     let mut found = parallel::concat(parts);
-    parallel::sort_by_key(&mut found, fs.volume.threads, &Mapping::sort_key);
-    // Extents were joined in file order. What remains to be joined is never shared, so it is adjacent here.
+    parallel::sort_by_key(&mut found, fs.volume.threads, &|&mapping| mapping);
+    // A file's extents were joined as they were read. Metadata is not shared, so its parts are neighbours now.
     found.dedup_by(|next, kept| kept.absorb(next, geometry));
     Ok(Answer::new(found, caveats))
 }
@@ -106,40 +113,41 @@ pub(crate) fn visit_ag_mappings(
     visit: impl FnMut(Result<Mapping>),
 ) -> Result<()> {
     let geometry = fs.geometry();
-    let mut survey = Survey { ag, visit };
-    survey.own(AgBlock(0), geometry.header_blocks, Owner::Fs);
+    let mut mappings = AgMappings { ag, visit };
+    mappings.add(AgBlock(0), geometry.header_blocks, Owner::Fs);
     if let Some((_, start, len)) = geometry.internal_log().filter(|&(log_ag, ..)| log_ag == ag.number()) {
-        survey.own(start, len, Owner::Log);
+        mappings.add(start, len, Owner::Log);
     }
     match ag.free_list() {
-        Ok(list) => list.blocks.into_iter().for_each(|block| survey.own(block, 1, Owner::Ag)),
-        Err(error) => (survey.visit)(Err(error)),
+        Ok(list) => list.blocks.into_iter().for_each(|block| mappings.add(block, 1, Owner::Ag)),
+        Err(error) => (mappings.visit)(Err(error)),
     }
-    survey.tree::<Bno>(Owner::Ag, |_, _| {});
-    survey.tree::<Cnt>(Owner::Ag, |_, _| {});
-    survey.tree::<Inobt>(Owner::Inobt, |survey, chunk| {
-        chunk.block_runs(geometry).for_each(|(start, len)| survey.own(start, len, Owner::Inodes));
+    mappings.tree::<Bno>(Owner::Ag, |_, _| {});
+    mappings.tree::<Cnt>(Owner::Ag, |_, _| {});
+    mappings.tree::<Inobt>(Owner::Inobt, |mappings, chunk| {
+        chunk.block_runs(geometry).for_each(|(start, len)| mappings.add(start, len, Owner::Inodes));
     });
     if geometry.has(Feature::Finobt) {
-        survey.tree::<Finobt>(Owner::Inobt, |_, _| {});
+        mappings.tree::<Finobt>(Owner::Inobt, |_, _| {});
     }
     if geometry.has(Feature::Reflink) {
-        survey.tree::<Refcount>(Owner::Refc, |survey, record| {
+        mappings.tree::<Refcount>(Owner::Refc, |mappings, record| {
             if record.cow {
-                survey.own(record.start, record.len, Owner::Cow);
+                mappings.add(record.start, record.len, Owner::Cow);
             }
         });
     }
-    if geometry.has(Feature::Rmap) { survey.rmap_blocks() } else { Ok(()) }
+    if geometry.has(Feature::Rmap) { mappings.rmap_blocks() } else { Ok(()) }
 }
 
-struct Survey<'fs, V> {
+/// Visits the blocks of an AG's own structures.
+struct AgMappings<'fs, V> {
     ag: Ag<'fs>,
     visit: V,
 }
 
-impl<V: FnMut(Result<Mapping>)> Survey<'_, V> {
-    fn own(&mut self, start: AgBlock, len: u32, owner: Owner) {
+impl<V: FnMut(Result<Mapping>)> AgMappings<'_, V> {
+    fn add(&mut self, start: AgBlock, len: u32, owner: Owner) {
         (self.visit)(Ok(Mapping::special(BlockAddr::Data(self.ag.number(), start), len.into(), owner)));
     }
 
@@ -152,7 +160,7 @@ impl<V: FnMut(Result<Mapping>)> Survey<'_, V> {
         while let Some(step) = walk.next_step() {
             match step {
                 Ok(step) => {
-                    step.block.into_iter().for_each(|block| self.own(block.block, 1, owner));
+                    step.block.into_iter().for_each(|block| self.add(block.block, 1, owner));
                     step.records.iter().for_each(|record| each(self, record));
                 }
                 Err(error) => (self.visit)(Err(error)),
@@ -166,7 +174,7 @@ impl<V: FnMut(Result<Mapping>)> Survey<'_, V> {
     /// below a bad node go unnamed, and are reported as unowned if they are asked about.
     fn rmap_blocks(&mut self) -> Result<()> {
         let Ok(walk) = self.ag.walk::<Rmap>() else { return Ok(()) };
-        match walk.visit_addresses(|_, block| self.own(block, 1, Owner::Ag)) {
+        match walk.visit_addresses(|_, block| self.add(block, 1, Owner::Ag)) {
             Err(error) if error.kind() == ErrorKind::Io => Err(error),
             _ => Ok(()),
         }

@@ -102,9 +102,9 @@ impl Filesystem {
         let (stack, sections) =
             (&self.attachments.stack, self.sections().map(|section| section.bytes).collect());
         let trace = stack.up(bytes)?;
-        let ours = |bytes: &ByteRanges| bytes.without(&bytes.without(&sections));
+        let ours = |bytes: &ByteRanges| bytes.intersection(&sections);
         let asked = |in_top: &ByteRanges| -> Result<ByteRanges> {
-            Ok(bytes.without(&bytes.without(&stack.in_image(in_top.as_slice().iter().cloned())?)))
+            Ok(bytes.intersection(&stack.in_image(in_top.as_slice().iter().cloned())?))
         };
         let inside = ours(&trace.in_top);
         let unexplained =

@@ -1,8 +1,10 @@
-//! From inodes back to the directory entries that name them.
-
-use std::collections::{BTreeMap, HashSet};
+//! From inodes back to the directory entries that name them: the first step of `names`.
+//!
+//! A few inodes are asked for their parent pointers. For many, or without those, every directory is
+//! read once, and the entries of the inodes that are wanted are kept.
 
 use super::inode_scan::scan_inodes;
+use super::inode_set::InodeSet;
 use crate::addr::Ino;
 use crate::answer::{Answer, Caveats};
 use crate::error::Result;
@@ -10,146 +12,143 @@ use crate::format::dir::RawEntry;
 use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::format::inode::FLAG2_METADATA;
-use crate::fs::{Filesystem, Inode, walk_directories};
+use crate::fs::{Filesystem, Link, Listing, Subdirectory, name_at, push_name, walk_directories};
 use crate::monitor::Monitor;
 use crate::parallel;
 
 /// Reading inodes one by one beats a pass over the directories while they are few, or a small share of all.
-const FEW_INODES: usize = 256;
+const FEW_INODES: u64 = 256;
 const SMALL_SHARE: u64 = 32;
 
-/// A directory entry, seen from the inode that it names.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Link {
-    pub child: Ino,
-    pub parent: Ino,
-    pub name: Vec<u8>,
+/// Directory entries, at 17 bytes and the name for each.
+#[derive(Clone, Default)]
+pub(super) struct Links {
+    pub links: Vec<Link>,
+    /// A directory may be here more than once, each time with some of its names.
+    pub directories: Vec<DirectoryNames>,
 }
 
-/// Adds a link for `entry` if its inode is among the sorted `wanted`.
-#[inline]
-fn note(links: &mut Vec<Link>, wanted: &[Ino], parent: Ino, entry: RawEntry<'_>) {
-    if wanted.binary_search(&entry.ino).is_ok() {
-        links.push(Link { child: entry.ino, parent, name: entry.name.to_vec() });
+#[derive(Clone)]
+pub(super) struct DirectoryNames {
+    pub ino: Ino,
+    names: Vec<u8>,
+}
+
+impl Links {
+    /// A link finds its name by a 32-bit offset.
+    const MAX_NAME_BYTES: usize = 1 << 31;
+
+    #[inline]
+    pub fn push(&mut self, ino: Ino, parent: Ino, name: &[u8]) {
+        let has_room = |last: &DirectoryNames| last.ino == parent && last.names.len() < Self::MAX_NAME_BYTES;
+        if !self.directories.last().is_some_and(has_room) {
+            self.directories.last_mut().into_iter().for_each(|last| last.names.shrink_to_fit());
+            self.directories.push(DirectoryNames { ino: parent, names: Vec::new() });
+        }
+        let dir = self.directories.len() - 1;
+        self.links.push(Link {
+            ino,
+            dir: dir as u32,
+            name: push_name(&mut self.directories[dir].names, name),
+        });
+    }
+
+    #[inline]
+    pub fn parent(&self, link: Link) -> Ino {
+        self.directories[link.dir as usize].ino
+    }
+
+    #[inline]
+    pub fn name(&self, link: Link) -> &[u8] {
+        name_at(&self.directories[link.dir as usize].names, link.name)
+    }
+
+    /// Takes in `other`, without a second copy of the longer list.
+    fn append(&mut self, mut other: Self) {
+        if other.links.len() > self.links.len() {
+            std::mem::swap(self, &mut other);
+        }
+        let shift = self.directories.len() as u32;
+        self.directories.append(&mut other.directories);
+        self.links.extend(other.links.into_iter().map(|link| Link { dir: link.dir + shift, ..link }));
+    }
+
+    /// Sorts by inode, parent and name, and drops repeats.
+    pub fn sort_and_dedup(&mut self) {
+        let mut links = std::mem::take(&mut self.links);
+        let place = |link: &Link| (self.parent(*link), self.name(*link));
+        links.sort_unstable_by(|a, b| a.ino.cmp(&b.ino).then_with(|| place(a).cmp(&place(b))));
+        links.dedup_by(|a, b| a.ino == b.ino && place(a) == place(b));
+        self.links = links;
     }
 }
 
-/// Every entry that names one of the sorted `wanted`, in order.
+/// Every entry that names one of `wanted`, in order of their inodes.
 pub(super) fn links_to(
     fs: &Filesystem,
-    wanted: &[Ino],
+    wanted: &InodeSet,
     monitor: &mut Monitor<'_>,
-) -> Result<Answer<Vec<Link>>> {
-    let few = wanted.len() <= FEW_INODES
-        || (wanted.len() as u64) < fs.geometry().superblock.icount.get() / SMALL_SHARE;
-    let (mut links, mut caveats) = (Vec::new(), Caveats::default());
-    let mut sought = wanted.to_vec();
-    if few {
-        sought.retain(|&ino| links_from_inode(fs, ino).map(|own| links.extend(own)).is_none());
+) -> Result<Answer<Links>> {
+    let few =
+        wanted.len() <= FEW_INODES || wanted.len() < fs.geometry().superblock.icount.get() / SMALL_SHARE;
+    let (mut links, mut caveats, mut sought) = (Links::default(), Caveats::default(), wanted.clone());
+    for ino in wanted.iter().take_while(|_| few) {
+        if let Some(own) = links_from_inode(fs, ino) {
+            own.iter().for_each(|(parent, name)| links.push(ino, *parent, name));
+            sought.remove(ino);
+        }
     }
-    if !sought.is_empty() {
-        links = parallel::concat([links, search_directories(fs, &sought, monitor)?.report_to(&mut caveats)]);
+    if sought.len() > 0 {
+        links.append(search_directories(fs, &sought, monitor)?.report_to(&mut caveats));
     }
-    parallel::sort_by_key(&mut links, fs.volume.threads, &|link: &Link| link.child);
+    parallel::sort_by_key(&mut links.links, fs.volume.threads, &|link: &Link| link.ino);
     Ok(Answer::new(links, caveats))
 }
 
-/// An inode's links, if it can tell them itself: it has none, or it has a parent pointer for each.
-fn links_from_inode(fs: &Filesystem, child: Ino) -> Option<Vec<Link>> {
-    let inode = fs.linked_inode(child).ok()?;
-    let nameless =
-        inode.core().link_count() == 0 || inode.core().has_flag2(FLAG2_METADATA) || child == fs.root_ino();
-    if nameless {
+/// An inode's parents and its names in them, if it can tell: it has no name, or a parent pointer for each.
+pub(super) fn links_from_inode(fs: &Filesystem, ino: Ino) -> Option<Vec<(Ino, Vec<u8>)>> {
+    let inode = fs.linked_inode(ino).ok()?;
+    if inode.core().link_count() == 0 || inode.core().has_flag2(FLAG2_METADATA) || ino == fs.root_ino() {
         return Some(Vec::new());
     }
     let pointers = fs.geometry().has(Feature::Parent).then(|| inode.parent_pointers())?.ok()?;
     let expected = if inode.file_type() == FileType::Dir { 1 } else { inode.core().link_count() as usize };
-    (pointers.len() == expected)
-        .then(|| pointers.into_iter().map(|(parent, name)| Link { child, parent, name }).collect())
+    (pointers.len() == expected).then_some(pointers)
 }
 
 fn search_directories(
     fs: &Filesystem,
-    wanted: &[Ino],
+    wanted: &InodeSet,
     monitor: &mut Monitor<'_>,
-) -> Result<Answer<Vec<Link>>> {
-    let mut links = Vec::new();
-    let visit = |links: &mut Vec<Link>, parent: Ino, entry: RawEntry<'_>| note(links, wanted, parent, entry);
+) -> Result<Answer<Links>> {
+    let mut links = Links::default();
+    let visit = |links: &mut Links, dir: &Subdirectory, listing: &Listing| {
+        listing.iter().for_each(keep_wanted(links, dir.ino, wanted));
+    };
     let walked =
-        walk_directories(fs, &[fs.root_ino()], monitor, Vec::new, visit, |found| links.extend(found))?;
+        walk_directories(fs, &[fs.root_ino()], monitor, Links::default, visit, |found| links.append(found))?;
     let ((), mut caveats) = walked.into_parts();
     if !caveats.is_partial() {
         return Ok(Answer::new(links, caveats));
     }
 
     // A bad directory hides all below it from a walk, but not from a pass over the inodes.
-    let scanned = scan_inodes(fs, monitor, Vec::new, |links, inode, caveats| {
+    let scanned = scan_inodes(fs, monitor, Links::default, |links, inode, caveats| {
         if inode.file_type() == FileType::Dir && !inode.core().has_flag2(FLAG2_METADATA) {
-            inode.visit_entries(|entry| visit(links, inode.ino(), entry), |error| caveats.add_gap(error));
+            inode.visit_entries(keep_wanted(links, inode.ino(), wanted), |error| caveats.add_gap(error));
         }
     })?;
-    links.extend(scanned.report_to(&mut caveats).into_iter().flatten());
-    links.sort_unstable();
-    links.dedup();
+    scanned.report_to(&mut caveats).into_iter().for_each(|found| links.append(found));
+    links.sort_and_dedup();
     Ok(Answer::new(links, caveats))
 }
 
-/// The entry of each of `directories` and of each of their ancestors, in order, but for those in a cycle.
-///
-/// Each ancestor is read once for its `..` and searched once for its children's names.
-pub(super) fn links_above(
-    fs: &Filesystem,
-    directories: impl Iterator<Item = Ino>,
-    caveats: &mut Caveats,
-) -> Vec<Link> {
-    let mut links = Vec::new();
-    let mut children_of: BTreeMap<Ino, Vec<Ino>> = BTreeMap::new();
-    let mut met = HashSet::from([fs.root_ino()]);
-    for mut directory in directories {
-        while met.insert(directory) {
-            let own = fs.geometry().has(Feature::Parent).then(|| links_from_inode(fs, directory)).flatten();
-            if let Some(link) = own.and_then(|mut own| own.pop()) {
-                directory = link.parent;
-                links.push(link);
-                continue;
-            }
-            let parent = fs.linked_inode(directory).and_then(|inode| Inode::parent(&inode));
-            let Some(parent) = caveats.tolerate(parent) else { break };
-            children_of.entry(parent).or_default().push(directory);
-            directory = parent;
+/// A visitor for the entries of `parent`, which adds those that name one of `wanted` to `links`.
+pub(super) fn keep_wanted(links: &mut Links, parent: Ino, wanted: &InodeSet) -> impl FnMut(RawEntry<'_>) {
+    let mut is_wanted = wanted.tester();
+    move |entry| {
+        if is_wanted(entry.ino) {
+            links.push(entry.ino, parent, entry.name);
         }
     }
-    for (parent, mut children) in children_of {
-        children.sort_unstable();
-        if let Some(inode) = caveats.tolerate(fs.linked_inode(parent)) {
-            inode.visit_entries(
-                |entry| note(&mut links, &children, parent, entry),
-                |error| caveats.add_gap(error),
-            );
-        }
-    }
-    links.sort_unstable();
-    links.dedup_by_key(|link| link.child);
-    remove_cycles(&mut links);
-    links
-}
-
-/// Drops the links that lead back to themselves, so that every way up ends. `links` is sorted by child.
-fn remove_cycles(links: &mut Vec<Link>) {
-    let above = |index: usize| links.binary_search_by_key(&links[index].parent, |link| link.child).ok();
-    let (mut climbed_from, mut in_cycle) = (vec![None; links.len()], vec![false; links.len()]);
-    for start in 0..links.len() {
-        let mut next = Some(start);
-        while let Some(index) = next.filter(|&index| climbed_from[index].is_none()) {
-            climbed_from[index] = Some(start);
-            next = above(index);
-        }
-        // A climb that meets its own track has gone round a cycle, and goes round once more to mark it.
-        while let Some(index) = next.filter(|&index| climbed_from[index] == Some(start) && !in_cycle[index]) {
-            in_cycle[index] = true;
-            next = above(index);
-        }
-    }
-    let mut in_cycle = in_cycle.into_iter();
-    links.retain(|_| in_cycle.next() == Some(false));
 }

@@ -1,13 +1,18 @@
 //! What are these inodes called?
+//!
+//! `links` finds the entries that name them and `ancestors` the directories above those. The names
+//! stay in that form, a tree, and a [`NameIndex`] spells out the paths of one inode at a time.
 
-use std::collections::HashSet;
+use std::fmt;
 
+use super::ancestors::{Ancestor, Ancestors};
+use super::inode_set::InodeSet;
 use super::label::Label;
-use super::links::{Link, links_above, links_to};
+use super::links::{Links, links_to};
 use crate::addr::Ino;
 use crate::answer::{Answer, Caveats};
-use crate::error::{Error, Place, Result, Structure};
-use crate::fs::Filesystem;
+use crate::error::Result;
+use crate::fs::{Filesystem, Link};
 use crate::monitor::Monitor;
 
 /// All that an inode is called.
@@ -25,89 +30,102 @@ pub struct Names {
     pub label: Option<Label>,
 }
 
+/// The names of some inodes, which answers without I/O. It takes 17 bytes and the last component for each path.
+#[derive(Clone)]
+pub struct NameIndex {
+    root: Ino,
+    inodes: InodeSet,
+    /// In order of their inodes.
+    entries: Links,
+    /// Where each of the directories of `entries` is among the `ancestors`.
+    directories: Vec<Ancestor>,
+    ancestors: Ancestors,
+    /// The inodes without a path, in order.
+    labels: Vec<(Ino, Label)>,
+}
+
 impl Filesystem {
     /// The names of `inodes`: once for each distinct inode, in order of their numbers.
     ///
     /// Parent pointers answer where they exist. Otherwise the call makes one pass over the
-    /// directories, so ask about many inodes at once.
+    /// directories, so ask about many inodes at once. For millions, [`name_index`](Self::name_index)
+    /// takes far less memory.
     pub fn names(
         &self,
         inodes: impl IntoIterator<Item = Ino>,
         monitor: &mut Monitor<'_>,
     ) -> Result<Answer<Vec<Names>>> {
-        let mut inodes: Vec<Ino> = inodes.into_iter().collect();
-        inodes.sort_unstable();
-        inodes.dedup();
-        let sought: Vec<Ino> =
-            inodes.iter().copied().filter(|&ino| self.label_in_superblock(ino).is_none()).collect();
-        let (links, mut caveats) = links_to(self, &sought, monitor)?.into_parts();
-        let mut from_above = Caveats::default();
-        let ancestors = links_above(self, links.iter().map(|link| link.parent), &mut from_above);
+        let (index, caveats) = self.name_index(inodes, monitor)?.into_parts();
+        Ok(Answer::new(index.into_names().collect(), caveats))
+    }
 
-        let mut paths = PathBuilder {
-            root: self.root_ino(),
-            ancestors: &ancestors,
-            last: None,
-            cut_off: HashSet::new(),
-            caveats: from_above,
-        };
-        let mut links = links.into_iter().peekable();
-        let name = |ino: Ino| {
-            let own_links = std::iter::from_fn(|| links.next_if(|link| link.child == ino));
-            let mut names =
-                Names { ino, paths: own_links.map(|link| paths.of(&link)).collect(), label: None };
-            names.paths.sort_unstable();
-            if ino == self.root_ino() {
-                names.paths = vec![b"/".to_vec()];
-            } else if names.paths.is_empty() {
-                names.label =
-                    paths.caveats.tolerate(self.label_of_nameless(ino)).or(Some(Label::Unreachable));
-            }
-            names
-        };
-        let names = inodes.into_iter().map(name).collect();
-        caveats.absorb(paths.caveats);
-        Ok(Answer::new(names, caveats))
+    /// Like [`names`](Self::names), but a path is spelled out only when it is asked for.
+    pub fn name_index(
+        &self,
+        inodes: impl IntoIterator<Item = Ino>,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Answer<NameIndex>> {
+        let (root, inodes): (Ino, InodeSet) = (self.root_ino(), inodes.into_iter().collect());
+        let mut sought = inodes.clone();
+        self.superblock_inodes().for_each(|(ino, _)| sought.remove(ino));
+        let (entries, mut caveats) = links_to(self, &sought, monitor)?.into_parts();
+
+        // These steps may meet the same obstacles as the first, which `absorb` then counts once.
+        let mut later = Caveats::default();
+        let parents = || entries.directories.iter().map(|directory| directory.ino);
+        let ancestors = Ancestors::of(self, &parents().collect(), &mut later);
+        let directories = parents().map(|ino| ancestors.find(ino)).collect();
+
+        let mut linked = entries.links.chunk_by(|a, b| a.ino == b.ino).map(|links| links[0].ino).peekable();
+        let nameless = inodes.iter().filter(|&ino| linked.next_if_eq(&ino).is_none() && ino != root);
+        let label = |ino| (ino, later.tolerate(self.label_of_nameless(ino)).unwrap_or(Label::Unreachable));
+        let labels = nameless.map(label).collect();
+        caveats.absorb(later);
+        Ok(Answer::new(NameIndex { root, inodes, entries, directories, ancestors, labels }, caveats))
     }
 }
 
-struct PathBuilder<'a> {
-    root: Ino,
-    /// Sorted by child, and without cycles.
-    ancestors: &'a [Link],
-    /// Neighbouring inodes tend to share a directory, so its path is kept.
-    last: Option<(Ino, Vec<u8>)>,
-    /// Directories that have been reported as cut off from the root.
-    cut_off: HashSet<Ino>,
-    caveats: Caveats,
-}
-
-impl PathBuilder<'_> {
-    fn of(&mut self, link: &Link) -> Vec<u8> {
-        let directory = match self.last.take() {
-            Some((ino, path)) if ino == link.parent => path,
-            _ => self.of_directory(link.parent),
-        };
-        let path = [&directory[..], b"/", &link.name].concat();
-        self.last = Some((link.parent, directory));
-        path
+impl NameIndex {
+    /// The names of `ino`, or `None` if it is not among the inodes that the index was made for.
+    pub fn get(&self, ino: Ino) -> Option<Names> {
+        if ino == self.root {
+            return self.inodes.contains(ino).then(|| self.names(ino, &[]));
+        }
+        let rest = &self.entries.links[self.entries.links.partition_point(|link| link.ino < ino)..];
+        let names = self.names(ino, links_of(ino, rest));
+        (!names.paths.is_empty() || names.label.is_some()).then_some(names)
     }
 
-    /// The root's is empty.
-    fn of_directory(&mut self, directory: Ino) -> Vec<u8> {
-        let (mut top, mut names) = (directory, Vec::new());
-        while top != self.root {
-            let Ok(index) = self.ancestors.binary_search_by_key(&top, |link| link.child) else { break };
-            names.push(&self.ancestors[index].name[..]);
-            top = self.ancestors[index].parent;
+    /// What [`Filesystem::names`] gives, one inode after another.
+    pub fn into_names(mut self) -> impl Iterator<Item = Names> + Send + use<> {
+        let mut next = 0;
+        std::mem::take(&mut self.inodes).into_inodes().map(move |ino| {
+            let links = links_of(ino, &self.entries.links[next..]);
+            next += links.len();
+            self.names(ino, links)
+        })
+    }
+
+    fn names(&self, ino: Ino, links: &[Link]) -> Names {
+        if ino == self.root {
+            return Names { ino, paths: vec![b"/".to_vec()], label: None };
         }
-        let start = if top == self.root { String::new() } else { top.to_string() };
-        if top != self.root && self.cut_off.insert(top) {
-            let error = Error::damaged("way up to the root", "a chain of entries", "none");
-            self.caveats.add_gap(error.at(Place::of(Structure::Directory).of_inode(top)));
-        }
-        names.push(start.as_bytes());
-        names.reverse();
-        names.join(&b'/')
+        let path =
+            |&link: &Link| self.ancestors.path(self.directories[link.dir as usize], self.entries.name(link));
+        let mut paths: Vec<Vec<u8>> = links.iter().map(path).collect();
+        paths.sort_unstable();
+        let labelled = links.is_empty().then(|| self.labels.binary_search_by_key(&ino, |&(ino, _)| ino).ok());
+        Names { ino, paths, label: labelled.flatten().map(|index| self.labels[index].1) }
+    }
+}
+
+/// The links at the start of `links` that name `ino`.
+fn links_of(ino: Ino, links: &[Link]) -> &[Link] {
+    &links[..links.iter().take_while(|link| link.ino == ino).count()]
+}
+
+impl fmt::Debug for NameIndex {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("NameIndex").field("inodes", &self.inodes.len()).finish_non_exhaustive()
     }
 }

@@ -9,7 +9,8 @@ use super::node::Node;
 use super::report::{Incomplete, Tally};
 use crate::addr::Ino;
 use crate::error::Error;
-use crate::fs::{Filesystem, name_at};
+pub(super) use crate::fs::Link;
+use crate::fs::{Filesystem, name_at, push_name};
 
 /// An index into [`Plan::directories`]. A parent's is below its children's.
 pub(super) type DirId = u32;
@@ -45,15 +46,6 @@ pub(super) struct Directory {
     pub node: Option<Box<Node>>,
     /// Whether it is there only because something below it was chosen.
     pub implied: bool,
-}
-
-/// One name of an inode.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Link {
-    pub ino: Ino,
-    pub dir: DirId,
-    /// Where in that directory's `names`.
-    pub name: u32,
 }
 
 impl<'fs> Plan<'fs> {
@@ -142,11 +134,7 @@ impl<'fs> Plan<'fs> {
     /// A link under `name`, or under the nearest name that is free.
     pub fn new_link(&mut self, dir: DirId, name: &[u8], ino: Ino) -> Link {
         let name = self.claim_name(dir, name);
-        let names = &mut self.directories[dir as usize].names;
-        let link = Link { ino, dir, name: names.len() as u32 };
-        names.push(name.len() as u8);
-        names.extend_from_slice(&name);
-        link
+        Link { ino, dir, name: push_name(&mut self.directories[dir as usize].names, &name) }
     }
 
     /// Keeps the invariant for a name from any source: `_` replaces what is forbidden, and `~2` tells equals apart.

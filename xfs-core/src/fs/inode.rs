@@ -102,6 +102,12 @@ impl<'fs> Inode<'fs> {
         Ok(Self { fs, ino, bytes, shape, extent_maps: Default::default() })
     }
 
+    /// A copy that owns its bytes, and so outlives a scan. `fs` is its own filesystem.
+    pub(crate) fn copied<'a>(&self, fs: &'a Filesystem) -> Inode<'a> {
+        let bytes = Cow::Owned(self.bytes.to_vec());
+        Inode { fs, ino: self.ino, bytes, shape: self.shape, extent_maps: Default::default() }
+    }
+
     /// Its number.
     #[inline]
     pub fn ino(&self) -> Ino {

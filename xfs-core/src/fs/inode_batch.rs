@@ -24,41 +24,22 @@ impl InodeBatch {
         fs: &'a Filesystem,
         inodes: impl Iterator<Item = Ino>,
     ) -> impl Iterator<Item = Result<Inode<'a>>> {
-        self.load(fs, inodes);
-        let this = &*self;
-        (0..this.inodes.len()).map(move |index| this.decode(fs, index, Cow::Borrowed))
-    }
-
-    /// The same, for inodes that outlive the batch.
-    pub fn read_owned<'fs>(
-        &mut self,
-        fs: &'fs Filesystem,
-        inodes: impl Iterator<Item = Ino>,
-    ) -> Vec<Result<Inode<'fs>>> {
-        self.load(fs, inodes);
-        (0..self.inodes.len()).map(|index| self.decode(fs, index, |bytes| bytes.to_vec().into())).collect()
-    }
-
-    fn load(&mut self, fs: &Filesystem, inodes: impl Iterator<Item = Ino>) {
         self.inodes.clear();
         self.inodes.extend(inodes);
         self.batch.read(&*fs.volume.device, self.inodes.iter().map(|&ino| fs.bytes_of_inode(ino)));
+        let this = &*self;
+        (0..this.inodes.len()).map(move |index| this.decode(fs, index))
     }
 
     #[inline]
-    fn decode<'a, 'fs>(
-        &'a self,
-        fs: &'fs Filesystem,
-        index: usize,
-        hold: impl FnOnce(&'a [u8]) -> Cow<'fs, [u8]>,
-    ) -> Result<Inode<'fs>> {
+    fn decode<'a>(&'a self, fs: &'a Filesystem, index: usize) -> Result<Inode<'a>> {
         let ino = self.inodes[index];
         // Read it alone if it was not rescued, so that the error says so rather than blame its magic number.
         if !fs.geometry().could_be_ino(ino) || fs.has_unreadable(fs.bytes_of_inode(ino)) {
             return fs.linked_inode(ino);
         }
         let bytes = self.batch.get(index).map_err(|error| error.at(place_of(ino, fs.geometry())))?;
-        Inode::decode(fs, ino, hold(bytes))
+        Inode::decode(fs, ino, Cow::Borrowed(bytes))
     }
 }
 

@@ -73,4 +73,4 @@ pub(crate) use resolve::printable;
 pub(crate) use rt_group::RtGroup;
 pub(crate) use salvage::salvage;
 pub(crate) use visited::Visited;
-pub(crate) use walk::{Listing, Subdirectory, name_at, walk_directories, walk_listings};
+pub(crate) use walk::{Link, Listing, Subdirectory, name_at, push_name, walk_directories, walk_listings};

@@ -1,4 +1,6 @@
 //! A set of small numbers that finds a member's neighbours in a few word operations.
+//!
+//! `subtree_sums` keeps in one the directories that map the sweep's current block.
 
 const WORD: usize = u64::BITS as usize;
 

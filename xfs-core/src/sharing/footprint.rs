@@ -1,8 +1,11 @@
 //! A set of blocks that can tell how much of any range it holds.
+//!
+//! It stands for the files that a question is about when the trees are asked who else maps their blocks.
 
 use std::ops::Range;
 
 use crate::analysis::Positions;
+use crate::range_set::push_joined;
 
 /// The blocks that some files map, each once.
 pub(super) struct Footprint {
@@ -14,15 +17,8 @@ pub(super) struct Footprint {
 impl Footprint {
     pub fn new(spans: impl IntoIterator<Item = Range<u64>>) -> Self {
         // Joining as they come keeps sorted input, the largest there is, from being copied whole.
-        let mut joined: Vec<Range<u64>> = Vec::new();
-        for span in spans {
-            match joined.last_mut() {
-                Some(last) if (last.start..=last.end).contains(&span.start) => {
-                    last.end = last.end.max(span.end)
-                }
-                _ => joined.push(span),
-            }
-        }
+        let mut joined = Vec::new();
+        spans.into_iter().for_each(|span| push_joined(&mut joined, span));
         let positions = Positions::new(joined);
         let lengths = positions.ranges().iter().map(|range| range.end - range.start);
         let before = lengths.scan(0, |sum, len| Some(std::mem::replace(sum, *sum + len))).collect();

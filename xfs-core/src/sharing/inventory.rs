@@ -1,16 +1,19 @@
-//! Usage from directories and extents that came from anywhere.
+//! Usage from directories and extents that came from anywhere: an image, or a mount's ioctls.
+//!
+//! This ties the arithmetic together: the directories become a [`DirTree`], the links say which of
+//! its nodes each file is in ([`Members`]), the [`sweep`] counts the blocks, and its figures become rows.
 
 use std::fmt;
 use std::ops::Range;
 
-use super::forest::{Forest, NodeId, TOP, entries_of};
-use super::holdings::{Entry, Hold, Holdings, OUTSIDER};
+use super::dir_tree::{DirTree, NodeId, TOP, entries_of};
+use super::extent_table::{Entry, ExtentTable, Files, OUTSIDER};
 use super::layout::Run;
-use super::ledger::Account;
 use super::members::{FileIndex, Members};
-use super::references::Counted;
+use super::references::RefcountSpan;
 use super::report::{Usage, UsageOptions, UsageReport, UsageRow};
 use super::subject::Subject;
+use super::subtree_sums::BlockCounts;
 use super::sweep::{Figures, sweep};
 use crate::addr::Ino;
 
@@ -23,15 +26,15 @@ pub struct Inventory {
     options: UsageOptions,
     pub(super) directories: Vec<Entry>,
     pub(super) links: Vec<Entry>,
-    pub(super) holdings: Holdings,
-    pub(super) counts: Vec<Counted>,
+    pub(super) table: ExtentTable,
+    pub(super) counts: Vec<RefcountSpan>,
 }
 
 impl Inventory {
     /// An empty one, for runs that count blocks of `block_size` bytes.
     pub fn new(block_size: u32, options: UsageOptions) -> Self {
         let (directories, links, counts) = Default::default();
-        Self { block_size, options, directories, links, holdings: Holdings::default(), counts }
+        Self { block_size, options, directories, links, table: ExtentTable::default(), counts }
     }
 
     /// Notes that `directory` has the subdirectory `ino`.
@@ -48,17 +51,18 @@ impl Inventory {
 
     /// Adds a regular file, which has `nlink` names in the whole filesystem.
     pub fn add_file(&mut self, ino: Ino, nlink: u32, runs: &[Run]) {
-        runs.iter().map(Run::span).for_each(self.holdings.add_file(ino, nlink));
+        let owner = self.table.add_owner(Files::One { ino, nlink });
+        runs.iter().for_each(|run| self.table.add_extent(run.span(), owner));
     }
 
     /// Adds one mapping of `blocks` by a file that is at or below no subject.
     pub fn add_outsider(&mut self, blocks: Range<u64>) {
-        self.holdings.hold(blocks, OUTSIDER);
+        self.table.add_extent(blocks, OUTSIDER);
     }
 
     /// Notes that each of `blocks` has at least `refcount` mappings. These ranges must not overlap.
     pub fn add_refcount(&mut self, blocks: Range<u64>, refcount: u32) {
-        self.counts.push(Counted { span: blocks, refcount });
+        self.counts.push(RefcountSpan { span: blocks, refcount });
     }
 
     /// The figures of `subjects`. One that was not added as a file is taken for a directory.
@@ -68,25 +72,25 @@ impl Inventory {
 
     /// Also gives the first block that has more mappings than its reference count allows.
     pub(super) fn report(&mut self, subjects: &[Subject]) -> (UsageReport, Option<u64>) {
-        self.holdings.holds.sort_unstable_by_key(|hold: &Hold| hold.start);
-        self.counts.sort_unstable_by_key(|counted| counted.span.start);
+        self.table.extents.sort_unstable_by_key(|extent| extent.start);
+        self.counts.sort_unstable_by_key(|count| count.span.start);
         sort_entries(&mut self.directories);
         if self.options.all {
             sort_entries(&mut self.links);
         }
-        let index = FileIndex::new(&self.holdings.files);
+        let index = FileIndex::new(&self.table.owners);
         let tops: Vec<Ino> =
             subjects.iter().map(|it| it.ino).filter(|&ino| index.get(ino).is_none()).collect();
-        let forest = Forest::new(&tops, &self.directories, self.options.depth);
-        let members = Members::new(&self.holdings.files, &index, &self.links, subjects, &forest);
-        let figures = sweep(&self.holdings, &self.counts, &members, &forest);
+        let tree = DirTree::new(&tops, &self.directories, self.options.depth);
+        let members = Members::new(&self.table.owners, &index, &self.links, subjects, &tree);
+        let figures = sweep(&self.table, &self.counts, &members, &tree);
 
-        let mut table =
-            Table { inventory: self, index, forest: &forest, figures: &figures, rows: Vec::new() };
-        subjects.iter().enumerate().for_each(|(number, subject)| table.add_subject(number, subject));
-        let total = table.of_node(TOP);
+        let mut builder =
+            RowBuilder { inventory: self, index, tree: &tree, figures: &figures, rows: Vec::new() };
+        subjects.iter().enumerate().for_each(|(number, subject)| builder.add_subject(number, subject));
+        let total = builder.of_node(TOP);
         let report = UsageReport {
-            rows: table.rows,
+            rows: builder.rows,
             total,
             by_refcount: figures.by_refcount.in_bytes(self.block_size),
         };
@@ -100,24 +104,24 @@ fn sort_entries(entries: &mut [Entry]) {
 
 impl fmt::Debug for Inventory {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Inventory").field("files", &self.holdings.files.len()).finish_non_exhaustive()
+        f.debug_struct("Inventory").field("files", &self.table.owners.len()).finish_non_exhaustive()
     }
 }
 
 /// Lays the figures out as rows.
-struct Table<'a> {
+struct RowBuilder<'a> {
     inventory: &'a Inventory,
     index: FileIndex,
-    forest: &'a Forest,
+    tree: &'a DirTree,
     figures: &'a Figures,
     rows: Vec<UsageRow>,
 }
 
-impl Table<'_> {
+impl RowBuilder<'_> {
     fn add_subject(&mut self, number: usize, subject: &Subject) {
         if let Some(usage) = self.of_file(subject.ino, subject.entry.is_none()) {
             self.rows.push(UsageRow { subject: number, path: Vec::new(), ino: subject.ino, usage });
-        } else if let Some(node) = self.forest.nearest(subject.ino) {
+        } else if let Some(node) = self.tree.nearest(subject.ino) {
             self.add_subtree(number, node);
         }
     }
@@ -127,9 +131,9 @@ impl Table<'_> {
         // The path of the latest directory at each level.
         let mut paths: Vec<Vec<u8>> = Vec::new();
         let mut id = top;
-        while id < self.forest.node(top).end {
-            let node = self.forest.node(id);
-            let level = node.level - self.forest.node(top).level;
+        while id < self.tree.node(top).end {
+            let node = self.tree.node(id);
+            let level = node.level - self.tree.node(top).level;
             paths.truncate(level as usize);
             let path = paths.last().map_or_else(Vec::new, |parent| joined(parent, &node.name));
             self.rows.push(UsageRow { subject, path: path.clone(), ino: node.ino, usage: self.of_node(id) });
@@ -152,14 +156,14 @@ impl Table<'_> {
 
     fn of_file(&self, ino: Ino, under_all_names: bool) -> Option<Usage> {
         let index = self.index.get(ino)?;
-        let (file, tally) = (&self.inventory.holdings.files[index], &self.figures.files[index]);
-        let account = Account {
+        let (file, counts) = (&self.inventory.table.owners[index], &self.figures.owners[index]);
+        let blocks = BlockCounts {
             total: file.blocks.into(),
-            distinct: tally.distinct.into(),
-            exclusive: if under_all_names || file.nlink <= 1 { tally.private.into() } else { 0 },
-            unshared: tally.unshared.into(),
+            distinct: counts.distinct.into(),
+            exclusive: if under_all_names || file.files.names() == 1 { counts.private.into() } else { 0 },
+            unshared: counts.unshared.into(),
         };
-        Some(account.in_bytes(self.inventory.block_size))
+        Some(blocks.in_bytes(self.inventory.block_size))
     }
 }
 

@@ -1,4 +1,6 @@
 //! Where a file's data lies, in a form that any source of extents can give.
+//!
+//! `diff` and `sharers` work on a [`Layout`], and so serve an image and a mount alike.
 
 use std::ops::Range;
 

@@ -2,16 +2,23 @@
 //!
 //! The arithmetic ([`Inventory`], [`Layout`]) knows only runs of blocks, so it serves a mounted
 //! filesystem as it does an image. The rest feeds it from a [`Filesystem`](crate::Filesystem).
+//!
+//! | Question | Reads the image | Arithmetic |
+//! |---|---|---|
+//! | `du` | `usage`, `gather`, `references` | `inventory`, `dir_tree`, `members`, `sweep`, `subtree_sums` |
+//! | `shared` | `who_shares`, `references` | `sharers` |
+//! | `diff` | `layout` | `diff` |
+//! | `map` | `space_map` | `strips` |
+//! | `used` | `used`, `used_bytes` | |
 
 mod active_set;
 mod diff;
+mod dir_tree;
+mod extent_table;
 mod footprint;
-mod forest;
 mod gather;
-mod holdings;
 mod inventory;
 mod layout;
-mod ledger;
 mod members;
 mod references;
 mod report;
@@ -19,6 +26,7 @@ mod sharers;
 mod space_map;
 mod strips;
 mod subject;
+mod subtree_sums;
 mod sweep;
 mod usage;
 mod used;

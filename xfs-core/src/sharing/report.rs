@@ -1,4 +1,4 @@
-//! What is asked, and what is answered, about the space that files use.
+//! The public types of a question about usage and of its answer, for images and mounts alike.
 
 use std::collections::BTreeMap;
 

@@ -1,8 +1,22 @@
-//! How much of one file each other file maps.
+//! How much of one file each other file maps: the arithmetic of `shared`, for an image or a mount.
+//!
+//! Another file may map a block more than once, and it must count once. Its runs come in disk
+//! order, so it is enough to remember how far they have reached, and to cut that much off the next:
+//!
+//! ```text
+//!  our blocks    ######      ########
+//!  its runs    ======                      counts 4
+//!                 ...==============        the dots were reached already; counts 2 + 6
+//! ```
+//!
+//! Memory therefore follows the number of sharers, unless the ranges themselves are asked for.
+
+use std::collections::HashMap;
 
 use super::footprint::Footprint;
 use super::layout::{Layout, Run};
 use crate::addr::Ino;
+use crate::parallel;
 
 /// Another inode that maps blocks of a file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,22 +44,70 @@ pub struct SharedRange {
     pub len: u64,
 }
 
+/// The blocks of a file that each other inode maps, so far.
+pub(super) struct SharerCounts<'a> {
+    own: &'a Footprint,
+    by_inode: HashMap<Ino, InodeCount>,
+    /// The runs that counted, if ranges are wanted. No inode has a block twice in them.
+    runs: Option<Vec<(Ino, Run)>>,
+}
+
+#[derive(Default)]
+struct InodeCount {
+    /// The end of its furthest run.
+    reached: u64,
+    blocks: u64,
+}
+
+impl<'a> SharerCounts<'a> {
+    pub fn new(own: &'a Footprint, with_ranges: bool) -> Self {
+        Self { own, by_inode: HashMap::new(), runs: with_ranges.then(Vec::new) }
+    }
+
+    /// Each inode's runs must come in order of position, and then of offset.
+    #[inline]
+    pub fn add(&mut self, ino: Ino, run: Run) {
+        let count = self.by_inode.entry(ino).or_default();
+        let repeated = count.reached.saturating_sub(run.position).min(run.len);
+        let new = Run::new(run.offset + repeated, run.position + repeated, run.len - repeated, run.unwritten);
+        let blocks = self.own.count(new.span());
+        count.reached = count.reached.max(run.span().end);
+        count.blocks += blocks;
+        if let Some(runs) = self.runs.as_mut().filter(|_| blocks > 0) {
+            runs.push((ino, new));
+        }
+    }
+
+    /// Joins the counts of two groups or threads, which have had no block of one inode in common.
+    pub fn merged(mut self, other: Self) -> Self {
+        for (ino, count) in other.by_inode {
+            self.by_inode.entry(ino).or_default().blocks += count.blocks;
+        }
+        Self { runs: self.runs.zip(other.runs).map(|(a, b)| parallel::concat([a, b])), ..self }
+    }
+
+    /// The sharers in order of their numbers. `layout` is that of the file itself.
+    pub fn finish(self, layout: &Layout) -> Vec<Sharer> {
+        let sharer = |(ino, count): (Ino, InodeCount)| {
+            (count.blocks > 0).then(|| Sharer { ino, bytes: layout.bytes(count.blocks), ranges: Vec::new() })
+        };
+        let mut sharers: Vec<Sharer> = self.by_inode.into_iter().filter_map(sharer).collect();
+        sharers.sort_unstable_by_key(|sharer| sharer.ino);
+        if let Some(runs) = self.runs {
+            layout.add_ranges(&mut sharers, runs);
+        }
+        sharers
+    }
+}
+
 impl Layout {
     /// What [`Inode::sharers`](crate::Inode::sharers) answers, given runs of other files in any order.
     pub fn sharers(&self, mut others: Vec<(Ino, Run)>, with_ranges: bool) -> Vec<Sharer> {
         let footprint = Footprint::new(self.runs.iter().map(Run::span));
-        others.sort_unstable_by_key(|(ino, run)| (*ino, run.position, run.offset));
-        drop_repeated_blocks(&mut others);
-
-        let measure = |runs: &[(Ino, Run)]| {
-            let bytes = self.bytes(runs.iter().map(|(_, run)| footprint.count(run.span())).sum());
-            (bytes > 0).then(|| Sharer { ino: runs[0].0, bytes, ranges: Vec::new() })
-        };
-        let mut sharers: Vec<Sharer> = others.chunk_by(|a, b| a.0 == b.0).filter_map(measure).collect();
-        if with_ranges {
-            self.add_ranges(&mut sharers, others);
-        }
-        sharers
+        let mut counts = SharerCounts::new(&footprint, with_ranges);
+        others.sort_unstable_by_key(|(_, run)| (run.position, run.offset));
+        others.into_iter().for_each(|(ino, run)| counts.add(ino, run));
+        counts.finish(self)
     }
 
     /// Pairs our runs with those of the others. Each pair that is looked at overlaps, so the cost follows the answer.
@@ -80,18 +142,6 @@ impl Layout {
         }
         sharers.iter_mut().for_each(|sharer| join_neighbours(&mut sharer.ranges));
     }
-}
-
-/// Trims runs that are sorted by inode and position, until no inode has a block twice.
-fn drop_repeated_blocks(runs: &mut Vec<(Ino, Run)>) {
-    let mut reached: Option<(Ino, u64)> = None;
-    runs.retain_mut(|(ino, run)| {
-        let covered = reached.filter(|(last, _)| last == ino).map_or(0, |(_, end)| end);
-        reached = Some((*ino, covered.max(run.span().end)));
-        let repeated = covered.saturating_sub(run.position).min(run.len);
-        *run = Run::new(run.offset + repeated, run.position + repeated, run.len - repeated, run.unwritten);
-        run.len > 0
-    });
 }
 
 fn join_neighbours(ranges: &mut Vec<SharedRange>) {

@@ -1,11 +1,26 @@
 //! The whole filesystem at a glance: what lies where, how shared it is, and how fragmented its free space.
+//!
+//! This is behind `map`. Metadata and free space go straight into the cells of a [`CellGrid`]. File data
+//! has to wait, since a block's kind depends on how many mappings it has. So the starts and the ends of
+//! the mappings are collected and sorted apart, and one sweep then merges the two lists:
+//!
+//! ```text
+//!  mappings   ==========
+//!                  ==========
+//!  starts     ^    ^                  Invariant: the block at the sweep's position has as many
+//!  ends                 ^    ^        mappings as starts have been passed, less the ends.
+//!  count      | 1  | 2  | 1  |
+//! ```
+//!
+//! A mapping that starts where the last one ended just moves that end, so files that were written
+//! one after another cost one pair between them.
 
 use std::ops::Range;
 
 use super::report::{Histogram, RefcountBytes};
-use super::strips::{Canvas, SpaceKind, Strip};
+use super::strips::{CellGrid, SpaceKind, Strip};
 use crate::addr::Ino;
-use crate::analysis::{Mapping, Positions, scan_inodes, visit_group_mappings};
+use crate::analysis::{Mapping, Positions, free_realtime_space, scan_inodes, visit_group_mappings};
 use crate::answer::{Answer, Caveats};
 use crate::error::Result;
 use crate::format::file_type::FileType;
@@ -41,9 +56,9 @@ pub struct SpaceMap {
 }
 
 /// What one thread has seen.
-struct Survey {
-    canvas: Canvas,
-    /// Where the mappings of written file data start, and where they end. They are painted once all are known.
+struct SpaceCounts {
+    grid: CellGrid,
+    /// Where the mappings of written file data start, and where they end. They are counted once all are known.
     starts: Vec<u64>,
     ends: Vec<u64>,
     unwritten_blocks: u64,
@@ -56,8 +71,8 @@ impl Filesystem {
     /// Surveys every block, in one pass over the inodes and the AGs' structures.
     pub fn space_map(&self, monitor: &mut Monitor<'_>) -> Result<Answer<SpaceMap>> {
         let geometry = self.geometry();
-        let blank = || Survey {
-            canvas: Canvas::new(geometry),
+        let blank = || SpaceCounts {
+            grid: CellGrid::new(geometry),
             starts: Vec::new(),
             ends: Vec::new(),
             unwritten_blocks: 0,
@@ -65,35 +80,36 @@ impl Filesystem {
             free: Default::default(),
         };
         let hidden: Vec<Ino> = self.superblock_inodes().map(|(ino, _)| ino).collect();
-        let of_inode = |survey: &mut Survey, inode: &Inode<'_>, caveats: &mut Caveats| {
+        let of_inode = |counts: &mut SpaceCounts, inode: &Inode<'_>, caveats: &mut Caveats| {
             let is_hidden = inode.core().has_flag2(FLAG2_METADATA) || hidden.contains(&inode.ino());
-            survey.add_inode(inode, inode.file_type() == FileType::File && !is_hidden, caveats);
+            counts.add_inode(inode, inode.file_type() == FileType::File && !is_hidden, caveats);
         };
         let (mut parts, mut caveats) = scan_inodes(self, monitor, blank, of_inode)?.into_parts();
 
         let groups: Vec<_> = self.groups().collect();
-        let of_group =
-            |(survey, caveats): &mut (Survey, Caveats), unit: usize| survey.add_group(groups[unit], caveats);
+        let of_group = |(counts, caveats): &mut (SpaceCounts, Caveats), unit: usize| {
+            counts.add_group(groups[unit], caveats)
+        };
         let start = || (blank(), Caveats::default());
         let of_groups =
             self.thread_pool(monitor).fold("reading AG structures", groups.len(), start, of_group)?;
         parts.extend(Caveats::gather(of_groups).report_to(&mut caveats));
 
-        let mut all = parts.into_iter().fold(blank(), Survey::merged);
+        let mut all = parts.into_iter().fold(blank(), SpaceCounts::merged);
         // After a gap, a realtime block without an owner may have one that could not be read.
         if !caveats.is_partial() {
-            all.paint_idle_realtime_space(self);
+            all.add_free_realtime_space(self);
         }
-        let by_refcount = all.paint_data(self.volume.threads).in_bytes(geometry.block_size);
+        let by_refcount = all.sweep_data(self.volume.threads).in_bytes(geometry.block_size);
         let bucket = |(log, &(extents, blocks))| FreeBucket { min_len: 1u64 << log, extents, blocks };
         let free = all.free.iter().enumerate().map(bucket).filter(|bucket| bucket.extents > 0).collect();
-        Ok(Answer::new(SpaceMap { strips: all.canvas.into_strips(), free, by_refcount }, caveats))
+        Ok(Answer::new(SpaceMap { strips: all.grid.into_strips(), free, by_refcount }, caveats))
     }
 }
 
-impl Survey {
-    fn paint(&mut self, span: Range<u64>, kind: SpaceKind) {
-        self.canvas.paint(span, |cell, blocks| cell.add(kind, blocks));
+impl SpaceCounts {
+    fn add_blocks(&mut self, span: Range<u64>, kind: SpaceKind) {
+        self.grid.visit_cells(span, |cell, blocks| cell.add(kind, blocks));
     }
 
     fn add_inode(&mut self, inode: &Inode<'_>, is_regular: bool, caveats: &mut Caveats) {
@@ -101,13 +117,15 @@ impl Survey {
             let Some(mapping) = caveats.tolerate(mapping) else { return };
             let span = mapping.span(inode.geometry());
             if !is_regular || mapping.flags.attr || mapping.flags.bmbt {
-                return self.paint(span, SpaceKind::FileMetadata);
+                return self.add_blocks(span, SpaceKind::FileMetadata);
             }
-            self.canvas.paint(span.clone(), |cell, blocks| cell.offer_longest(inode.ino(), blocks));
+            self.grid.visit_cells(span.clone(), |cell, blocks| cell.offer_longest(inode.ino(), blocks));
             self.realtime.extend(inode.is_realtime().then(|| span.clone()));
             if mapping.flags.unwritten {
                 self.unwritten_blocks = self.unwritten_blocks.saturating_add(mapping.len);
-                self.paint(span, SpaceKind::Unwritten);
+                self.add_blocks(span, SpaceKind::Unwritten);
+            } else if let Some(end) = self.ends.last_mut().filter(|end| **end == span.start) {
+                *end = span.end;
             } else {
                 self.starts.push(span.start);
                 self.ends.push(span.end);
@@ -126,7 +144,7 @@ impl Survey {
                 _ => SpaceKind::AgMetadata,
             };
             self.realtime.extend(mapping.start.ag().is_none().then(|| mapping.span(geometry)));
-            self.paint(mapping.span(geometry), kind);
+            self.add_blocks(mapping.span(geometry), kind);
         });
         caveats.tolerate(visited);
         let GroupKind::Ag(ag) = group.kind else { return };
@@ -134,7 +152,7 @@ impl Survey {
         while let Some(step) = walk.next_step() {
             for free in caveats.tolerate(step).map_or(&[][..], |step| step.records) {
                 let (start, len) = (geometry.linear(ag.number(), free.start), u64::from(free.len));
-                self.paint(start..start + len, SpaceKind::Free);
+                self.add_blocks(start..start + len, SpaceKind::Free);
                 let (extents, blocks) = &mut self.free[len.ilog2() as usize];
                 (*extents, *blocks) = (*extents + 1, *blocks + len);
             }
@@ -142,7 +160,7 @@ impl Survey {
     }
 
     fn merged(mut self, other: Self) -> Self {
-        self.canvas.absorb(&other.canvas);
+        self.grid.absorb(&other.grid);
         for (sum, (extents, blocks)) in self.free.iter_mut().zip(other.free) {
             *sum = (sum.0 + extents, sum.1 + blocks);
         }
@@ -155,20 +173,15 @@ impl Survey {
         }
     }
 
-    fn paint_idle_realtime_space(&mut self, fs: &Filesystem) {
+    fn add_free_realtime_space(&mut self, fs: &Filesystem) {
         let (geometry, mapped) = (fs.geometry(), Positions::new(std::mem::take(&mut self.realtime)));
         let section = Positions::new(std::iter::once(geometry.blocks..u64::MAX).collect());
-        let mut idle = Vec::new();
-        crate::analysis::add_idle_realtime_space(
-            &section.without(mapped.ranges().iter().cloned()),
-            geometry,
-            &mut idle,
-        );
-        idle.iter().for_each(|mapping| self.paint(mapping.span(geometry), SpaceKind::Free));
+        let free = free_realtime_space(&section.without(mapped.ranges().iter().cloned()), geometry);
+        free.iter().for_each(|mapping| self.add_blocks(mapping.span(geometry), SpaceKind::Free));
     }
 
-    /// Paints file data by its number of mappings: how many have started, less how many have ended.
-    fn paint_data(&mut self, threads: usize) -> Histogram {
+    /// Adds the written data to the cells, by its number of mappings.
+    fn sweep_data(&mut self, threads: usize) -> Histogram {
         let mut histogram = Histogram::default();
         if self.unwritten_blocks > 0 {
             histogram.add(1, self.unwritten_blocks);
@@ -181,7 +194,7 @@ impl Survey {
             let (next, refcount) = (start.unwrap_or(end), (started - ended) as u64);
             if refcount > 0 && next > position {
                 histogram.add(refcount, next - position);
-                self.canvas.paint(position..next, |cell, blocks| {
+                self.grid.visit_cells(position..next, |cell, blocks| {
                     cell.max_refcount = cell.max_refcount.max(refcount);
                     cell.add(if refcount == 1 { SpaceKind::Data } else { SpaceKind::Shared }, blocks);
                     if refcount > 1 {

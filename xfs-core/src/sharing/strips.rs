@@ -1,4 +1,4 @@
-//! The devices as rows of cells, whose number does not grow with the filesystem.
+//! The devices as rows of cells, which `space_map` fills. Their number does not grow with the filesystem.
 
 use std::ops::Range;
 
@@ -110,9 +110,9 @@ pub struct Strip {
     pub cells: Vec<Cell>,
 }
 
-/// Cells to paint on. Each thread has its own.
+/// The cells of all strips, while they are being filled. Each thread has its own.
 #[derive(Clone)]
-pub(super) struct Canvas {
+pub(super) struct CellGrid {
     cells: Vec<Cell>,
     /// The position of each cell's first block.
     starts: Vec<u64>,
@@ -120,19 +120,19 @@ pub(super) struct Canvas {
     strips: Vec<(Strip, usize)>,
 }
 
-impl Canvas {
+impl CellGrid {
     pub fn new(geometry: &Geometry) -> Self {
-        let mut canvas = Self { cells: Vec::new(), starts: Vec::new(), strips: Vec::new() };
+        let mut grid = Self { cells: Vec::new(), starts: Vec::new(), strips: Vec::new() };
         let ags_per_strip = geometry.ag_count.div_ceil(MAX_STRIPS);
         let cells = (CELLS / u64::from(geometry.ag_count.div_ceil(ags_per_strip))).min(MAX_CELLS_PER_STRIP);
         let strip_blocks = u64::from(ags_per_strip) * u64::from(geometry.ag_blocks);
         let mut add_strip = |ag, ag_count, span: Range<u64>, cell_blocks: u64| {
-            let first = canvas.cells.len();
+            let first = grid.cells.len();
             let mut start = span.start;
             while start < span.end {
                 let len = cell_blocks.min(span.end - start);
-                canvas.starts.push(start);
-                canvas.cells.push(Cell {
+                grid.starts.push(start);
+                grid.cells.push(Cell {
                     start: geometry.at_position(start),
                     len,
                     shared_mappings: 0,
@@ -143,7 +143,7 @@ impl Canvas {
                 });
                 start += len;
             }
-            canvas.strips.push((Strip { ag, ag_count, cells: Vec::new() }, canvas.cells.len() - first));
+            grid.strips.push((Strip { ag, ag_count, cells: Vec::new() }, grid.cells.len() - first));
         };
         for first in (0..geometry.ag_count).step_by(ags_per_strip as usize) {
             let start = u64::from(first) * u64::from(geometry.ag_blocks);
@@ -154,20 +154,20 @@ impl Canvas {
         if let realtime @ 1.. = geometry.realtime.end().0 {
             add_strip(None, 0, geometry.blocks..geometry.blocks + realtime, realtime.div_ceil(cells));
         }
-        canvas
+        grid
     }
 
-    /// Calls `paint` with each cell that `span` meets, and the number of blocks that they have in common.
+    /// Calls `visit` with each cell that `span` meets, and the number of blocks that they have in common.
     #[inline]
-    pub fn paint(&mut self, span: Range<u64>, mut paint: impl FnMut(&mut Cell, u64)) {
+    pub fn visit_cells(&mut self, span: Range<u64>, mut visit: impl FnMut(&mut Cell, u64)) {
         let first = self.starts.partition_point(|&start| start <= span.start) - 1;
         let cells = self.starts[first..].iter().zip(&mut self.cells[first..]);
         for (&start, cell) in cells.take_while(|&(&start, _)| start < span.end) {
-            paint(cell, span.end.min(start + cell.len).saturating_sub(span.start.max(start)));
+            visit(cell, span.end.min(start + cell.len).saturating_sub(span.start.max(start)));
         }
     }
 
-    /// Takes in what another thread painted: kinds and longest extents.
+    /// Takes in what another thread counted: kinds and longest extents.
     pub fn absorb(&mut self, other: &Self) {
         for (cell, other) in self.cells.iter_mut().zip(&other.cells) {
             SpaceKind::ALL.iter().for_each(|&kind| cell.add(kind, other.blocks(kind)));

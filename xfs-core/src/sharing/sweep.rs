@@ -1,22 +1,36 @@
-//! One pass over the mappings in disk order, which gives the figures of every file and directory.
+//! One pass over the extents in disk order, which gives the usage of every file and directory.
 //!
-//! Between two ends of mappings, all blocks have the same holders, and are booked together.
+//! Which figures a block adds to depends on who else maps it, and asking that for each block would
+//! take far too long. But the owners change only where an extent starts or ends, so the sweep stops
+//! only there, and at the ends of refcount records:
+//!
+//! ```text
+//!  file a    =================
+//!  file b            ================
+//!  refcount          |   2   |   2  |      b's last part has a mapping that is not in the table
+//!  owners    |   a   |  a,b  |   b  |
+//!  goes to    a alone  sums    b, but is not exclusive
+//! ```
+//!
+//! Invariant: every block before `position` has been counted, and `mappings`, `owners` and
+//! `survivors` describe the block at `position`. A stretch with one owner is added to that owner, and
+//! to its directories once at the end. A stretch with several goes to the [`SubtreeSums`] at once.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::forest::Forest;
-use super::holdings::{Hold, Holdings, OUTSIDER};
-use super::ledger::{Account, Ledger};
+use super::dir_tree::DirTree;
+use super::extent_table::{ExtentTable, OUTSIDER, OwnedExtent};
 use super::members::Members;
-use super::references::Counted;
+use super::references::RefcountSpan;
 use super::report::Histogram;
+use super::subtree_sums::{BlockCounts, SubtreeSums};
 
-/// Blocks of one file.
+/// Blocks of one owner.
 #[derive(Clone, Copy, Default)]
-pub(super) struct FileTally {
+pub(super) struct OwnerCounts {
     pub distinct: u64,
-    /// Those that no other file at or below a subject maps.
+    /// Those that no other owner in the table maps.
     alone: u64,
     /// Those that no other file maps at all.
     pub private: u64,
@@ -24,14 +38,14 @@ pub(super) struct FileTally {
     pub unshared: u64,
     /// Its mappings of the current block.
     mappings: u32,
-    /// Whether the ledger has it as holding, and whether it is queued for that to be checked.
-    in_ledger: bool,
-    queued: bool,
+    /// Whether the sums have it as active, and whether it is in `Sweep::changed`.
+    is_active: bool,
+    is_changed: bool,
 }
 
 pub(super) struct Figures {
-    pub files: Vec<FileTally>,
-    pub nodes: Vec<Account>,
+    pub owners: Vec<OwnerCounts>,
+    pub nodes: Vec<BlockCounts>,
     pub by_refcount: Histogram,
     /// The first block that has more mappings than its reference count allows.
     pub undercounted: Option<u64>,
@@ -39,160 +53,166 @@ pub(super) struct Figures {
 
 struct Sweep<'a> {
     members: &'a Members,
-    ledger: Ledger<'a>,
+    sums: SubtreeSums<'a>,
     figures: Figures,
     /// The reference counts that do not end before `position`.
-    counts: &'a [Counted],
-    /// All blocks before this one are booked.
+    counts: &'a [RefcountSpan],
     position: u64,
     mappings: u64,
     outside_mappings: u64,
-    /// The files that hold the current block: how many, how many would survive, and the XOR of their indices.
-    holders: u32,
+    owners: u32,
+    /// The owners that have a name outside the subjects.
     survivors: u32,
-    holder_xor: u32,
-    /// Files that began or ceased to hold since the ledger last heard. It hears only when several
-    /// files hold a block, so that a file with many names and many extents costs their sum.
-    queue: Vec<u32>,
+    /// The XOR of the owners' indices. While there is one owner, that is its index.
+    owner_xor: u32,
+    /// Owners that came or went since the sums were last told. They are told only when a block has
+    /// several owners, so a file with many names and many extents costs their sum and not their product.
+    changed: Vec<u32>,
 }
 
-/// The holds and `counts` are sorted by start.
-pub(super) fn sweep(holdings: &Holdings, counts: &[Counted], members: &Members, forest: &Forest) -> Figures {
-    let files = vec![FileTally::default(); holdings.files.len()];
+/// The table's extents and `counts` are sorted by start.
+pub(super) fn sweep(
+    table: &ExtentTable,
+    counts: &[RefcountSpan],
+    members: &Members,
+    tree: &DirTree,
+) -> Figures {
+    let owners = vec![OwnerCounts::default(); table.owners.len()];
     let mut sweep = Sweep {
         members,
-        ledger: Ledger::new(forest),
-        figures: Figures { files, nodes: Vec::new(), by_refcount: Histogram::default(), undercounted: None },
+        sums: SubtreeSums::new(tree),
+        figures: Figures { owners, nodes: Vec::new(), by_refcount: Histogram::default(), undercounted: None },
         counts,
         position: 0,
         mappings: 0,
         outside_mappings: 0,
-        holders: 0,
+        owners: 0,
         survivors: 0,
-        holder_xor: 0,
-        queue: Vec::new(),
+        owner_xor: 0,
+        changed: Vec::new(),
     };
     let mut ends = BinaryHeap::new();
-    for hold in holdings.holds.iter().map(Some).chain([None]) {
-        let start = hold.map_or(u64::MAX, |hold| hold.start);
-        while let Some(&Reverse((end, file))) = ends.peek().filter(|Reverse((end, _))| *end <= start) {
+    for extent in table.extents.iter().map(Some).chain([None]) {
+        let start = extent.map_or(u64::MAX, |extent| extent.start);
+        while let Some(&Reverse((end, owner))) = ends.peek().filter(|Reverse((end, _))| *end <= start) {
             ends.pop();
             sweep.advance_to(end);
-            sweep.release(file);
+            sweep.end_extent(owner);
         }
-        if let Some(hold @ &Hold { file, .. }) = hold {
+        if let Some(extent @ &OwnedExtent { owner, .. }) = extent {
             sweep.advance_to(start);
-            sweep.acquire(file);
-            ends.push(Reverse((hold.span().end, file)));
+            sweep.start_extent(owner);
+            ends.push(Reverse((extent.span().end, owner)));
         }
     }
-    sweep.finish(holdings)
+    sweep.finish(table)
 }
 
 impl Sweep<'_> {
     #[inline]
-    fn acquire(&mut self, file: u32) {
+    fn start_extent(&mut self, owner: u32) {
         self.mappings += 1;
-        if file == OUTSIDER {
+        if owner == OUTSIDER {
             self.outside_mappings += 1;
             return;
         }
-        let tally = &mut self.figures.files[file as usize];
-        tally.mappings += 1;
-        if tally.mappings == 1 {
-            tally.distinct = tally.distinct.wrapping_sub(self.position);
-            self.holders += 1;
-            self.survivors += u32::from(!self.members.is_doomed(file as usize));
-            self.note_change(file);
+        let counts = &mut self.figures.owners[owner as usize];
+        counts.mappings += 1;
+        if counts.mappings == 1 {
+            // The position is added again where its last mapping ends, which leaves the distance.
+            counts.distinct = counts.distinct.wrapping_sub(self.position);
+            self.owners += 1;
+            self.survivors += u32::from(self.members.survives(owner as usize));
+            self.note_change(owner);
         }
     }
 
     #[inline]
-    fn release(&mut self, file: u32) {
+    fn end_extent(&mut self, owner: u32) {
         self.mappings -= 1;
-        if file == OUTSIDER {
+        if owner == OUTSIDER {
             self.outside_mappings -= 1;
             return;
         }
-        let tally = &mut self.figures.files[file as usize];
-        tally.mappings -= 1;
-        if tally.mappings == 0 {
-            tally.distinct = tally.distinct.wrapping_add(self.position);
-            self.holders -= 1;
-            self.survivors -= u32::from(!self.members.is_doomed(file as usize));
-            self.note_change(file);
+        let counts = &mut self.figures.owners[owner as usize];
+        counts.mappings -= 1;
+        if counts.mappings == 0 {
+            counts.distinct = counts.distinct.wrapping_add(self.position);
+            self.owners -= 1;
+            self.survivors -= u32::from(self.members.survives(owner as usize));
+            self.note_change(owner);
         }
     }
 
     #[inline]
-    fn note_change(&mut self, file: u32) {
-        self.holder_xor ^= file;
-        if !std::mem::replace(&mut self.figures.files[file as usize].queued, true) {
-            self.queue.push(file);
+    fn note_change(&mut self, owner: u32) {
+        self.owner_xor ^= owner;
+        if !std::mem::replace(&mut self.figures.owners[owner as usize].is_changed, true) {
+            self.changed.push(owner);
         }
     }
 
-    /// Books the blocks before `end` to the current holders, a reference count at a time.
+    /// Counts the blocks before `end` for the current owners, a reference count at a time.
     #[inline]
     fn advance_to(&mut self, end: u64) {
-        while self.holders > 0 && self.position < end {
-            while self.counts.first().is_some_and(|counted| counted.span.end <= self.position) {
+        while self.owners > 0 && self.position < end {
+            while self.counts.first().is_some_and(|count| count.span.end <= self.position) {
                 self.counts = &self.counts[1..];
             }
             let (refcount, until) = match self.counts.first() {
-                Some(counted) if counted.span.start <= self.position => (counted.refcount, counted.span.end),
-                next => (1, next.map_or(end, |counted| counted.span.start)),
+                Some(count) if count.span.start <= self.position => (count.refcount, count.span.end),
+                next => (1, next.map_or(end, |count| count.span.start)),
             };
             let until = until.min(end);
-            self.book(until - self.position, refcount.into());
+            self.count(until - self.position, refcount.into());
             self.position = until;
         }
         self.position = end;
     }
 
-    fn book(&mut self, blocks: u64, counted: u64) {
-        if self.mappings > counted {
+    fn count(&mut self, blocks: u64, recorded_refcount: u64) {
+        if self.mappings > recorded_refcount {
             self.figures.undercounted.get_or_insert(self.position);
         }
-        let refcount = counted.max(self.mappings);
+        let refcount = recorded_refcount.max(self.mappings);
         let all_inside = refcount == self.mappings - self.outside_mappings;
         self.figures.by_refcount.add(refcount, blocks);
-        if self.holders == 1 {
-            let tally = &mut self.figures.files[self.holder_xor as usize];
-            tally.alone += blocks;
-            tally.private += if all_inside { blocks } else { 0 };
-            tally.unshared += if refcount == 1 { blocks } else { 0 };
+        if self.owners == 1 {
+            let counts = &mut self.figures.owners[self.owner_xor as usize];
+            counts.alone += blocks;
+            counts.private += if all_inside { blocks } else { 0 };
+            counts.unshared += if refcount == 1 { blocks } else { 0 };
         } else {
-            self.update_ledger();
-            self.ledger.book_to_holders(blocks, all_inside && self.survivors == 0);
+            self.update_sums();
+            self.sums.add_shared(blocks, all_inside && self.survivors == 0);
         }
     }
 
-    fn update_ledger(&mut self) {
-        for file in self.queue.drain(..) {
-            let tally = &mut self.figures.files[file as usize];
-            let holds = tally.mappings > 0;
-            tally.queued = false;
-            if std::mem::replace(&mut tally.in_ledger, holds) != holds {
+    fn update_sums(&mut self) {
+        for owner in self.changed.drain(..) {
+            let counts = &mut self.figures.owners[owner as usize];
+            let active = counts.mappings > 0;
+            counts.is_changed = false;
+            if std::mem::replace(&mut counts.is_active, active) != active {
                 self.members
-                    .nodes_of(file as usize)
+                    .nodes_of(owner as usize)
                     .iter()
-                    .for_each(|&node| self.ledger.set_holding(node, holds));
+                    .for_each(|&node| self.sums.set_active(node, active));
             }
         }
     }
 
-    fn finish(mut self, holdings: &Holdings) -> Figures {
-        self.update_ledger();
-        for (index, (file, tally)) in holdings.files.iter().zip(&self.figures.files).enumerate() {
-            let account = Account {
-                total: file.blocks.into(),
-                distinct: tally.alone.into(),
-                exclusive: if self.members.is_doomed(index) { tally.private.into() } else { 0 },
-                unshared: tally.unshared.into(),
+    fn finish(mut self, table: &ExtentTable) -> Figures {
+        self.update_sums();
+        for (index, (owner, counts)) in table.owners.iter().zip(&self.figures.owners).enumerate() {
+            let alone = BlockCounts {
+                total: owner.blocks.into(),
+                distinct: counts.alone.into(),
+                exclusive: if self.members.survives(index) { 0 } else { counts.private.into() },
+                unshared: counts.unshared.into(),
             };
-            self.ledger.book_to_file(self.members.nodes_of(index), account);
+            self.sums.add_owner(self.members.nodes_of(index), alone);
         }
-        Figures { nodes: self.ledger.close(), ..self.figures }
+        Figures { nodes: self.sums.finish(), ..self.figures }
     }
 }

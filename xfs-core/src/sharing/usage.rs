@@ -1,9 +1,13 @@
-//! What do these files use, and what would deleting them free?
+//! What do these files use, and what would deleting them free? The answer for an image.
+//!
+//! `gather` reads the subjects into an [`Inventory`](super::Inventory). The refcount trees then say
+//! how many mappings each of their blocks has in all, which tells whether an outsider has one too.
 
+use super::extent_table::OwnedExtent;
 use super::footprint::Footprint;
 use super::gather::gather;
-use super::holdings::Hold;
-use super::references::{or_scan, refcounts, runs_in_inodes};
+use super::layout::Run;
+use super::references::{or_scan, refcounts, scan_runs};
 use super::report::{UsageOptions, UsageReport};
 use super::subject::Subject;
 use crate::answer::{Answer, WarningKind};
@@ -24,9 +28,9 @@ impl Filesystem {
         monitor: &mut Monitor<'_>,
     ) -> Result<Answer<UsageReport>> {
         let ((mut inventory, files), mut caveats) = gather(self, subjects, options, monitor)?.into_parts();
-        let holds = &mut inventory.holdings.holds;
-        parallel::sort_by_key(holds, self.volume.threads, &|hold: &Hold| hold.start);
-        let footprint = Footprint::new(holds.iter().map(Hold::span));
+        let extents = &mut inventory.table.extents;
+        parallel::sort_by_key(extents, self.volume.threads, &|extent: &OwnedExtent| extent.start);
+        let footprint = Footprint::new(extents.iter().map(OwnedExtent::span));
 
         if let Some(counts) =
             or_scan(refcounts(self, &footprint, monitor), WarningKind::RefcountDamaged, &mut caveats)?
@@ -42,8 +46,9 @@ impl Filesystem {
             inventory.counts.clear();
         }
 
-        let outsiders = runs_in_inodes(self, &footprint, |ino| files.binary_search(&ino).is_ok(), monitor)?;
-        outsiders.report_to(&mut caveats).iter().for_each(|(_, run)| inventory.add_outsider(run.span()));
+        let keep = |spans: &mut Vec<_>, _, runs: &mut [Run]| spans.extend(runs.iter().map(|run| run.span()));
+        let outsiders = scan_runs(self, &footprint, |ino| files.contains(ino), monitor, Vec::new, keep)?;
+        outsiders.report_to(&mut caveats).into_iter().flatten().for_each(|span| inventory.add_outsider(span));
         Ok(Answer::new(inventory.usage(subjects), caveats))
     }
 }

@@ -1,13 +1,13 @@
-//! Who shares with this file?
+//! Who shares with this file? The answer for an image, which feeds the arithmetic in `sharers`.
 
 use super::footprint::Footprint;
 use super::layout::Run;
-use super::references::{or_scan, refcounts, runs_in_inodes, runs_in_rmap};
-use super::sharers::Sharer;
+use super::references::{RefcountSpan, or_scan, refcounts, scan_runs, visit_rmap_runs};
+use super::sharers::{Sharer, SharerCounts};
 use crate::addr::Ino;
 use crate::answer::{Answer, Caveats, WarningKind};
 use crate::error::{Error, Result};
-use crate::fs::{Filesystem, Inode};
+use crate::fs::Inode;
 use crate::monitor::Monitor;
 
 impl Inode<'_> {
@@ -18,43 +18,65 @@ impl Inode<'_> {
     pub fn sharers(&self, with_ranges: bool, monitor: &mut Monitor<'_>) -> Result<Answer<Vec<Sharer>>> {
         let (fs, layout, mut caveats) = (self.fs, self.layout()?, Caveats::default());
         let own = Footprint::new(layout.runs.iter().map(Run::span));
-        let mut others = match runs_in_trees(fs, &own, monitor, &mut caveats)? {
-            Some(runs) => runs,
-            None => runs_in_inodes(fs, &own, |ino| ino == self.ino(), monitor)?.report_to(&mut caveats),
+        let new_counts = || SharerCounts::new(&own, with_ranges);
+        let parts = match self.sharers_in_trees(&own, new_counts, monitor, &mut caveats)? {
+            Some(parts) => parts,
+            None => {
+                let add = |counts: &mut SharerCounts<'_>, ino, runs: &mut [Run]| {
+                    runs.sort_unstable_by_key(|run| (run.position, run.offset));
+                    runs.iter().for_each(|&run| counts.add(ino, run));
+                };
+                scan_runs(fs, &own, |ino| ino == self.ino(), monitor, new_counts, add)?
+                    .report_to(&mut caveats)
+            }
         };
-        others.retain(|&(ino, _)| ino != self.ino());
-        Ok(Answer::new(layout.sharers(others, with_ranges), caveats))
+        Ok(Answer::new(parts.into_iter().fold(new_counts(), SharerCounts::merged).finish(&layout), caveats))
+    }
+
+    /// The counts of each group in which `own` has shared blocks, or `None` if the trees cannot tell.
+    fn sharers_in_trees<'a>(
+        &self,
+        own: &Footprint,
+        new_counts: impl Fn() -> SharerCounts<'a> + Sync,
+        monitor: &mut Monitor<'_>,
+        caveats: &mut Caveats,
+    ) -> Result<Option<Vec<SharerCounts<'a>>>> {
+        let fs = self.fs;
+        let Some(refcounts) = or_scan(refcounts(fs, own, monitor), WarningKind::RefcountDamaged, caveats)?
+        else {
+            return Ok(None);
+        };
+        let shared =
+            Footprint::new(refcounts.iter().flat_map(|count| own.positions().within(count.span.clone())));
+        if shared.positions().ranges().is_empty() {
+            return Ok(Some(Vec::new()));
+        }
+        if !fs.uses_rmap() {
+            return Ok(None);
+        }
+
+        let add = |(counts, references): &mut (SharerCounts<'a>, u128), ino: Ino, run: Run| {
+            let blocks = shared.count(run.span());
+            *references += u128::from(blocks);
+            if blocks > 0 && ino != self.ino() {
+                counts.add(ino, run);
+            }
+        };
+        let parts = visit_rmap_runs(fs, (&shared, &refcounts), monitor, || (new_counts(), 0), add);
+        let agreeing = parts.and_then(|parts| {
+            expect_references(&refcounts, &shared, parts.iter().map(|(_, references)| references).sum())?;
+            Ok(parts.into_iter().map(|(counts, _)| counts).collect())
+        });
+        or_scan(agreeing, WarningKind::RmapDamaged, caveats)
     }
 }
 
-/// Every run that meets a shared block of `own`, or `None` if the trees cannot tell.
-fn runs_in_trees(
-    fs: &Filesystem,
-    own: &Footprint,
-    monitor: &mut Monitor<'_>,
-    caveats: &mut Caveats,
-) -> Result<Option<Vec<(Ino, Run)>>> {
-    let Some(counts) = or_scan(refcounts(fs, own, monitor), WarningKind::RefcountDamaged, caveats)? else {
-        return Ok(None);
-    };
-    let shared =
-        Footprint::new(counts.iter().flat_map(|counted| own.positions().within(counted.span.clone())));
-    if shared.positions().ranges().is_empty() {
-        return Ok(Some(Vec::new()));
+/// The rmap trees must have `mapped` as many references to the `shared` blocks as the refcount trees count.
+fn expect_references(refcounts: &[RefcountSpan], shared: &Footprint, mapped: u128) -> Result<()> {
+    let references =
+        |count: &RefcountSpan| u128::from(count.refcount) * u128::from(shared.count(count.span.clone()));
+    match refcounts.iter().map(references).sum::<u128>() {
+        counted if counted == mapped => Ok(()),
+        counted => Err(Error::damaged("references to shared blocks in the rmap tree", counted, mapped)),
     }
-    if !fs.uses_rmap() {
-        return Ok(None);
-    }
-    let agreeing = runs_in_rmap(fs, &shared, monitor).and_then(|runs| {
-        let counted =
-            counts.iter().map(|it| u128::from(it.refcount) * u128::from(shared.count(it.span.clone())));
-        let mapped = runs.iter().map(|(_, run)| u128::from(shared.count(run.span())));
-        match (counted.sum::<u128>(), mapped.sum::<u128>()) {
-            (counted, mapped) if counted == mapped => Ok(runs),
-            (counted, mapped) => {
-                Err(Error::damaged("references to shared blocks in the rmap tree", counted, mapped))
-            }
-        }
-    });
-    or_scan(agreeing, WarningKind::RmapDamaged, caveats)
 }

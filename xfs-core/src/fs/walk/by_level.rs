@@ -1,10 +1,13 @@
-//! Visiting every directory below some, in parallel and a level at a time.
+//! The walk for callers that need no order: every directory below some, in parallel and a level at a time.
+//!
+//! Each level is sorted by inode number, which is disk order, so a cold disk is read in a few passes
+//! from front to back. Memory follows the directories of the widest level, and not the files.
 
+use super::listing::Listed;
 use super::{Listing, Walker};
 use crate::addr::{BlockAddr, Ino};
 use crate::answer::{Answer, Caveats};
 use crate::error::{Error, Result, Structure, expect_eq};
-use crate::format::dir::RawEntry;
 use crate::format::file_type::FileType;
 use crate::format::inode::{Fork, ForkFormat};
 use crate::fs::{Filesystem, ForkItem, Inode, InodeBatch};
@@ -23,11 +26,13 @@ pub(crate) struct Subdirectory {
     /// The directory that named it; `None` where the walk began.
     pub parent: Option<Ino>,
     pub name: Box<[u8]>,
+    /// Levels below the nearest of the tops, which have 0.
+    pub depth: u32,
     /// False on a filesystem whose entries record no types.
     pub known_directory: bool,
 }
 
-/// Calls `visit` with each entry below `tops`, and the directory that holds it.
+/// Calls `visit` with each directory at or below `tops` and its entries. What cannot be read is a gap.
 ///
 /// The rest is as for [`walk_listings`].
 pub(crate) fn walk_directories<S: Send>(
@@ -35,7 +40,7 @@ pub(crate) fn walk_directories<S: Send>(
     tops: &[Ino],
     monitor: &mut Monitor<'_>,
     new_state: impl Fn() -> S + Sync,
-    visit: impl Fn(&mut S, Ino, RawEntry<'_>) + Sync,
+    visit: impl Fn(&mut S, &Subdirectory, &Listing) + Sync,
     mut end_level: impl FnMut(S),
 ) -> Result<Answer<()>> {
     let mut all = Caveats::default();
@@ -46,7 +51,7 @@ pub(crate) fn walk_directories<S: Send>(
         || (new_state(), Caveats::default()),
         |(state, caveats), dir, outcome| {
             if let Some((_, listing)) = caveats.tolerate(outcome) {
-                listing.iter().for_each(|entry| visit(state, dir.ino, entry));
+                visit(state, dir, listing);
                 let errors = listing.errors.drain(..).chain(listing.wrong_parent.take());
                 errors.for_each(|error| caveats.add_gap(error));
             }
@@ -75,7 +80,13 @@ pub(crate) fn walk_listings<S: Send>(
     let mut tops = tops.to_vec();
     tops.sort_unstable();
     tops.dedup();
-    let top = |&ino: &Ino| Subdirectory { ino, parent: None, name: Box::default(), known_directory: true };
+    let top = |&ino: &Ino| Subdirectory {
+        ino,
+        parent: None,
+        name: Box::default(),
+        depth: 0,
+        known_directory: true,
+    };
     let mut level: Vec<Subdirectory> = tops.iter().map(top).collect();
     let walker = Walker::default();
 
@@ -88,14 +99,14 @@ pub(crate) fn walk_listings<S: Send>(
             .map_err(|error: Error| error.at(inode.place(Structure::Directory)))?;
         let mut listing = walker.enter(&inode, dir.parent)?;
         visit(state, dir, Ok((&inode, &mut listing)));
-        let leads_on = |entry: &RawEntry<'_>| {
-            entry.file_type().is_none_or(|kind| kind == FileType::Dir)
-                && tops.binary_search(&entry.ino).is_err()
-        };
-        below.extend(listing.iter().filter(leads_on).map(|entry| Subdirectory {
+        let leads_on =
+            |listed: &&Listed| listed.may_be_directory() && tops.binary_search(&listed.ino).is_err();
+        let entries = listing.entries.iter().filter(leads_on).map(|listed| listing.entry(listed));
+        below.extend(entries.map(|entry| Subdirectory {
             ino: entry.ino,
             parent: Some(dir.ino),
             name: entry.name.into(),
+            depth: dir.depth.saturating_add(1),
             known_directory: entry.file_type().is_some(),
         }));
         Ok(())
@@ -135,7 +146,7 @@ pub(crate) fn walk_listings<S: Send>(
 }
 
 /// Tells the device of a directory's first blocks, if its inode says where they are.
-fn announce_entries(inode: &Inode<'_>) {
+pub(super) fn announce_entries(inode: &Inode<'_>) {
     if inode.file_type() != FileType::Dir || inode.format(Fork::Data) != ForkFormat::Extents {
         return;
     }

@@ -1,15 +1,19 @@
-//! Listing a directory and all below it, in order of their names.
+//! The walk in order of names, as its callers see it: an iterator, and a quicker form for large trees.
+//!
+//! Both take their entries from the rounds that `rounds` reads.
 
-use std::vec;
+use std::ops::ControlFlow;
+use std::sync::mpsc;
 
-use super::{Listing, Walker, name_at};
-use crate::addr::Ino;
+use super::rounds::{Round, Rounds};
 use crate::error::Result;
-use crate::format::file_type::FileType;
-use crate::fs::{Filesystem, Inode, InodeBatch, printable};
+use crate::fs::{Filesystem, Inode};
+use crate::parallel;
 
-/// The most inodes that are read at once.
-const INODES_AHEAD: usize = 256;
+/// The most entries in a round of a [`WalkTree`], which holds a copy of each one's inode.
+const INODES_PER_ROUND: usize = 4096;
+/// The same for [`Inode::walk_with`], which holds only what its caller wants of them.
+const DESCRIPTIONS_PER_ROUND: usize = 32_768;
 
 /// A name that a [`WalkTree`] found.
 #[derive(Debug)]
@@ -26,72 +30,63 @@ pub struct WalkEntry<'fs> {
 /// What cannot be read gives an error, and the walk goes on. Symlinks are not followed.
 pub struct WalkTree<'fs> {
     fs: &'fs Filesystem,
-    max_depth: usize,
-    /// The path of the latest entry.
-    path: Vec<u8>,
-    open: Vec<OpenDirectory>,
-    walker: Walker,
-    /// The inodes of the next entries of the lowest open directory. Only the last can be a directory.
-    ahead: vec::IntoIter<Result<Inode<'fs>>>,
-    batch: InodeBatch,
-}
-
-struct OpenDirectory {
-    ino: Ino,
-    /// How much of the walk's path leads into it.
-    prefix_len: usize,
-    listing: Listing,
-    next: usize,
+    rounds: Rounds<'fs>,
+    round: Round<Inode<'fs>>,
 }
 
 impl<'fs> Inode<'fs> {
     /// Walks this directory down to `max_depth` levels: 1 lists only its own entries.
     pub fn walk(&self, max_depth: usize) -> Result<WalkTree<'fs>> {
-        self.expect_type(FileType::Dir)?;
-        let mut walk = WalkTree {
-            fs: self.fs,
-            max_depth,
-            path: Vec::new(),
-            open: Vec::new(),
-            walker: Walker::default(),
-            ahead: Default::default(),
-            batch: InodeBatch::default(),
+        let rounds = Rounds::new(self, max_depth, INODES_PER_ROUND)?;
+        Ok(WalkTree { fs: self.fs, rounds, round: Round::default() })
+    }
+
+    /// Like [`walk`](Self::walk), and several times as fast for a large tree.
+    ///
+    /// `describe` takes what is wanted from each inode. It runs on other threads and ahead of the
+    /// walk, and may see an inode twice. `visit` gets each path and description in the walk's order,
+    /// on this thread, until it breaks.
+    ///
+    /// ```no_run
+    /// # use std::ops::ControlFlow;
+    /// let fs = xfs_core::Filesystem::open("disk.img")?;
+    /// let _: ControlFlow<()> = fs.root()?.walk_with(usize::MAX, |inode| inode.size(), |entry| {
+    ///     match entry {
+    ///         Ok((path, size)) => println!("{size} {}", path.escape_ascii()),
+    ///         Err(error) => eprintln!("{error}"),
+    ///     }
+    ///     ControlFlow::Continue(())
+    /// })?;
+    /// # Ok::<(), xfs_core::Error>(())
+    /// ```
+    pub fn walk_with<T: Send, B>(
+        &self,
+        max_depth: usize,
+        describe: impl Fn(&Inode<'_>) -> T + Sync,
+        mut visit: impl FnMut(Result<(&[u8], T)>) -> ControlFlow<B>,
+    ) -> Result<ControlFlow<B>> {
+        let mut rounds = Rounds::new(self, max_depth, DESCRIPTIONS_PER_ROUND)?;
+        let mut next_round = || rounds.next(&describe);
+        let mut visit_round = |mut round: Round<T>| {
+            while let Some(entry) = round.next() {
+                visit(entry)?;
+            }
+            ControlFlow::Continue(())
         };
-        walk.enter(self)?;
-        Ok(walk)
-    }
-}
-
-impl<'fs> WalkTree<'fs> {
-    fn enter(&mut self, dir: &Inode<'_>) -> Result<()> {
-        if self.open.len() < self.max_depth {
-            let mut listing = self.walker.enter(dir, self.open.last().map(|parent| parent.ino))?;
-            listing.sort();
-            listing.errors.reverse();
-            self.open.push(OpenDirectory { ino: dir.ino(), prefix_len: self.path.len(), listing, next: 0 });
+        if self.fs.volume.threads > 1 {
+            // The next rounds are read while the caller is busy with this one. Hanging up stops the reader.
+            let (sender, receiver) = mpsc::sync_channel(1);
+            let read = || {
+                let sender = sender;
+                while next_round().is_some_and(|round| sender.send(round).is_ok()) {}
+            };
+            if let Ok(flow) =
+                parallel::with_background(read, || receiver.into_iter().try_for_each(&mut visit_round))
+            {
+                return Ok(flow);
+            }
         }
-        Ok(())
-    }
-
-    fn visit(&mut self, inode: Result<Inode<'fs>>) -> Result<WalkEntry<'fs>> {
-        let inode = inode?;
-        if inode.file_type() == FileType::Dir {
-            // Its entry may have called it something else.
-            self.ahead = Default::default();
-            self.enter(&inode)?;
-        }
-        Ok(WalkEntry { path: self.path.clone(), inode })
-    }
-}
-
-impl OpenDirectory {
-    /// The inodes of the next entries, up to the first that the walk may descend into.
-    fn upcoming(&self) -> impl Iterator<Item = Ino> {
-        let rest = &self.listing.entries[self.next..];
-        let is_leaf =
-            |listed: &_| self.listing.entry(listed).file_type().is_some_and(|kind| kind != FileType::Dir);
-        let leaves = rest.iter().take(INODES_AHEAD - 1).take_while(|listed| is_leaf(listed)).count();
-        rest.iter().take(leaves + 1).map(|listed| listed.ino)
+        Ok(std::iter::from_fn(next_round).try_for_each(visit_round))
     }
 }
 
@@ -100,25 +95,11 @@ impl<'fs> Iterator for WalkTree<'fs> {
 
     fn next(&mut self) -> Option<Self::Item> {
         loop {
-            let directory = self.open.last_mut()?;
-            if let Some(error) = directory.listing.errors.pop() {
-                return Some(Err(error));
+            if let Some(entry) = self.round.next() {
+                return Some(entry.map(|(path, inode)| WalkEntry { path: path.to_vec(), inode }));
             }
-            let Some(listed) = directory.listing.entries.get(directory.next) else {
-                self.open.pop();
-                continue;
-            };
-            if self.ahead.len() == 0 {
-                self.ahead = self.batch.read_owned(self.fs, directory.upcoming()).into_iter();
-            }
-            self.path.truncate(directory.prefix_len);
-            if directory.prefix_len > 0 {
-                self.path.push(b'/');
-            }
-            self.path.extend_from_slice(name_at(&directory.listing.names, listed.name));
-            directory.next += 1;
-            let inode = self.ahead.next()?;
-            return Some(self.visit(inode).map_err(|error| error.concerning(printable(&self.path))));
+            let fs = self.fs;
+            self.round = self.rounds.next(&|inode: &Inode<'_>| inode.copied(fs))?;
         }
     }
 }

@@ -1,8 +1,10 @@
-//! The entries of one directory, held compactly.
+//! The entries of one directory, as the walk reads them and hands them to its callers.
 
+use super::name_list::{name_at, push_name};
 use crate::addr::Ino;
 use crate::error::{Error, Structure};
 use crate::format::dir::RawEntry;
+use crate::format::file_type::FileType;
 use crate::fs::directory::DirReader;
 use crate::fs::inode::Inode;
 use crate::fs::resolve::printable;
@@ -30,11 +32,12 @@ pub(crate) struct Listed {
     type_code: u8,
 }
 
-/// The name at `offset` of a listing's `names`.
-#[inline]
-pub(crate) fn name_at(names: &[u8], offset: u32) -> &[u8] {
-    let start = offset as usize + 1;
-    &names[start..start + usize::from(names[start - 1])]
+impl Listed {
+    /// True for every entry on a filesystem whose entries record no types.
+    #[inline]
+    pub fn may_be_directory(&self) -> bool {
+        FileType::from_entry(self.type_code).is_none_or(|kind| kind == FileType::Dir)
+    }
 }
 
 impl Listing {
@@ -47,14 +50,16 @@ impl Listing {
             return false;
         }
         let outcome = reader.next_block(|entry| {
-            // A shortform directory stores neither, so there they would be followed as names.
+            // The reader leaves out a block's own. A shortform directory stores none, so any here is damage.
             if entry.is_dot_or_dotdot() {
                 let found = printable(entry.name);
                 return errors.push(at_directory(Error::damaged("name of an entry", "not . or ..", found)));
             }
-            entries.push(Listed { ino: entry.ino, name: names.len() as u32, type_code: entry.type_code });
-            names.push(entry.name.len() as u8);
-            names.extend_from_slice(entry.name);
+            entries.push(Listed {
+                ino: entry.ino,
+                name: push_name(names, entry.name),
+                type_code: entry.type_code,
+            });
         });
         outcome.map(|outcome| errors.extend(outcome.err())).is_some()
     }

@@ -1,7 +1,8 @@
 //! The one walk of the names, behind `ls -R`, `du`, the search for paths and `extract`.
 //!
 //! A [`Walker`] decides which directories are entered, and reads each into a [`Listing`]. It is
-//! driven in one of two orders: `by_level` is parallel and in disk order, `by_name` is sorted.
+//! driven in one of two orders: `by_level` goes in disk order, and `by_name`, through `rounds`, in
+//! order of names. Both use all threads.
 //!
 //! A directory has one name. On a damaged filesystem several entries may lead to it, or close a
 //! cycle. The walker enters it once, by the entry in the parent that its `..` names. If that parent
@@ -10,13 +11,16 @@
 mod by_level;
 mod by_name;
 mod listing;
+mod name_list;
+mod rounds;
 
 use std::collections::{HashMap, HashSet};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub(crate) use by_level::{Subdirectory, walk_directories, walk_listings};
 pub use by_name::{WalkEntry, WalkTree};
-pub(crate) use listing::{Listing, name_at};
+pub(crate) use listing::Listing;
+pub(crate) use name_list::{Link, name_at, push_name};
 
 use super::directory::DirReader;
 use super::inode::Inode;
@@ -28,7 +32,7 @@ use crate::format::dir::RawEntry;
 #[derive(Default)]
 struct Walker {
     entered: Mutex<HashSet<Ino>>,
-    /// The inodes in each directory that a doubted `..` has named, so that it is searched once.
+    /// The entries of each directory that a mismatched `..` has named, so that none is searched twice.
     searched: Mutex<HashMap<Ino, HashSet<Ino>>>,
 }
 
@@ -57,6 +61,12 @@ impl Walker {
         }
         while listing.read_block(dir, &mut reader) {}
         Ok(listing)
+    }
+
+    /// Lets `directories` be entered again.
+    fn forget(&self, directories: &[Ino]) {
+        let mut entered = lock(&self.entered);
+        directories.iter().for_each(|ino| _ = entered.remove(ino));
     }
 
     fn has_entry(&self, parent: Ino, child: &Inode<'_>) -> bool {

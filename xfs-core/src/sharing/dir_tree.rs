@@ -1,8 +1,10 @@
-//! The directories that get a row, as one tree under the set of all subjects.
+//! The directories that get a row of usage, as one tree under the set of all subjects.
+//!
+//! A directory without a row has no node: its files count for the nearest ancestor that has one.
 
 use std::collections::{HashMap, HashSet};
 
-use super::holdings::Entry;
+use super::extent_table::Entry;
 use crate::addr::Ino;
 
 /// A node's number. Numbers follow a depth-first walk, so each subtree is one range of them.
@@ -20,13 +22,14 @@ pub(super) struct Node {
     pub level: u32,
     /// One past its last descendant.
     pub end: NodeId,
-    /// An ancestor, spaced as the digits of a skew-binary number are, so that any other is a few hops away.
+    /// A jump pointer (Myers, 1983): an ancestor 1, 3, 7, 15... levels up. Following these and the
+    /// parents reaches any ancestor in a logarithmic number of steps.
     jump: NodeId,
     /// Nodes between it and the top.
     rank: u32,
 }
 
-pub(super) struct Forest {
+pub(super) struct DirTree {
     pub nodes: Vec<Node>,
     /// For each directory at or below a subject: its node, or its nearest ancestor's.
     nearest: HashMap<Ino, NodeId>,
@@ -42,12 +45,12 @@ struct Pending<'a> {
     shown: u32,
 }
 
-impl Forest {
+impl DirTree {
     /// Gives a node to each of `subjects`, and to each directory down to `depth` levels below one.
     ///
     /// `directories` are sorted by parent and name.
     pub fn new(subjects: &[Ino], directories: &[Entry], depth: u32) -> Self {
-        let mut forest = Self { nodes: vec![Node::default()], nearest: HashMap::new() };
+        let mut tree = Self { nodes: vec![Node::default()], nearest: HashMap::new() };
         let is_subject: HashSet<Ino> = subjects.iter().copied().collect();
         let nested: HashSet<Ino> =
             directories.iter().map(|entry| entry.ino).filter(|ino| is_subject.contains(ino)).collect();
@@ -57,13 +60,13 @@ impl Forest {
         let mut stack: Vec<Pending<'_>> = inner.iter().chain(&outer).map(start).collect();
 
         while let Some(directory) = stack.pop() {
-            if forest.nearest.contains_key(&directory.ino) {
+            if tree.nearest.contains_key(&directory.ino) {
                 continue;
             }
             let shown =
                 if is_subject.contains(&directory.ino) { depth.saturating_add(1) } else { directory.shown };
-            let node = if shown > 0 { forest.add(&directory) } else { directory.above };
-            forest.nearest.insert(directory.ino, node);
+            let node = if shown > 0 { tree.add(&directory) } else { directory.above };
+            tree.nearest.insert(directory.ino, node);
             stack.extend(entries_of(directory.ino, directories).iter().rev().map(|entry| Pending {
                 ino: entry.ino,
                 name: &entry.name,
@@ -72,11 +75,11 @@ impl Forest {
                 shown: shown.saturating_sub(1),
             }));
         }
-        for node in (1..forest.nodes.len()).rev() {
-            let (parent, end) = (forest.nodes[node].parent as usize, forest.nodes[node].end);
-            forest.nodes[parent].end = forest.nodes[parent].end.max(end);
+        for node in (1..tree.nodes.len()).rev() {
+            let (parent, end) = (tree.nodes[node].parent as usize, tree.nodes[node].end);
+            tree.nodes[parent].end = tree.nodes[parent].end.max(end);
         }
-        forest
+        tree
     }
 
     fn add(&mut self, directory: &Pending<'_>) -> NodeId {
