@@ -81,9 +81,13 @@ manual = custom_target(
 built = [static_lib, shared_lib, manual]
 
 if get_option('command')
+  # Only the last link differs, so what cargo has compiled of the dependencies serves either way.
+  how = get_option('static_command') ? ['rustc', '--package', 'xfs-cli', '--', '-Ctarget-feature=+crt-static'] : [
+    'build', '--package', 'xfs-cli',
+  ]
   command = custom_target(
     output: 'xfslens',
-    command: [cargo_build, 'build', '--package', 'xfs-cli'],
+    command: [cargo_build, how],
     depfile: 'xfslens.d',
     depend_files: manifests,
     console: true,

@@ -28,13 +28,13 @@ def from_git(root, scratch, environment):
     return f"git+file://{root}#subdirectory=python"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("source", [from_folder, from_wheel, from_git])
-def test_install(root, image, tmp_path, source):
+def test_install(root, image, tmp_path, tmp_path_factory, source):
     environment = {name: value for name, value in os.environ.items() if name != "XFSLENS_LIBRARY"}
-    if source is not from_folder:
-        # A copy of the sources is compiled anew, which need not be optimised to prove that it works.
-        environment |= {"CARGO_PROFILE_RELEASE_OPT_LEVEL": "0", "CARGO_PROFILE_RELEASE_LTO": "off"}
-        environment.pop("CARGO_TARGET_DIR", None)
+    # The library need not be optimised to prove that it works, and the three builds share their dependencies.
+    environment |= {"CARGO_PROFILE_RELEASE_OPT_LEVEL": "0", "CARGO_PROFILE_RELEASE_LTO": "off"}
+    environment["CARGO_TARGET_DIR"] = str(tmp_path_factory.getbasetemp() / "cargo")
     site = tmp_path / "site"
     install = [sys.executable, "-m", "pip", "install", "--quiet", "--target", site, source(root, tmp_path, environment)]
     subprocess.run(install, env=environment, check=True)

@@ -28,6 +28,7 @@ pub fn scratch(name: &str) -> PathBuf {
 /// The folder with `libxfslens.a` and `libxfslens.rlib`. Only `cargo build` gives them names that can be known.
 pub static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
-    run(Command::new(env!("CARGO")).args(["build", "--package", "xfs-capi", "--target-dir"]).arg(target));
+    // For one package, the dependencies would get other features than in `scripts/test`, and be compiled again.
+    run(Command::new(env!("CARGO")).args(["build", "--workspace", "--lib", "--target-dir"]).arg(target));
     target.join("debug")
 });

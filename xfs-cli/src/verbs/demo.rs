@@ -30,8 +30,11 @@ pub fn run(args: Args, console: &mut Console, run_verb: fn(Vec<OsString>, &mut C
         Some(path) => {
             unpack_to_new(&path).map_err(|cause| Failure::on_file("create", &path, cause)).map(|()| path)?
         }
-        None => unpack_to_temporary()
-            .map_err(|cause| Failure::on_file("write into", &std::env::temp_dir(), cause))?,
+        None => {
+            // A rescue system may have no /tmp.
+            let folder = Some(std::env::temp_dir()).filter(|folder| folder.is_dir()).unwrap_or(".".into());
+            unpack_to_temporary(&folder).map_err(|cause| Failure::on_file("write into", &folder, cause))?
+        }
     };
     let fs = Filesystem::open(&image)?;
     let first_extent = fs.resolve("/backups/monday.img")?.extents(Fork::Data)?.extent_at(FileBlock(0))?;
@@ -76,10 +79,10 @@ fn unpack_to_new(path: &Path) -> io::Result<()> {
 }
 
 /// One name for every run, so that images do not pile up. A rename never writes through a planted link.
-fn unpack_to_temporary() -> io::Result<PathBuf> {
-    let file = tempfile::Builder::new().prefix("xfslens-demo-").suffix(".img").tempfile()?;
+fn unpack_to_temporary(folder: &Path) -> io::Result<PathBuf> {
+    let file = tempfile::Builder::new().prefix("xfslens-demo-").suffix(".img").tempfile_in(folder)?;
     unpack(file.as_file())?;
-    let path = std::env::temp_dir().join("xfslens-demo.img");
+    let path = folder.join("xfslens-demo.img");
     match file.persist(&path) {
         Ok(_) => Ok(path),
         // Another user has the name.

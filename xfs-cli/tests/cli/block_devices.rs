@@ -62,7 +62,7 @@ fn under_old_kernel(disk: &Scratch, script: &str) {
 
 #[test]
 fn through_device_mapper_and_md() {
-    if !requires(&["linux.uml", "insmod", "dmsetup", "mdadm"].map(Need::Tool)) {
+    if !requires(&[Need::Long]) || !requires(&["linux.uml", "insmod", "dmsetup", "mdadm"].map(Need::Tool)) {
         return;
     }
     let (disk, truth) = (image("demo").scratch(), image("demo").truth());

@@ -10,7 +10,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use xfs_testkit::{image, temp_dir};
+use xfs_testkit::{Need, image, requires, temp_dir};
 
 use crate::support::BINARY;
 
@@ -87,6 +87,9 @@ fn every_console_example_prints_what_it_shows() {
 /// Builds them as a user would: in a package of their own, with a path dependency.
 #[test]
 fn every_rust_example_prints_what_it_shows() {
+    if !requires(&[Need::Long]) {
+        return;
+    }
     let package = Path::new(env!("CARGO_TARGET_TMPDIR")).join("manual");
     fs::create_dir_all(package.join("src")).unwrap();
     let manifest = "[package]\nname = 'manual'\nedition = '2024'\n[workspace]\n[dependencies]\nxfs-core.path";

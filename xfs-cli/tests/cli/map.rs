@@ -58,7 +58,7 @@ fn in_browser(html: &str) -> Value {
 
 #[test]
 fn the_page_draws_and_answers_the_pointer() {
-    if !requires(&[Need::Tool("chromium")]) {
+    if !requires(&[Need::Long, Need::Tool("chromium")]) {
         return;
     }
     let (seen, truth) = (in_browser(&page_of(image("demo").path())), image("demo").truth());
@@ -83,7 +83,7 @@ fn the_page_draws_and_answers_the_pointer() {
 
 #[test]
 fn names_stay_text() {
-    if !requires(&[Need::Tool("chromium"), Need::Mount]) {
+    if !requires(&[Need::Long, Need::Tool("chromium"), Need::Mount]) {
         return;
     }
     let copy = image("demo").scratch();

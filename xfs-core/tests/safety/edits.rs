@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use xfs_core::{Filesystem, IfExists, Ino, Monitor, OpenOptions, Result, Verdict};
+use xfs_core::{Filesystem, IfExists, Ino, Monitor, OpenOptions, Result, TrimOptions, Verdict};
 use xfs_testkit::{image, rng, temp_dir};
 
 use crate::faulty::{Fault, Faulty, faults_for};
@@ -60,5 +60,12 @@ fn clone_write_punch_and_dedupe() {
 fn rebuild() {
     assert_all_or_nothing("rebuild", |fs, out| {
         fs.rebuild(out, IfExists::Fail, &mut Monitor::none()).map(drop)
+    });
+}
+
+#[test]
+fn trim() {
+    assert_all_or_nothing("trim", |fs, out| {
+        fs.trim(out, IfExists::Fail, &TrimOptions::new(), &mut Monitor::none())
     });
 }
