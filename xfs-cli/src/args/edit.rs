@@ -1,4 +1,5 @@
-//! OUT, and the course that every editing verb takes.
+//! The options for OUT, and the steps that every editing verb shares: start an edit, apply the change,
+//! commit.
 
 use std::path::PathBuf;
 

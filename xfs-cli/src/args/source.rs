@@ -1,4 +1,4 @@
-//! `IMAGE FILE...`, or `--live FILE...`.
+//! The arguments of the verbs that also work on a mounted filesystem: `IMAGE FILE...`, or `--live FILE...`.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};

@@ -1,9 +1,10 @@
-use xfs_core::{Fork, Loss};
+use xfs_core::{FileType, Fork, Loss};
 
 use crate::args::range::{self, Span};
 use crate::args::{FileArg, ImageArgs};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
+use crate::output::escape;
 
 const CHUNK: u64 = 1 << 20;
 
@@ -30,6 +31,14 @@ pub struct Args {
 pub fn run(args: Args, console: &mut Console) -> Result {
     let fs = args.image.open(console)?;
     let file = args.file.open(&fs)?;
+    if file.file_type() == FileType::Dir {
+        let mut name = Vec::new();
+        escape::name(&mut name, &args.file.path(&fs, console)?);
+        return Err(Failure::new(format_args!(
+            "{} is a directory, not a regular file: `ls` lists it, and `extract` saves it",
+            String::from_utf8_lossy(&name)
+        )));
+    }
     let (mut offset, end) = args.range.map_or((0, u64::MAX), |range| (range.start, range.end()));
     if offset > file.size() {
         return Err(Failure::new(format_args!(

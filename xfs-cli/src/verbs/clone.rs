@@ -6,7 +6,7 @@ use crate::failure::Result;
 /// Make one file share another's blocks, in a new image
 #[derive(clap::Args)]
 #[command(
-    after_help = "As with FICLONERANGE, offsets and lengths are whole blocks, but a range may end with SRC if it
+    after_help = "As with FICLONERANGE, offsets and lengths are whole blocks, but a range may end with SRC if it \
 also reaches the end of DST. DST grows if it must, and is never cut short.
 
 Examples:

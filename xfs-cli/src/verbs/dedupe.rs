@@ -10,7 +10,7 @@ use crate::output::Value;
 #[command(mut_arg("output", |output| output.required(false)), mut_arg("force", |force| force.requires("output")))]
 #[command(mut_arg("trim", |trim| trim.requires("output")))]
 #[command(
-    after_help = "Blocks are hashed, and their bytes compared before they are shared. Without -o, nothing is
+    after_help = "Blocks are hashed, and their bytes compared before they are shared. Without -o, nothing is \
 written.
 
 Examples:

@@ -13,13 +13,15 @@ use crate::failure::{Failure, Result};
 /// Three backups, each a clone of the last, and a few other files, as the kernel wrote them.
 const PACKED_IMAGE: &[u8] = include_bytes!("../../../testdata/demo.img.zst");
 
+const CHUNK: usize = 64 * 1024;
+
 /// Unpack a small built-in image and ask it some questions
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   xfslens demo
   xfslens demo --keep demo.img")]
 pub struct Args {
-    /// Leave the image here, in a new file, instead of in the folder for temporary files
+    /// Leave the image here instead of in the folder for temporary files. No other file is replaced
     #[arg(long, value_name = "FILE")]
     keep: Option<PathBuf>,
 }
@@ -28,7 +30,7 @@ pub struct Args {
 pub fn run(args: Args, console: &mut Console, run_verb: fn(Vec<OsString>, &mut Console) -> Result) -> Result {
     let image = match args.keep {
         Some(path) => {
-            unpack_to_new(&path).map_err(|cause| Failure::on_file("create", &path, cause)).map(|()| path)?
+            keep_at(&path).map_err(|cause| Failure::on_file("create", &path, cause)).map(|()| path)?
         }
         None => {
             // A rescue system may have no /tmp.
@@ -74,8 +76,27 @@ pub fn run(args: Args, console: &mut Console, run_verb: fn(Vec<OsString>, &mut C
     Ok(())
 }
 
-fn unpack_to_new(path: &Path) -> io::Result<()> {
-    unpack(&File::create_new(path)?)
+/// Unpacks into a new file. One that exists will do if it is the image already, so that a manual page can be
+/// followed twice.
+fn keep_at(path: &Path) -> io::Result<()> {
+    match File::create_new(path) {
+        Ok(file) => unpack(&file).inspect_err(|_| _ = std::fs::remove_file(path)),
+        Err(cause) if cause.kind() != io::ErrorKind::AlreadyExists => Err(cause),
+        Err(_) if path.is_file() && is_the_image(&File::open(path)?)? => Ok(()),
+        Err(_) => Err(io::Error::other(
+            "it exists, and is not the built-in image: remove it or choose another name",
+        )),
+    }
+}
+
+fn is_the_image(file: &File) -> io::Result<bool> {
+    let (mut found, mut is_same) = (Vec::new(), true);
+    let size = for_each_chunk(|offset, chunk| {
+        found.resize(chunk.len(), 0);
+        is_same = is_same && file.read_exact_at(&mut found, offset).is_ok() && found == chunk;
+        Ok(())
+    })?;
+    Ok(is_same && file.metadata()?.len() == size)
 }
 
 /// One name for every run, so that images do not pile up. A rename never writes through a planted link.
@@ -92,15 +113,21 @@ fn unpack_to_temporary(folder: &Path) -> io::Result<PathBuf> {
 
 /// Leaves holes for the zeros, which are most of the image.
 fn unpack(file: &File) -> io::Result<()> {
-    const CHUNK: usize = 64 * 1024;
+    let zeros = vec![0; CHUNK];
+    let size = for_each_chunk(
+        |offset, chunk| if chunk == zeros { Ok(()) } else { file.write_all_at(chunk, offset) },
+    )?;
+    file.set_len(size)
+}
+
+/// Visits the image's bytes in order, each chunk with its offset, and returns its size.
+fn for_each_chunk(mut visit: impl FnMut(u64, &[u8]) -> io::Result<()>) -> io::Result<u64> {
     let mut decoder = StreamingDecoder::new(PACKED_IMAGE).map_err(io::Error::other)?;
-    let (mut chunk, zeros, mut size) = (Vec::with_capacity(CHUNK), vec![0; CHUNK], 0);
+    let (mut chunk, mut size) = (Vec::with_capacity(CHUNK), 0);
     while decoder.by_ref().take(CHUNK as u64).read_to_end(&mut chunk)? > 0 {
-        if chunk != zeros {
-            file.write_all_at(&chunk, size)?;
-        }
+        visit(size, &chunk)?;
         size += chunk.len() as u64;
         chunk.clear();
     }
-    file.set_len(size)
+    Ok(size)
 }

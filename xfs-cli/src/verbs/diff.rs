@@ -10,7 +10,7 @@ use crate::output::human_size;
     override_usage = "xfslens diff [OPTIONS] <IMAGE> <FILE> <FILE>\n       xfslens diff [OPTIONS] --live <FILE> <FILE>"
 )]
 #[command(
-    after_help = "The ranges are in bytes: the whole blocks, below the larger size, that the two do not read from the same
+    after_help = "The ranges are in bytes: the whole blocks, below the larger size, that the two do not read from the same \
 place. They are what an incremental backup has to copy. The exit status is 0 whether or not there are any.
 
 Examples:

@@ -14,7 +14,7 @@ use crate::map::{LISTED_DIRECTORIES, Page};
 /// Draw the filesystem as one web page that works offline
 #[derive(clap::Args)]
 #[command(
-    after_help = "The page shows what lies where and how heavily it is shared, how fragmented free space is, and the largest
+    after_help = "The page shows what lies where and how heavily it is shared, how fragmented free space is, and the largest \
 directories. It stays under 2 MB, and holds file names but no contents.
 
 Example:

@@ -14,7 +14,7 @@ use crate::fuse::{self, background};
 /// Mount the filesystem read-only through FUSE
 #[derive(clap::Args)]
 #[command(
-    after_help = "It needs /dev/fuse, and without root the program fusermount3. What is damaged gives EIO, and
+    after_help = "It needs /dev/fuse, and without root the program fusermount3. What is damaged gives EIO, and \
 the rest can be read. End it with umount DIR, fusermount3 -u DIR or a signal.
 
 Examples:

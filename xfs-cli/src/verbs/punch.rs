@@ -6,7 +6,7 @@ use crate::failure::Result;
 /// Unmap a range of a file, in a new image
 #[derive(clap::Args)]
 #[command(
-    after_help = "The range reads as zeros afterwards, and the file keeps its size. A block is freed with its
+    after_help = "The range reads as zeros afterwards, and the file keeps its size. A block is freed with its \
 last mapping.
 
 Example:

@@ -10,7 +10,7 @@ const PIECE: u64 = 4 << 20;
 /// Write standard input into a file, in a new image
 #[derive(clap::Args)]
 #[command(
-    after_help = "Shared blocks are copied first, so other files keep their contents. The file grows if it must,
+    after_help = "Shared blocks are copied first, so other files keep their contents. The file grows if it must, \
 and is never cut short.
 
 Examples:

@@ -1,4 +1,5 @@
-//! Runs every `console` block of the README and of `docs/`, each page in an empty folder of its own.
+//! Runs every `console` block of the README and of `docs/` as a reader would: in the order of the README's
+//! table of pages, and all in one folder.
 //!
 //! A line `$ command` is run by the shell, with both output streams joined. The lines under it are its
 //! whole output, where a line `...` stands for any number of lines; a command with none is only run. A
@@ -50,12 +51,20 @@ fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
+/// Where a page comes in the README's table of them.
+fn place_in_manual(page: &Path) -> Option<usize> {
+    let readme = fs::read_to_string(root().join("README.md")).unwrap();
+    let link = format!("({})", page.strip_prefix(root()).unwrap().display());
+    readme.split_once("\n## The manual\n").unwrap().1.find(&link)
+}
+
+/// The README, and then the other pages in its order.
 fn pages() -> Vec<PathBuf> {
-    let root = root();
-    let docs = fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    docs.filter(|path| path.extension().is_some_and(|extension| extension == "md"))
-        .chain([root.join("README.md")])
-        .collect()
+    let entries = [root().join("docs"), root().into()].into_iter().flat_map(|dir| fs::read_dir(dir).unwrap());
+    let mut pages: Vec<PathBuf> = entries.map(|entry| entry.unwrap().path()).collect();
+    pages.retain(|path| path.extension().is_some_and(|extension| extension == "md"));
+    pages.sort_by_key(|page| place_in_manual(page));
+    pages
 }
 
 #[test]
@@ -63,9 +72,12 @@ fn every_console_example_prints_what_it_shows() {
     let search_path =
         format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
     let (mut count, mut failures) = (0, Vec::new());
+    let folder = temp_dir();
     for page in pages() {
-        let folder = temp_dir();
-        for Example { command, output } in examples(&fs::read_to_string(&page).unwrap()) {
+        let examples = examples(&fs::read_to_string(&page).unwrap());
+        let starts_afresh = |first: &Example| first.command.starts_with("xfslens demo --keep demo.img");
+        assert!(examples.first().is_none_or(starts_afresh), "{} cannot be read alone", page.display());
+        for Example { command, output } in examples {
             let mut shell = Command::new("bash");
             shell
                 .args(["-c", &format!("exec 2>&1; {command}")])
@@ -81,6 +93,9 @@ fn every_console_example_prints_what_it_shows() {
         }
     }
     assert!(count > 0);
+    let is_intact =
+        fs::read(folder.path().join("demo.img")).unwrap() == fs::read(image("demo").path()).unwrap();
+    assert!(is_intact, "a page has changed demo.img");
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
@@ -134,4 +149,30 @@ fn every_link_between_pages_leads_somewhere() {
             assert!(page.parent().unwrap().join(target).exists(), "{}: {target}", page.display());
         }
     }
+}
+
+#[test]
+fn the_readme_lists_every_page() {
+    let unlisted: Vec<_> = pages().into_iter().filter(|page| place_in_manual(page).is_none()).collect();
+    assert_eq!(unlisted, [root().join("README.md")]);
+}
+
+#[test]
+fn the_jq_recipe_lists_names_that_are_not_utf8() {
+    if !requires(&[Need::Tool("jq")]) {
+        return;
+    }
+    let page = fs::read_to_string(root().join("docs/bad-sectors.md")).unwrap();
+    let recipe = page.lines().find(|line| line.contains("| jq ")).unwrap().split_once(" | ").unwrap().1;
+    let image = image("rmap-4k");
+    let mut files = image.truth().files.iter();
+    let name = &files.find(|file| str::from_utf8(&file.path).is_err()).unwrap().path;
+    let rows =
+        format!("{}\n{}\n", serde_json::json!({ "paths": [name, "/caf\u{e9}"] }), r#"{"owner":"free"}"#);
+    let script = format!("set -o pipefail; printf %s \"$0\" | {recipe}");
+    let ended = Command::new("bash").args(["-c", &script, &rows]).output().unwrap();
+    assert!(ended.status.success(), "{}", String::from_utf8_lossy(&ended.stderr));
+    let text = String::from_utf8(ended.stdout).unwrap();
+    let as_latin_1: String = name.iter().copied().map(char::from).collect();
+    assert!(text.contains(&as_latin_1) && text.contains("/caf\u{e9}\n"), "{text}");
 }

@@ -30,6 +30,20 @@ fn every_verb_has_an_example_and_a_manual_page() {
     }
 }
 
+/// The terminal wraps a paragraph. A break in the source would leave a stub of a line at most widths.
+#[test]
+fn no_help_breaks_a_line_within_a_sentence() {
+    let folder = temp_dir();
+    xfslens!("generate", folder.path()).exits(0);
+    for verb in verbs() {
+        let page = fs::read_to_string(folder.path().join(format!("man1/xfslens-{verb}.1"))).unwrap();
+        let notes = page.split_once(".SH EXTRA\n").expect(&verb).1;
+        for line in notes.lines().filter(|line| line.starts_with(char::is_alphabetic) && line.contains(' ')) {
+            assert!(line.ends_with(['.', ':']), "{verb}: {line}");
+        }
+    }
+}
+
 #[test]
 fn bad_requests_name_their_cause() {
     let demo = image("demo").path();
@@ -42,7 +56,8 @@ fn bad_requests_name_their_cause() {
     xfslens!("extents", demo, "/backups/friday.img").fails_with(&["/backups/friday.img", "no such file"]);
     xfslens!("extents", demo, "99999999").fails_with(&["no inode 99999999"]);
     xfslens!("ls", demo, "/docs/readme.txt/x").fails_with(&["not a directory"]);
-    xfslens!("cat", demo, "/docs").fails_with(&["is a directory, not a regular file"]);
+    xfslens!("cat", demo, "/docs").fails_with(&["/docs is a directory, not a regular file"]);
+    xfslens!("cat", demo, "/docs", "--range", "1G").fails_with(&["/docs is a directory"]);
     xfslens!("cat", demo, "/latest").fails_with(&["is a symlink to \"backups/", "not a regular file"]);
     xfslens!("cat", demo, "/docs/readme.txt", "--range", "1G").fails_with(&["starts at byte 1073741824"]);
 }
@@ -92,6 +107,19 @@ fn the_demo_overwrites_no_file_that_it_is_given() {
     fs::write(&path, "mine").unwrap();
     xfslens!("demo", "--keep", path).fails_with(&["precious", "exists"]);
     assert_eq!(fs::read_to_string(&path).unwrap(), "mine");
+}
+
+#[test]
+fn the_demo_takes_its_own_image_again_unless_that_has_changed() {
+    let copy = image("demo").scratch();
+    xfslens!("demo", "--keep", copy.path()).exits(0);
+    let end = fs::metadata(copy.path()).unwrap().len();
+    for (offset, byte) in [(end - 1, b"x"), (end - 1, b"\0"), (end, b"\0")] {
+        copy.write(offset, byte);
+        let is_same = fs::read(copy.path()).unwrap() == fs::read(image("demo").path()).unwrap();
+        xfslens!("demo", "--keep", copy.path()).exits(if is_same { 0 } else { 2 });
+        assert_eq!(copy.read(offset, 1), byte);
+    }
 }
 
 #[test]

@@ -6,17 +6,16 @@
 
 use std::ops::Range;
 
+use super::extent_records::{decode, extend_in_order};
 use super::life::Life;
 use super::old_trees::{self, OldTree};
 use super::search::Evidence;
 use crate::addr::{FileBlock, Ino};
-use crate::btree::{TreeKind, TreeOwner};
 use crate::error::Result;
-use crate::format::bytes::view;
 use crate::format::inode::{EXTENT_SIZE, FLAG_REALTIME, Fork, ForkFormat};
 use crate::fs::{Filesystem, Inode};
 use crate::monitor::Monitor;
-use crate::trees::extents::{Extent, Extents, FORK_END};
+use crate::trees::extents::{Extent, FORK_END};
 
 /// The recovered data fork of one life.
 pub(super) struct Map<'a> {
@@ -111,22 +110,6 @@ impl<'a> Map<'a> {
     }
 }
 
-/// The extent in the first bytes of `record`, if it could be one.
-pub(super) fn decode(fs: &Filesystem, ino: Ino, realtime: bool, record: &[u8]) -> Option<Extent> {
-    let scope = fs.volume.scope(TreeOwner::Inode { ino, fork: Fork::Data, realtime });
-    Extents::decode(view(record, 0).ok()?, scope).ok()
-}
-
-/// Appends extents until one starts before the last has ended.
-pub(super) fn extend_in_order(extents: &mut Vec<Extent>, more: impl Iterator<Item = Extent>) {
-    for extent in more {
-        if extents.last().is_some_and(|last| extent.offset < last.end()) {
-            return;
-        }
-        extents.push(extent);
-    }
-}
-
 /// The list of extents in the `fork` of a freed inode.
 pub(super) fn leftover_list(fs: &Filesystem, ino: Ino, fork: &[u8]) -> Vec<Extent> {
     // In a real extent the first two bytes are zero, short of an offset of 2^39 blocks. A bmbt root or a
@@ -135,12 +118,4 @@ pub(super) fn leftover_list(fs: &Filesystem, ino: Ino, fork: &[u8]) -> Vec<Exten
     let mut extents = Vec::new();
     extend_in_order(&mut extents, records.map_while(|record| decode(fs, ino, false, record)));
     extents
-}
-
-/// Anything in `fork` that could be an extent from before the directory shrank to shortform. The caller
-/// checks each by reading its blocks.
-pub(super) fn former_directory_extents(fs: &Filesystem, ino: Ino, fork: &[u8]) -> Vec<Extent> {
-    // An empty directory's header covers six bytes of the first record, all of them part of its offset of 0.
-    let repaired = |record: &[u8]| [&[0; 6], &record[6..]].concat();
-    fork.chunks_exact(EXTENT_SIZE).filter_map(|record| decode(fs, ino, false, &repaired(record))).collect()
 }

@@ -12,7 +12,9 @@
 //! contents.rs   the blocks themselves --> a size where none is recorded; signs of a discard
 //! ```
 
+mod claims;
 mod contents;
+mod extent_records;
 mod life;
 mod maps;
 mod old_trees;

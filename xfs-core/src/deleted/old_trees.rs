@@ -7,18 +7,17 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::maps::{decode, extend_in_order};
+use super::extent_records::{decode, extend_in_order, extent_block};
 use crate::addr::{FsBlock, Ino};
-use crate::btree::TreeKind;
 use crate::error::Result;
-use crate::format::btree::{ForkRootHeader, Header, Pointers};
+use crate::format::btree::ForkRootHeader;
 use crate::format::bytes::{Be64, array, view};
 use crate::format::geometry::Geometry;
 use crate::format::inode::EXTENT_SIZE;
 use crate::fs::Filesystem;
 use crate::monitor::Monitor;
 use crate::remains::{Change, Moment, read_journal};
-use crate::trees::extents::{Extent, Extents, FORK_END};
+use crate::trees::extents::{Extent, FORK_END};
 
 /// Enough for 2^48 extents in the smallest blocks.
 const MAX_LEVEL: u16 = 10;
@@ -110,13 +109,6 @@ impl OldTree {
         self.blocks += 1;
         Some(())
     }
-}
-
-/// The header and the body of a block of an extent tree, of which the start is enough.
-pub(super) fn extent_block<'a>(block: &'a [u8], geometry: &Geometry) -> Option<(Header, &'a [u8])> {
-    let (header, (old, new)) = (Pointers::Long.read_header(block).ok()?, Extents::SHAPE.magics);
-    let body = block.get(Pointers::Long.header_size(geometry.is_v5())..)?;
-    (header.magic == if geometry.is_v5() { new } else { old }).then_some((header, body))
 }
 
 /// A node's children. The keys must rise within `offsets`, and a block must start with its key, so no block

@@ -7,9 +7,10 @@
 
 use std::borrow::Cow;
 
+use super::Search;
+use super::claims::Claims;
+use super::extent_records::former_directory_extents;
 use super::life::{Lives, was_used};
-use super::reuse::Claims;
-use super::{Search, maps};
 use crate::addr::{FileBlock, Ino};
 use crate::analysis::{InodeSlot, Slots, inode_chunks, scan_slots};
 use crate::answer::{Answer, Caveats};
@@ -142,7 +143,7 @@ impl<'fs> Evidence<'fs> {
             });
         }
         let fork = life.data_fork(fs.geometry());
-        let extents = maps::former_directory_extents(fs, ino, fork);
+        let extents = former_directory_extents(fs, ino, fork);
         if life.state.is_some() || ShortformDir::decode(fork, fs.geometry()).is_ok() {
             carve_shortform(fork, fs.geometry(), |entry| {
                 was_directory = true;
@@ -191,7 +192,7 @@ impl InChunks {
         if let Some(entries) = dir.local_data() {
             let fork = dir.fork_bytes(Fork::Data);
             carve_shortform(&fork[entries.len()..], geometry, |entry| keep(entry, EntryState::Removed));
-            let former = maps::former_directory_extents(fs, ino, fork);
+            let former = former_directory_extents(fs, ino, fork);
             return self.former_blocks.extend(former.into_iter().map(|extent| (extent, ino)));
         }
         let (mut buffer, mut visited) = (Vec::new(), Visited::default());

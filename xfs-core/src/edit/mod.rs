@@ -1,9 +1,17 @@
-//! Sharing, copying on write, unmapping and rebuilding, into a new image.
+//! Changing a filesystem by writing a new image: clone, write, punch, dedupe, rebuild and replay.
 //!
-//! Operations change a `Draft` in memory: the maps of the files that they name, and the free space
-//! and reference counts of the AGs that those lie in. File data goes straight to the `NewImage`, the
-//! new image. The `Writer` then bulk-loads every tree that changed, and the canvas fills in the rest
-//! from the input. Blocks are counted along the whole data device, as `Geometry::linear` does.
+//! No B+tree is ever updated in place. Records are changed in memory, and each tree that changed is
+//! bulk-loaded whole, so there is no code for splitting or merging blocks.
+//!
+//! ```text
+//! operations --> Draft: extent maps, free space, refcounts --> Writer: forks, then AGs, then superblock
+//!     |                                                           |
+//!     +-- file data ----------------------------------------> NewImage <-- all other bytes, from the input
+//!                                                                 |
+//!                                                      checked, and only then named
+//! ```
+//!
+//! Block numbers here are linear, along the whole data device: see `Geometry::linear`.
 
 mod clone;
 mod commit;

@@ -1,4 +1,4 @@
-//! What cannot be edited, and why.
+//! The preconditions of editing, in one place: which filesystems and files are refused, and why.
 
 use std::fmt::Display;
 use std::sync::Arc;

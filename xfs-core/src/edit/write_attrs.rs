@@ -84,7 +84,8 @@ fn make_room(core: &mut Dinode, bytes: usize, geometry: &Geometry) -> bool {
     } else if is(ForkFormat::Extents) {
         (LEAST_DATA_FORK.max(core.extent_count(Fork::Data) as usize * EXTENT_SIZE), left)
     } else {
-        // The place of a root's pointers depends on the size of its fork.
+        // A bmbt root would have to be rewritten, since the place of its pointers depends on the size of its
+        // fork.
         return false;
     };
     if needed <= left {

@@ -1,6 +1,8 @@
 //! From a set of attributes to the bytes of an attribute fork.
 //!
-//! The fork's blocks are the dabtree level by level, its root first, and then the remote values.
+//! ```text
+//! fork offset 0:  | root node | further nodes, level by level | leaves | remote values |
+//! ```
 
 use std::ops::Range;
 
@@ -24,7 +26,7 @@ fn node_table(geometry: &Geometry) -> usize {
     dabtree::entries_at(size_of::<[Be16; 2]>(), geometry.is_v5())
 }
 
-/// The attributes as an inode would hold them, unless one is too long for that, or there are too many.
+/// The shortform fork that holds `attrs`, unless one is too long for that or there are too many.
 pub(crate) fn encode_shortform(attrs: &[OwnedAttr]) -> Option<Vec<u8>> {
     let length = |bytes: &[u8]| u8::try_from(bytes.len()).ok().filter(|&len| len < u8::MAX);
     let count = u8::try_from(attrs.len()).ok()?;
@@ -41,7 +43,7 @@ pub(crate) fn encode_shortform(attrs: &[OwnedAttr]) -> Option<Vec<u8>> {
 struct Entry<'a> {
     attr: &'a OwnedAttr,
     hash: u32,
-    /// The bytes of its name, and of its value or the way to it.
+    /// The bytes that its name and its value, or its remote value's address, take in a leaf.
     size: usize,
     /// The blocks of a remote value, counted from the end of the dabtree.
     remote: Range<usize>,
@@ -52,13 +54,13 @@ pub(crate) struct AttrBlocks<'a> {
     geometry: &'a Geometry,
     /// In hash order.
     entries: Vec<Entry<'a>>,
-    /// For each level, the leaves first: each block's share of the level below, or of the entries.
+    /// For each level, leaves first: which of the level below, or of `entries`, each block holds.
     levels: Vec<Vec<Range<usize>>>,
     remote_blocks: usize,
 }
 
 impl<'a> AttrBlocks<'a> {
-    /// There is at least one attribute.
+    /// Lays out `attrs`, which must not be empty.
     pub fn plan(attrs: &'a [OwnedAttr], geometry: &'a Geometry) -> Self {
         let (block_size, mut remote_blocks) = (geometry.block_size as usize, 0);
         let entry = |attr: &'a OwnedAttr| {
@@ -94,7 +96,8 @@ impl<'a> AttrBlocks<'a> {
         self.levels.iter().map(Vec::len).sum()
     }
 
-    /// Hands `write` each block with its offset in the fork. `origin` tells where an offset lies.
+    /// Hands `write` each block with its offset in the fork. `origin` gives the daddr and owner for an
+    /// offset.
     pub fn encode(
         &self,
         origin: impl Fn(usize) -> BlockIdentity,
@@ -172,7 +175,7 @@ fn fill_node(children: &[HashEntry], level: usize, block: &mut [u8], geometry: &
     children[children.len() - 1].hash
 }
 
-/// Deals things of these sizes out to blocks with `room` bytes each, in order.
+/// Splits items of these sizes, in order, among blocks with `room` bytes each.
 fn fill(sizes: impl Iterator<Item = usize>, room: usize) -> Vec<Range<usize>> {
     let (mut shares, mut left) = (Vec::<Range<usize>>::new(), 0);
     for (index, size) in sizes.enumerate() {

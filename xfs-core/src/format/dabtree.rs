@@ -1,4 +1,7 @@
-//! The index by name hash that directories and attributes share. It is not a B+tree of the engine's kind.
+//! Blocks of the dabtree, the index by name hash that large directories and attribute forks share.
+//!
+//! It is not a B+tree of the kind in `btree/`: its pointers are offsets in the fork (`xfs_dablk_t`), and a
+//! node keeps the *greatest* hash below each child. `fs/dabtree.rs` searches it.
 
 use std::mem::offset_of;
 
@@ -13,29 +16,43 @@ use crate::error::{Error, Result, expect_within};
 const MAX_LEVEL: u16 = 5;
 
 layout! {
-    /// Heads every block of the index. On v4 it ends before `crc`.
+    /// The start of every dabtree block: `struct xfs_da3_blkinfo`. On v4 it is `xfs_da_blkinfo`, which ends
+    /// before `crc`.
     struct BlockInfo: 56 {
+        /// `forw`: the next block of this level, as a fork offset, or 0.
         forw: Be32,
+        /// `back`: the previous one.
         back: Be32,
+        /// `magic`: see [`Role`].
         magic: Be16,
+        /// `pad`
         pad: Be16,
+        /// `crc`: covers the block.
         crc: Le32,
+        /// `blkno`: the block's own daddr.
         blkno: Be64,
+        /// `lsn`: the last write.
         lsn: Be64,
+        /// `uuid`: the metadata UUID.
         uuid: [u8; 16],
+        /// `owner`: the inode's number.
         owner: Be64,
     }
 }
 
 layout! {
-    /// In a node: the greatest hash below a child, and its block. In a directory's leaf: a name's
-    /// hash, and its entry's offset in units of 8 bytes (0 once it is deleted).
+    /// `struct xfs_da_node_entry` in a node, and `struct xfs_dir2_leaf_entry` in a directory's leaf.
     struct HashEntry: 8 {
+        /// `hashval`: the greatest hash below a child, or the hash of a name.
         hash: Be32,
+        /// `before`: the child's fork offset. In a leaf, `address`: the entry's offset in units of 8 bytes,
+        /// or 0 if it is stale.
         target: Be32,
     }
 }
 
+/// What a block is, by its magic number: `XFS_DA_NODE_MAGIC`, `XFS_DIR2_LEAF1_MAGIC`, `XFS_DIR2_LEAFN_MAGIC`
+/// or `XFS_ATTR_LEAF_MAGIC`, or their v5 forms.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     Node,
@@ -57,7 +74,7 @@ impl Role {
     }
 }
 
-/// A verified block of the index.
+/// A verified dabtree block.
 #[derive(Clone, Copy)]
 pub(crate) struct DaBlock<'a> {
     pub bytes: &'a [u8],
@@ -66,7 +83,7 @@ pub(crate) struct DaBlock<'a> {
     /// Where the role's own header starts. Each begins with a count of entries.
     pub header_at: usize,
     pub count: usize,
-    /// A node's level, or the deleted entries of a directory's leaf.
+    /// A node's level, or the number of stale entries in a directory's leaf.
     pub second_field: u16,
     v5: bool,
 }
@@ -165,7 +182,7 @@ pub(crate) fn sorted(entries: &[HashEntry]) -> Result<&[HashEntry]> {
     }
 }
 
-/// The hash of a name's bytes.
+/// The hash of a name, as `xfs_da_hashname` gives it.
 #[inline]
 pub(crate) fn hash(name: impl IntoIterator<Item = u8>) -> u32 {
     name.into_iter().fold(0, |hash: u32, byte| hash.rotate_left(7) ^ u32::from(byte))

@@ -248,6 +248,7 @@ impl Geometry {
         if self.is_in_ag(ag, start, len) { Ok(()) } else { Err(self.outside_ag(what, ag, start, len)) }
     }
 
+    /// Always inlined, like `could_be_ino`: a scan of the rmapbt calls both for every record.
     #[inline(always)]
     pub(crate) fn is_in_ag(&self, ag: AgNumber, start: AgBlock, len: u32) -> bool {
         u64::from(start.0) + u64::from(len) <= self.ag_len(ag).into()

@@ -1,4 +1,4 @@
-//! Symlink targets and attribute values that have blocks of their own.
+//! Remote blocks: symlink targets and attribute values that are too large for the inode or the leaf.
 
 use std::mem::offset_of;
 
@@ -12,15 +12,24 @@ pub(crate) const SYMLINK_MAGIC: u32 = magic(b"XSLM");
 pub(crate) const ATTR_MAGIC: u32 = magic(b"XARM");
 
 layout! {
-    /// On v5, heads each block of a value and each extent of a target.
+    /// `struct xfs_attr3_rmt_hdr`, and `struct xfs_dsymlink_hdr` with `sl_` for `rm_`. On v5 it heads each
+    /// *block* of a value, but each *extent* of a symlink's target. v4 has no header.
     struct RemoteHeader: 56 {
+        /// `rm_magic`: "XARM" or "XSLM".
         magic: Be32,
+        /// `rm_offset`: where this piece starts in the value.
         offset: Be32,
+        /// `rm_bytes`: the piece's length.
         bytes: Be32,
+        /// `rm_crc`
         crc: Le32,
+        /// `rm_uuid`: the metadata UUID.
         uuid: [u8; 16],
+        /// `rm_owner`: the inode's number.
         owner: Be64,
+        /// `rm_blkno`: the block's own daddr.
         blkno: Be64,
+        /// `rm_lsn`: the last write, or all ones.
         lsn: Be64,
     }
 }

@@ -210,6 +210,14 @@ impl Inode<'_> {
         self.format(Fork::Data) == ForkFormat::MetaBtree && self.core().onlink.get() == GroupFile::Rmap as u16
     }
 
+    /// The rtgroup's tree that this metadata file holds, if any, for errors.
+    pub(crate) fn place_of_rt_tree(&self) -> Option<Place> {
+        let structure = if self.holds_rt_rmap() { Structure::RmapTree } else { Structure::RefcountTree };
+        let group = RtGroupNumber(self.core().project(self.geometry()));
+        (self.format(Fork::Data) == ForkFormat::MetaBtree)
+            .then(|| self.place(structure).in_group(group.into()))
+    }
+
     /// The root of the rtgroup's tree that this metadata file holds. Its project ID is the group's number.
     pub(super) fn realtime_root<K: RealtimeTree>(&self) -> Result<(TreeOwner, Entries<K>)> {
         let (group, count) = (self.core().project(self.geometry()), self.geometry().rt_group_count);

@@ -1,6 +1,7 @@
-//! Making a dirty log clean, as an unmount does: by a last record that says so.
+//! Making a dirty log clean in a replayed copy, by adding an unmount record at the head.
 //!
-//! The head only moves forwards, so the sequence numbers in the metadata stay behind it.
+//! The log is not zeroed: the head must stay ahead of the LSNs in the metadata, or the kernel refuses to
+//! mount.
 
 use zerocopy::{FromZeros, IntoBytes};
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use xfs_core::{ErrorKind, Filesystem, IfExists, Ino, Monitor, OpenOptions};
+use xfs_core::{ErrorKind, Filesystem, IfExists, Ino, Label, Monitor, OpenOptions, RtGroupNumber, Structure};
 use xfs_testkit::{Scratch, image};
 
 use crate::damage::Damaged;
@@ -71,4 +71,18 @@ fn duplicates_among_realtime_files_are_counted() {
         ErrorKind::Unsupported,
         &["realtime file"],
     );
+}
+
+#[test]
+fn rebuild_names_the_realtime_tree_that_it_cannot_mend() {
+    for (label, structure) in
+        [(Label::RealtimeRmap, Structure::RmapTree), (Label::RealtimeRefcount, Structure::RefcountTree)]
+    {
+        let (input, out) = (Damaged::new("rt-reflink"), Scratch::blank(0));
+        // The root claims more entries than its fork has room for.
+        input.patch_inode(input.file(label, 1), |inode| inode[178] = 0x7f);
+        let error = input.open().rebuild(out.path(), IfExists::Replace, &mut Monitor::none()).unwrap_err();
+        let place = error.place().unwrap();
+        assert_eq!((place.structure, place.rt_group), (structure, Some(RtGroupNumber(1))), "{error}");
+    }
 }

@@ -109,17 +109,21 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<RebuiltFork
             let error = Error::new(ErrorKind::Damaged, format_args!("damaged, and cannot be rebuilt: {why}"));
             error.at(Place::of(Structure::ExtentTree).of_inode(ino))
         };
+        let (inode, mut total) = (fs.linked_inode(ino)?, 0);
+        if let Some(place) = inode.place_of_rt_tree().filter(|_| survey.damaged.contains_key(&(ino, false))) {
+            let message = "damaged, and cannot be rebuilt: only xfs_repair mends a realtime group's trees";
+            return Err(Error::new(ErrorKind::Damaged, message).at(place));
+        }
         if !fs.geometry().has(Feature::Rmap) && [(ino, false), (ino, true)].iter().any(is_lost) {
             return Err(unsure(&"this filesystem was made without rmapbt"));
         }
-        let (inode, mut total) = (fs.linked_inode(ino)?, 0);
         for fork in [Fork::Data, Fork::Attr] {
             let (attr, format) = (fork == Fork::Attr, inode.format(fork));
             let has_map = matches!(format, ForkFormat::Extents | ForkFormat::Btree)
                 && !inode.fork_bytes(fork).is_empty();
             if !survey.damaged.contains_key(&(ino, attr)) {
                 total += blocks_in(&inode, fork).unwrap_or(0);
-            } else if !attr && (inode.is_realtime() || format == ForkFormat::MetaBtree) {
+            } else if !attr && inode.is_realtime() {
                 return Err(unsure(&"the AGs' rmap trees do not cover the realtime device"));
             } else if has_map {
                 if !is_lost(&(ino, attr)) {

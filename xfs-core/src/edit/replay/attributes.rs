@@ -1,7 +1,8 @@
-//! Logged changes of attributes and parent pointers.
+//! Finishing ATTRI intents: logged changes of attributes and parent pointers.
 //!
-//! The kernel takes several transactions over one, and may have stopped with an entry marked
-//! incomplete or a value half allocated. So the complete attributes are read, and the fork is made anew.
+//! The kernel spreads one change over several transactions, and may have stopped with an entry marked
+//! incomplete or a remote value half allocated. So the complete attributes are read, and the fork is written
+//! anew.
 
 use std::collections::BTreeMap;
 

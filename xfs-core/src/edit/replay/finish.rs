@@ -1,4 +1,4 @@
-//! The course of finishing a replay.
+//! [`Finisher`], the state that the steps of finishing a replay share, and the order of those steps.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -21,11 +21,11 @@ pub(super) struct Finisher<'fs> {
     pub inodes: BTreeMap<Ino, ChangedInode>,
     /// The forks whose old reverse mappings are dropped. The writer has their new ones.
     pub rewritten: HashSet<(Ino, Fork)>,
-    /// The forks that stay as they are, and whose reverse mappings are behind.
+    /// The forks that do not change, but whose reverse mappings an RUI says are out of date.
     pub lagging: HashSet<(Ino, Fork)>,
-    /// Freed blocks whose reverse mappings are dropped, whoever they name.
+    /// Freed blocks, whose reverse mappings are dropped whatever owner they name.
     pub disowned: Runs<()>,
-    /// The inode headers that have been written.
+    /// The AGIs that have been written.
     pub agis: BTreeMap<AgNumber, Agi>,
     /// How many extents and runs of reference counts the steps have gone through.
     pub extents_visited: usize,

@@ -10,9 +10,7 @@ use rustix::fs::{
 use rustix::io::Errno;
 
 use super::Folder;
-use super::directories::State;
 use crate::extract::node::Node;
-use crate::extract::plan::Link;
 use crate::format::acl;
 use crate::format::file_type::FileType;
 use crate::format::inode::Timestamp;
@@ -27,22 +25,6 @@ pub(super) enum Target<'a> {
 }
 
 impl Folder<'_, '_> {
-    /// Sets a new file's attributes. In a directory that existed before, it first loses any ACL that it
-    /// inherited.
-    pub(super) fn set_file_attributes(
-        &mut self,
-        target: Target<'_>,
-        link: Link,
-        node: &Node,
-        with_times: bool,
-    ) {
-        if self.directories.state(link.dir) != State::New {
-            target.remove_acls();
-        }
-        let plan = self.plan;
-        self.set_attributes(target, node, with_times, || plan.path(link));
-    }
-
     /// The order matters: chown clears capabilities and set-ID bits, and an ACL may forbid setting more
     /// attributes.
     pub(super) fn set_attributes(

@@ -222,6 +222,22 @@ impl Folder<'_, '_> {
         }
     }
 
+    /// Sets a new file's attributes. In a directory that existed before, it first loses any ACL that it
+    /// inherited.
+    pub(super) fn set_file_attributes(
+        &mut self,
+        target: Target<'_>,
+        link: Link,
+        node: &Node,
+        with_times: bool,
+    ) {
+        if self.directories.state(link.dir) != State::New {
+            target.remove_acls();
+        }
+        let plan = self.plan;
+        self.set_attributes(target, node, with_times, || plan.path(link));
+    }
+
     /// Moves a finished file from its hidden name to its own. The hidden one goes last.
     pub(super) fn give_names(&mut self, free_names: &FreeNames, shortfall: &Shortfall) -> Result<()> {
         let (dir, hidden) = (self.directories.open(free_names.first.dir), self.hidden_name(free_names.first));
