@@ -156,7 +156,7 @@ fn nothing_deleted_stays_with_1k_blocks_and_no_rmap() {
 
 #[test]
 fn nothing_deleted_stays_with_64k_blocks_and_4k_sectors() {
-    nothing_deleted_stays("-b size=64k -s size=4k -i size=2k -d agcount=2 -l su=64k", 300);
+    nothing_deleted_stays("-b size=64k -s size=4k -i size=2048 -d agcount=2 -l su=64k", 300);
 }
 
 /// Puts the marker at the end of the `len` bytes that `commands` lead `xfs_db` to.
