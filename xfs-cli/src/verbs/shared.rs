@@ -1,3 +1,5 @@
+//! `shared`: the files that share blocks with one, from an image or a mount, as rows.
+
 use std::cmp::Reverse;
 
 use xfs_core::{Filesystem, SharedRange};

@@ -1,4 +1,6 @@
 //! What a fork's extent list should hold, worked out from reverse mappings.
+//!
+//! `recover` and the rebuild use this in place of a damaged bmap btree.
 
 use super::block_set::Positions;
 use super::mapping::Mapping;

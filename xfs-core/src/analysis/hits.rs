@@ -1,4 +1,7 @@
 //! What do these bytes of the image hold? The answer for bad sectors, exact to the byte.
+//!
+//! `owners` answers in whole blocks. This cuts its mappings down to the bytes that were asked about,
+//! and reads each owner's inode to tell contents from directories, and both from space past the end.
 
 use std::ops::Range;
 
@@ -103,11 +106,13 @@ impl Filesystem {
     ) -> Result<Answer<Vec<Hit>>> {
         // The work counts in bytes of the filesystem, and only its result in those of the image.
         let placed = self.place(bytes)?;
-        let (spared, exposed) = (&placed.redundant_inside, placed.inside.without(&placed.redundant_inside));
+        let (redundant, exposed) =
+            (&placed.redundant_inside, placed.inside.without(&placed.redundant_inside));
         let (mut hits, mut caveats) =
             self.hits_within(&exposed, mappings, Self::bytes_of, monitor)?.into_parts();
-        if spared.bytes() > 0 {
-            let more = self.hits_within(spared, mappings, Self::bytes_of, monitor)?.report_to(&mut caveats);
+        if redundant.bytes() > 0 {
+            let more =
+                self.hits_within(redundant, mappings, Self::bytes_of, monitor)?.report_to(&mut caveats);
             hits.extend(more.into_iter().map(|hit| Hit { redundant: true, ..hit }));
         }
         let mut hits = self.in_image(hits, bytes)?;
@@ -153,8 +158,8 @@ impl Filesystem {
         let owners: Vec<_> = mappings.chunk_by(|a, b| a.owner == b.owner).collect();
         let units: Vec<_> = owners.chunks(256).collect();
         let work = |(hits, caveats): &mut (Vec<Hit>, Caveats), unit: usize| {
-            let mut tally = Tally { fs: self, bytes, bytes_of, hits, caveats };
-            units[unit].iter().for_each(|mappings| tally.owner(mappings));
+            let mut finder = HitFinder { fs: self, bytes, bytes_of, hits, caveats };
+            units[unit].iter().for_each(|mappings| finder.owner(mappings));
         };
         let parts =
             self.thread_pool(monitor).fold("reading damaged inodes", units.len(), Default::default, work)?;
@@ -224,8 +229,8 @@ impl Hit {
 /// Where a mapping lies on one of the devices, if it does.
 type BytesOf = fn(&Filesystem, &Mapping) -> Option<Range<u64>>;
 
-/// One thread's share of the hits on blocks that are in use.
-struct Tally<'a> {
+/// Finds one thread's share of the hits on blocks that are in use.
+struct HitFinder<'a> {
     fs: &'a Filesystem,
     bytes: &'a ByteRanges,
     bytes_of: BytesOf,
@@ -233,7 +238,7 @@ struct Tally<'a> {
     caveats: &'a mut Caveats,
 }
 
-impl Tally<'_> {
+impl HitFinder<'_> {
     /// `mappings` all have the same owner.
     fn owner(&mut self, mappings: &[&Mapping]) {
         let (owner, mut data_fork) = (mappings[0].owner, None);

@@ -1,4 +1,7 @@
-//! Between the filesystem's blocks and the bytes of the image that holds it, through whatever lies between.
+//! Between the filesystem's blocks and the bytes of the image that holds it.
+//!
+//! Disks report errors in their own bytes, and partitions, arrays and volumes may lie in between. The
+//! device stack maps ranges through those, and this turns its answers into blocks for `owners` and `hits`.
 
 use std::ops::Range;
 

@@ -1,4 +1,7 @@
-//! Every mapping in memory, for many questions after one pass.
+//! Every mapping in memory, for many questions about owners after one pass.
+//!
+//! The mappings are sorted by start, but a long one that starts early may cover any later block. So a
+//! tree over them holds the furthest end in each run of 16, and a search skips the runs that end too soon.
 
 use std::ops::Range;
 

@@ -1,4 +1,6 @@
-//! Visiting every inode, in parallel and in large reads.
+//! Visiting every inode that the inode btrees list, in parallel and in large reads.
+//!
+//! This is the pass behind everything that has to do without rmap or without names. It bypasses the cache.
 
 use std::borrow::Cow;
 use std::ops::Range;

@@ -1,4 +1,4 @@
-//! What an inode without a path is.
+//! What an inode without a path is: the label that `names` gives in place of paths.
 
 use crate::addr::Ino;
 use crate::error::Result;

@@ -1,4 +1,6 @@
-//! A run of blocks and one of its owners.
+//! A run of blocks and one of its owners: an rmap record with its full address.
+//!
+//! Rmap records and the extents of inodes are both converted to this, so that later steps take either.
 
 use std::ops::Range;
 

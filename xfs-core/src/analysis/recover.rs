@@ -1,4 +1,6 @@
-//! Writing out all that can be read of a fork, found through its reverse mappings or else its inode.
+//! Writing out all that can be read of a fork whose inode or bmap btree may be destroyed: `recover`.
+//!
+//! The extents come from the rmap trees (`fork_from_rmap`), or else from what is left of the inode.
 
 use std::io;
 use std::ops::Range;

@@ -1,4 +1,18 @@
-//! What a refcount tree should hold, worked out from mappings.
+//! What a refcount tree should hold, worked out from mappings. `check` compares the tree with this,
+//! and the edits write it.
+//!
+//! A block's reference count is the number of rmap records that cover it. The records come sorted by
+//! start, so a sweep need remember only where those that cover its position will end:
+//!
+//! ```text
+//!  records   ==============
+//!                ======
+//!                    ==========
+//!  count     | 1 | 2 |3| 2 | 1 |      a count above 1 is a refcount record
+//! ```
+//!
+//! Invariant: all blocks before the sweep's position have been counted, and every end that it
+//! remembers lies at or after that position. Memory follows the highest count, and not the records.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -57,7 +71,7 @@ pub(crate) struct RefcountSweep {
     position: AgBlock,
     /// The mappings that cover `position`: the sum of the counts in `latest` and `ends`.
     covering: u64,
-    /// The end of the last mapping and how many before it had the same. It spares most records the heap.
+    /// Where the latest mapping ends, and how many in a row end there. Most records never reach the heap.
     latest: Option<(AgBlock, u64)>,
     ends: BinaryHeap<Reverse<(AgBlock, u64)>>,
     shared: Vec<RefcountRecord>,
@@ -109,7 +123,7 @@ impl RefcountSweep {
     #[inline]
     fn close(&mut self, end: AgBlock, ending: u64) {
         if self.covering > 1 && end > self.position {
-            // On disk, a count that reaches the top stays there.
+            // The on-disk count saturates at its maximum (`XFS_REFC_REFCOUNT_MAX`).
             append(&mut self.shared, self.position, end, self.covering.try_into().unwrap_or(u32::MAX));
         }
         self.position = end;

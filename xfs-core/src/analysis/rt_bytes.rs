@@ -1,4 +1,6 @@
 //! Between the realtime section's blocks and the bytes of a realtime device of its own.
+//!
+//! It does for that device what `image_bytes` does for the image.
 
 use std::ops::Range;
 

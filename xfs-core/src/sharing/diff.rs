@@ -1,4 +1,6 @@
 //! Where two files may differ, from their extents alone.
+//!
+//! The two lists of runs are stepped through together, from one end of a run or a hole to the next.
 
 use super::layout::{Layout, Run};
 use crate::device::ByteRanges;

@@ -1,4 +1,4 @@
-//! A file or a directory whose use of space is asked about.
+//! A file or a directory whose usage is asked about: one argument of `du`.
 
 use crate::addr::Ino;
 use crate::error::Result;

@@ -1,4 +1,6 @@
-//! Which blocks does a faithful copy of the data device need?
+//! Which blocks does a faithful copy of the data device need? All that are not known to be free.
+//!
+//! `used_bytes` turns the answer into bytes of the image, for an imaging tool.
 
 use std::fmt;
 use std::iter::FusedIterator;

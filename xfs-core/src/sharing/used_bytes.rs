@@ -1,4 +1,4 @@
-//! The bytes of the image that a faithful copy needs.
+//! The bytes of the image that a faithful copy needs: the blocks of `used`, followed down to the disk.
 
 use std::ops::Range;
 
@@ -25,8 +25,7 @@ impl Filesystem {
         let mut caveats = blocks.caveats().clone();
         let internal = geometry.rt_start.filter(|_| blocks.trust_free_space);
         let free_realtime = internal.map(|start| self.free_rt_bytes(start, &mut caveats)).transpose()?;
-        let free: ByteRanges =
-            free.as_slice().iter().cloned().chain(free_realtime.into_iter().flatten()).collect();
+        let free = free.union(&free_realtime.into_iter().flatten().collect());
         if !stack.exclusive {
             let message = "parity or a snapshot may depend on free space, so every block counts as used";
             caveats.warn(WarningKind::PresumedUsed, message);
