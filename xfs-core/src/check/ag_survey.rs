@@ -105,7 +105,7 @@ impl<'fs> AgSurvey<'fs> {
         if geometry.has(Feature::Reflink) {
             self.read_refcounts(findings);
         }
-        // The rmap tree is judged when it is compared. Its nodes tell its blocks before that.
+        // The rmap tree's leaves are read later, beside the extent trees. Its nodes tell its blocks now.
         if geometry.has(Feature::Rmap) {
             let walk = self.ag.walk::<Rmap>();
             let listed =

@@ -1,7 +1,11 @@
 //! A few facts about every inode, in a table that all threads fill and read.
+//!
+//! The pass over the inodes fills it in. Directory entries and mappings are then checked against it,
+//! and the entries count themselves in it. It is the one thing that a check keeps for each inode, so a
+//! row is a byte and a bit. Only a chunk with larger counts, or with parent pointers, gets more.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use super::ag_survey::AgSurvey;
 use crate::addr::{AgNumber, Ino};
@@ -19,31 +23,104 @@ pub(super) struct Facts {
     pub metadata: bool,
 }
 
-/// The table's row for one inode.
+/// The byte that holds [`Facts`]: three bits of links, two flags, and the type as a directory entry codes it.
+/// It is 0 for an inode that is not known to be sound and in use.
+const TYPE_MASK: u8 = 0b111;
+const REFLINK: u8 = 1 << 3;
+const METADATA: u8 = 1 << 4;
+const LINKS_SHIFT: u32 = 5;
+/// Stands for this many links or more. The count is then in `ChunkRows::links`.
+const MANY_LINKS: u32 = 7;
+
+const SLOTS: usize = INODES_PER_CHUNK as usize;
+
+/// A number for each inode of a chunk. It takes no memory while all are 0.
 #[derive(Default)]
-pub(super) struct Row {
-    pub facts: OnceLock<Facts>,
-    names: AtomicU32,
-    /// The digests of the entries that name it, less those of its parent pointers.
-    balance: AtomicU32,
+struct Counters(OnceLock<Box<[AtomicU32; SLOTS]>>);
+
+impl Counters {
+    #[inline]
+    fn get(&self, slot: usize) -> u32 {
+        self.0.get().map_or(0, |counters| counters[slot].load(Relaxed))
+    }
+
+    fn add(&self, slot: usize, amount: u32) {
+        self.0.get_or_init(|| Box::new([const { AtomicU32::new(0) }; SLOTS]))[slot]
+            .fetch_add(amount, Relaxed);
+    }
 }
 
-impl Row {
+struct ChunkRows {
+    facts: [AtomicU8; SLOTS],
+    /// A bit for each inode that has a name.
+    named: AtomicU64,
+    further_names: Counters,
+    links: Counters,
+    /// The digests of the entries that name each inode, less those of its parent pointers.
+    balances: Counters,
+}
+
+impl ChunkRows {
+    fn new() -> Self {
+        let [further_names, links, balances] = Default::default();
+        Self { facts: [const { AtomicU8::new(0) }; SLOTS], named: 0.into(), further_names, links, balances }
+    }
+}
+
+/// The table's row for one inode.
+#[derive(Clone, Copy)]
+pub(super) struct Row<'a> {
+    chunk: &'a ChunkRows,
+    slot: usize,
+}
+
+impl Row<'_> {
+    #[inline]
+    pub fn facts(self) -> Option<Facts> {
+        let byte = self.chunk.facts[self.slot].load(Relaxed);
+        let links = u32::from(byte >> LINKS_SHIFT);
+        Some(Facts {
+            file_type: FileType::from_entry(byte & TYPE_MASK)?,
+            links: if links == MANY_LINKS { self.chunk.links.get(self.slot) } else { links },
+            reflink: byte & REFLINK != 0,
+            metadata: byte & METADATA != 0,
+        })
+    }
+
+    /// Called at most once for an inode.
+    #[inline]
+    pub fn set_facts(self, facts: Facts) {
+        if facts.links >= MANY_LINKS {
+            self.chunk.links.add(self.slot, facts.links);
+        }
+        let flags = (u8::from(facts.reflink) * REFLINK) | (u8::from(facts.metadata) * METADATA);
+        let links = (facts.links.min(MANY_LINKS) as u8) << LINKS_SHIFT;
+        // `FileType` is declared in the order of the codes, which start at 1.
+        self.chunk.facts[self.slot].store(links | flags | (facts.file_type as u8 + 1), Relaxed);
+    }
+
     /// The directory entries that name it, other than `.` and `..`.
-    pub fn names(&self) -> u32 {
-        self.names.load(Relaxed)
+    #[inline]
+    pub fn names(self) -> u32 {
+        let first = (self.chunk.named.load(Relaxed) >> self.slot & 1) as u32;
+        first.wrapping_add(self.chunk.further_names.get(self.slot))
     }
 
-    pub fn add_name(&self) {
-        self.names.fetch_add(1, Relaxed);
+    #[inline]
+    pub fn add_name(self) {
+        let bit = 1 << self.slot;
+        if self.chunk.named.fetch_or(bit, Relaxed) & bit != 0 {
+            self.chunk.further_names.add(self.slot, 1);
+        }
     }
 
-    pub fn add_to_balance(&self, digest: u32) {
-        self.balance.fetch_add(digest, Relaxed);
+    pub fn add_to_balance(self, digest: u32) {
+        self.chunk.balances.add(self.slot, digest);
     }
 
-    pub fn is_balanced(&self) -> bool {
-        self.balance.load(Relaxed) == 0
+    #[inline]
+    pub fn is_balanced(self) -> bool {
+        self.chunk.balances.get(self.slot) == 0
     }
 }
 
@@ -57,15 +134,12 @@ pub(super) enum State {
     Lost,
 }
 
-type Rows = [Row; INODES_PER_CHUNK as usize];
-
 pub(super) struct Census<'fs> {
     geometry: &'fs Geometry,
     /// In disk order. `starts` and `rows` run parallel to it.
     pub chunks: Vec<(AgNumber, InodeChunk)>,
     starts: Vec<Ino>,
-    /// Allocated on first use, so that chunks which are merely claimed take no memory.
-    rows: Vec<OnceLock<Box<Rows>>>,
+    rows: Vec<ChunkRows>,
     /// For each AG that was surveyed, whether all its chunks are known.
     listed_ags: Vec<bool>,
 }
@@ -79,7 +153,7 @@ impl<'fs> Census<'fs> {
         Self {
             geometry,
             starts: chunks.iter().map(|&(ag, chunk)| geometry.ino(ag, chunk.start)).collect(),
-            rows: chunks.iter().map(|_| OnceLock::new()).collect(),
+            rows: chunks.iter().map(|_| ChunkRows::new()).collect(),
             listed_ags: surveys.iter().map(|survey| survey.blocks.ino.is_some()).collect(),
             chunks,
         }
@@ -94,28 +168,30 @@ impl<'fs> Census<'fs> {
         CensusReader { census: self, latest: 0 }
     }
 
-    /// The rows of all inodes that are sound and in use, in order.
-    pub fn live(&self) -> impl Iterator<Item = (Ino, Facts, &Row)> {
-        let chunks =
-            self.starts.iter().zip(&self.rows).filter_map(|(&start, rows)| Some((start, rows.get()?)));
-        chunks.flat_map(|(start, rows)| {
-            rows.iter().zip(0..).filter_map(move |(row, slot)| Some((start + slot, *row.facts.get()?, row)))
-        })
+    /// Visits all inodes that are sound and in use, in order.
+    pub fn visit_live(&self, mut visit: impl FnMut(Ino, Facts, Row<'_>)) {
+        for (&start, chunk) in self.starts.iter().zip(&self.rows) {
+            for slot in 0..SLOTS {
+                let row = Row { chunk, slot };
+                if let Some(facts) = row.facts() {
+                    visit(start + slot as u64, facts, row);
+                }
+            }
+        }
     }
 
     /// The number of names that are known of each inode which is in use and could not be read.
     pub fn names_of_lost(&self) -> impl Iterator<Item = u32> {
-        self.chunks.iter().zip(&self.rows).flat_map(|((_, chunk), rows)| {
-            let in_use = (0..INODES_PER_CHUNK as usize).filter(|slot| chunk.in_use() >> slot & 1 != 0);
-            in_use.filter_map(|slot| match rows.get().map(|rows| &rows[slot]) {
-                Some(row) => row.facts.get().is_none().then(|| row.names()),
-                None => Some(0),
-            })
+        self.chunks.iter().zip(&self.rows).flat_map(|((_, record), chunk)| {
+            let is_live = |slot: usize| u64::from(chunk.facts[slot].load(Relaxed) != 0) << slot;
+            let lost = record.in_use() & !(0..SLOTS).map(is_live).sum::<u64>();
+            let slots = (lost.trailing_zeros() as usize..SLOTS).filter(move |slot| lost >> slot & 1 != 0);
+            slots.map(move |slot| Row { chunk, slot }.names())
         })
     }
 }
 
-/// Looks inodes up. One tends to lie in the chunk of the last, which spares most searches.
+/// Looks inodes up. One tends to lie in the chunk of the last or in the next, which spares most searches.
 pub(super) struct CensusReader<'a> {
     census: &'a Census<'a>,
     latest: usize,
@@ -124,22 +200,31 @@ pub(super) struct CensusReader<'a> {
 impl<'a> CensusReader<'a> {
     #[inline]
     fn locate(&mut self, ino: Ino) -> Option<(usize, usize)> {
-        let starts = &self.census.starts;
-        let slot_in = |chunk: usize| {
-            let slot = ino.0.checked_sub(starts.get(chunk)?.0)?;
-            (slot < INODES_PER_CHUNK.into()).then_some((chunk, slot as usize))
-        };
-        slot_in(self.latest).or_else(|| {
-            self.latest = starts.partition_point(|&start| start <= ino).saturating_sub(1);
-            slot_in(self.latest)
+        self.in_latest(ino).or_else(|| {
+            self.search(ino);
+            self.in_latest(ino)
         })
+    }
+
+    #[inline]
+    fn in_latest(&self, ino: Ino) -> Option<(usize, usize)> {
+        let slot = ino.0.checked_sub(self.census.starts.get(self.latest)?.0)?;
+        (slot < INODES_PER_CHUNK.into()).then_some((self.latest, slot as usize))
+    }
+
+    #[inline(never)]
+    fn search(&mut self, ino: Ino) {
+        self.latest += 1;
+        if self.in_latest(ino).is_none() {
+            self.latest = self.census.starts.partition_point(|&start| start <= ino).saturating_sub(1);
+        }
     }
 
     /// The row of an inode that lies in a known chunk.
     #[inline]
-    pub fn row(&mut self, ino: Ino) -> Option<&'a Row> {
+    pub fn row(&mut self, ino: Ino) -> Option<Row<'a>> {
         let (chunk, slot) = self.locate(ino)?;
-        Some(&self.census.rows[chunk].get_or_init(|| Box::new(std::array::from_fn(|_| Row::default())))[slot])
+        Some(Row { chunk: &self.census.rows[chunk], slot })
     }
 
     /// Meaningful once every chunk has been visited.
@@ -151,8 +236,8 @@ impl<'a> CensusReader<'a> {
             let is_absent = census.geometry.split_ino(ino).is_none_or(|(ag, _)| is_listed(ag));
             return if is_absent { State::Absent } else { State::Lost };
         };
-        match census.rows[chunk].get().and_then(|rows| rows[slot].facts.get()) {
-            Some(&facts) => State::Live(facts),
+        match (Row { chunk: &census.rows[chunk], slot }).facts() {
+            Some(facts) => State::Live(facts),
             None if census.chunks[chunk].1.in_use() >> slot & 1 != 0 => State::Lost,
             None => State::Absent,
         }

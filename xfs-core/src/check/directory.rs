@@ -1,4 +1,6 @@
-//! A directory in itself: its entries against its hash index. What they name is judged elsewhere.
+//! A directory's own structure: its entries against its dabtree (the hash index) and free-space tables.
+//!
+//! Each entry is passed on to `entries`, which checks the inode that it names.
 
 use std::ops::Range;
 
@@ -6,8 +8,9 @@ use super::code::Code;
 use super::differences::{differences, or_none};
 use super::dir_free_space::{self, BlockSpace};
 use super::findings::Findings;
+use super::fingerprint::SeededHash;
 use super::hash_index::walk_index;
-use crate::addr::{FileBlock, Ino};
+use crate::addr::{BlockAddr, FileBlock, Ino};
 use crate::error::{Error, Place, Result, Structure, expect_eq, expect_within};
 use crate::format::bytes::view;
 use crate::format::dabtree::{HashEntry, Role};
@@ -18,6 +21,9 @@ use crate::format::file_type::FileType;
 use crate::format::inode::Fork;
 use crate::fs::{Inode, MAX_BAD_BLOCKS, Visited, printable};
 use crate::trees::extents::{Extent, FORK_END};
+
+/// How much of one directory is announced to the device, at most.
+const MOST_ANNOUNCED: u64 = 256 << 20;
 
 /// What a directory says of itself.
 #[derive(Clone, Copy)]
@@ -36,14 +42,18 @@ pub(super) fn check(
 ) -> Listing {
     let listing = Listing { parent: None, whole: false };
     let place = dir.place(Structure::Directory);
-    let mut checker =
-        Checker { dir, place, findings, visit, listing, entries: Vec::new(), names: Vec::new() };
+    // Room for the entries of one block, which is all that most directories have.
+    let bytes = dir.size().min(dir.geometry().dir_block_size() as u64) as usize;
+    let (entries, names) = (Vec::with_capacity(bytes / 16), Vec::with_capacity(bytes));
+    let mut checker = Checker { dir, place, findings, visit, listing, entries, names, hashes_differ: false };
     let outcome = match dir.dir_shortform() {
         Some(short) => short.and_then(|short| checker.in_inode(short)),
         None => checker.in_blocks(),
     };
     checker.findings.tolerate(outcome.map_err(|error| error.at(place)));
-    checker.find_duplicates();
+    if !checker.hashes_differ {
+        checker.find_duplicates();
+    }
     checker.listing
 }
 
@@ -60,6 +70,8 @@ struct Checker<'a, V> {
     entries: Vec<(Indexed, usize)>,
     /// Each name after a byte with its length.
     names: Vec<u8>,
+    /// Whether the index has shown that no two entries have one hash, and so that no name is there twice.
+    hashes_differ: bool,
 }
 
 impl<V: FnMut(RawEntry<'_>, Place, &mut Findings)> Checker<'_, V> {
@@ -138,6 +150,12 @@ impl<V: FnMut(RawEntry<'_>, Place, &mut Findings)> Checker<'_, V> {
             let outcome = entered.and_then(|()| self.data_block(offset, alone, &mut buffer));
             bad_blocks += u32::from(outcome.is_err());
             spaces.extend(self.findings.tolerate(outcome));
+            // Read-ahead grows with the blocks that have proved sound, so a damaged map cannot cause much.
+            if !alone && bad_blocks == 0 && spaces.len().is_power_of_two() && !(2..16).contains(&spaces.len())
+            {
+                let bytes = (32 * spaces.len() * geometry.dir_block_size()) as u64;
+                announce_extents(dir, &extents, bytes.min(MOST_ANNOUNCED));
+            }
             if bad_blocks == MAX_BAD_BLOCKS {
                 break;
             }
@@ -239,6 +257,15 @@ impl<V: FnMut(RawEntry<'_>, Place, &mut Findings)> Checker<'_, V> {
     }
 
     fn compare_index(&mut self, mut found: Vec<Indexed>, place: Place) {
+        // As with an AG's fingerprint, equal sums show equal sets without a sort.
+        let seeded = SeededHash::get();
+        let add = |sum: u64, &(hash, address): &Indexed| {
+            sum.wrapping_add(seeded.of([u64::from(hash) << 32 | u64::from(address)]))
+        };
+        if self.entries.iter().map(|(indexed, _)| indexed).fold(0, add) == found.iter().fold(0, add) {
+            self.hashes_differ = found.is_sorted_by(|a, b| a.0 < b.0);
+            return;
+        }
         self.sort_entries();
         found.sort_unstable();
         let expected: Vec<Indexed> = self.entries.iter().map(|&(indexed, _)| indexed).collect();
@@ -260,6 +287,18 @@ impl<V: FnMut(RawEntry<'_>, Place, &mut Findings)> Checker<'_, V> {
     }
 }
 
+/// Tells the device that the first `most_bytes` of an inode's `extents` will be read soon.
+pub(super) fn announce_extents(inode: &Inode<'_>, extents: &[Extent], mut most_bytes: u64) {
+    let geometry = inode.geometry();
+    for extent in extents {
+        let bytes = most_bytes.min(u64::from(extent.len) << geometry.block_log);
+        if let (BlockAddr::Data(ag, block), 1..) = (extent.start, bytes) {
+            inode.fs.volume.device.prefetch(geometry.byte_of(ag, block), bytes);
+            most_bytes -= bytes;
+        }
+    }
+}
+
 #[inline]
 fn expect_ordinary(entry: &RawEntry<'_>) -> Result<()> {
     if entry.is_dot_or_dotdot() {
@@ -271,6 +310,7 @@ fn expect_ordinary(entry: &RawEntry<'_>) -> Result<()> {
 /// Adds the live entries of a block of the index to `indexed`.
 fn collect_index(entries: &[HashEntry], deleted: u32, indexed: &mut Vec<Indexed>) -> Result<()> {
     let before = indexed.len();
+    indexed.reserve(entries.len());
     let all = entries.iter().map(|entry| (entry.hash.get(), entry.target.get()));
     indexed.extend(all.filter(|&(_, address)| address != 0));
     expect_eq("deleted entries of the index", entries.len() - (indexed.len() - before), deleted as usize)

@@ -1,4 +1,7 @@
 //! Directory entries against the inodes that they name.
+//!
+//! `directory` checks a directory's own structure and passes each entry here. The entries are counted
+//! in the census, and those of subdirectories kept, for `links`.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
@@ -52,10 +55,10 @@ pub(super) fn check(
     hierarchy: &mut Hierarchy,
     findings: &mut Findings,
 ) {
-    let mut judge = Judge { dir, census, hierarchy, subdirectories: Some(0) };
+    let mut checker = EntryChecker { dir, census, hierarchy, subdirectories: Some(0) };
     let listing =
-        directory::check(dir, findings, |entry, place, findings| judge.entry(entry, place, findings));
-    let (links, subdirectories) = (dir.core().link_count(), judge.subdirectories);
+        directory::check(dir, findings, |entry, place, findings| checker.entry(entry, place, findings));
+    let (links, subdirectories) = (dir.core().link_count(), checker.subdirectories);
     hierarchy.parents.extend(listing.parent.map(|parent| (dir.ino(), parent)));
     hierarchy.hides_names |= !listing.whole;
     // A deleted directory has no links.
@@ -71,7 +74,7 @@ pub(super) fn check(
     }
 }
 
-struct Judge<'a, 'c> {
+struct EntryChecker<'a, 'c> {
     dir: &'a Inode<'a>,
     census: &'a mut CensusReader<'c>,
     hierarchy: &'a mut Hierarchy,
@@ -79,7 +82,7 @@ struct Judge<'a, 'c> {
     subdirectories: Option<u64>,
 }
 
-impl Judge<'_, '_> {
+impl EntryChecker<'_, '_> {
     #[inline]
     fn entry(&mut self, entry: RawEntry<'_>, place: Place, findings: &mut Findings) {
         let (dir, geometry) = (self.dir, self.dir.geometry());

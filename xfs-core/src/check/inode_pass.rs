@@ -1,27 +1,36 @@
 //! The pass over all inodes.
 //!
-//! Directories and files with extent trees wait for a second stage: the first because their entries
-//! are judged against the finished census, the second because a few of them can be most of the work.
+//! It has two stages. The first reads the inode chunks in disk order, and finishes with every inode that
+//! needs no further read. The others are deferred to the second, and their blocks are announced to the
+//! device meanwhile. Directories have to wait in any case, since their entries are checked against the
+//! finished census. The rmap trees are read in the second stage too: one can be as much work as all the
+//! extent trees together, and so the two run side by side.
 
 use std::borrow::Cow;
 
+use super::ag_survey::AgSurvey;
 use super::census::{Census, CensusReader, Facts};
 use super::code::Code;
 use super::entries::{self, Hierarchy};
 use super::findings::Findings;
-use super::forks::{Held, Mappings};
+use super::fingerprint::AgFingerprint;
+use super::forks::{BlockUsage, Claims, RealtimeMappings, is_unmapped};
 use super::quota::Usage;
-use super::{attributes, inode_fields};
-use crate::addr::{AgInode, BlockAddr, FileBlock, Ino};
+use super::{attributes, directory, inode_fields};
+use crate::addr::{AgInode, FileBlock, Ino};
 use crate::analysis::{InodeSlot, Label, Slots, scan_slots};
 use crate::error::{Error, Result, Structure};
 use crate::format::bytes::view;
+use crate::format::features::Feature;
 use crate::format::file_type::FileType;
 use crate::format::inode::{Dinode, FLAG2_METADATA, FLAG2_REFLINK, Fork, ForkFormat};
 use crate::format::remote::RemoteHeader;
-use crate::fs::{Filesystem, ForkItem, Inode, place_of};
+use crate::fs::{Filesystem, ForkItem, Inode, InodeBatch, place_of};
 use crate::monitor::Monitor;
-use crate::trees::extents::Extent;
+use crate::parallel;
+
+/// Deferred inodes in one unit of work, at most. Their reads are in flight together.
+const DEFERRED_PER_UNIT: usize = 128;
 
 /// What the inodes say, besides the census and their mappings. The lists end up sorted.
 #[derive(Default)]
@@ -61,58 +70,78 @@ impl Notes {
     }
 }
 
-/// Checks every inode and what it holds, and fills in the census. `ags` have been surveyed.
-pub(super) fn read_inodes(
-    fs: &Filesystem,
-    (census, ags): (&Census<'_>, usize),
+/// What the pass leaves for the later stages.
+pub(super) struct InodePass {
+    pub notes: Notes,
+    /// For each AG that was surveyed, its own sums with those of all inodes.
+    pub fingerprints: Vec<AgFingerprint>,
+    /// Each thread's share.
+    pub realtime: Vec<RealtimeMappings>,
+}
+
+/// Checks every inode and what it holds, and fills in the census.
+pub(super) fn read_inodes<'a>(
+    fs: &'a Filesystem,
+    surveys: &'a [AgSurvey<'a>],
+    census: &'a Census<'a>,
     monitor: &mut Monitor<'_>,
     findings: &mut Findings,
-) -> Result<(Notes, Vec<Mappings>)> {
-    let new_inspector = || Inspector {
+) -> Result<InodePass> {
+    let new_checker = || InodeChecker {
         fs,
         census: census.reader(),
         findings: Findings::default(),
-        mappings: Mappings::new(ags, fs.geometry()),
+        claims: Claims::new(surveys, fs.geometry()),
         notes: Notes::default(),
-        waiting: Vec::new(),
+        deferred: Vec::new(),
     };
-    let mut inspectors = scan_slots(fs, &census.chunks, Slots::All, monitor, new_inspector, Inspector::slot)?;
+    let mut checkers = scan_slots(fs, &census.chunks, Slots::All, monitor, new_checker, InodeChecker::slot)?;
 
-    let mut waiting: Vec<Ino> =
-        inspectors.iter_mut().flat_map(|one| std::mem::take(&mut one.waiting)).collect();
-    waiting.sort_unstable();
-    let units: Vec<&[Ino]> = waiting.chunks((waiting.len() / 256).clamp(1, 64)).collect();
-    let work = |inspector: &mut Inspector<'_>, unit: usize| {
-        units[unit].iter().for_each(|&ino| inspector.resume(ino))
+    let mut deferred = parallel::concat(checkers.iter_mut().map(|one| std::mem::take(&mut one.deferred)));
+    deferred.sort_unstable();
+    let units: Vec<&[Ino]> = deferred.chunks((deferred.len() / 256).clamp(1, DEFERRED_PER_UNIT)).collect();
+    let new_state = || (new_checker(), InodeBatch::default(), Vec::new());
+    let work = |(checker, batch, ags): &mut (InodeChecker<'_>, InodeBatch, Vec<_>), unit: usize| {
+        let Some(survey) = surveys.get(unit) else {
+            return checker.resume(units[unit - surveys.len()], batch);
+        };
+        ags.push((unit, AgFingerprint::new(&survey.space, fs.geometry().has(Feature::Rmap))));
     };
-    inspectors.extend(fs.thread_pool(monitor).fold(
-        "reading directories and extent trees",
-        units.len(),
-        new_inspector,
-        work,
-    )?);
-
-    let (mut notes, mut mappings) = (Notes::default(), Vec::new());
-    for inspector in inspectors {
-        findings.absorb(inspector.findings);
-        notes.absorb(inspector.notes);
-        mappings.push(inspector.mappings);
+    let (stage, mut ags) = ("reading directories and extent trees", Vec::new());
+    for (checker, _, own) in
+        fs.thread_pool(monitor).fold(stage, surveys.len() + units.len(), new_state, work)?
+    {
+        checkers.push(checker);
+        ags.extend(own);
     }
-    notes.sort();
-    Ok((notes, mappings))
+    ags.sort_unstable_by_key(|&(ag, _)| ag);
+
+    let fingerprints = ags.into_iter().map(|(_, fingerprint)| fingerprint).collect();
+    let mut pass = InodePass { notes: Notes::default(), fingerprints, realtime: Vec::new() };
+    for checker in checkers {
+        findings.absorb(checker.findings);
+        pass.notes.absorb(checker.notes);
+        pass.fingerprints
+            .iter_mut()
+            .zip(&checker.claims.by_ag)
+            .for_each(|(ag, claimed)| ag.sums.merge(claimed));
+        pass.realtime.push(checker.claims.realtime);
+    }
+    pass.notes.sort();
+    Ok(pass)
 }
 
 /// One thread's share of the pass.
-struct Inspector<'a> {
+struct InodeChecker<'a> {
     fs: &'a Filesystem,
     census: CensusReader<'a>,
     findings: Findings,
-    mappings: Mappings,
+    claims: Claims<'a>,
     notes: Notes,
-    waiting: Vec<Ino>,
+    deferred: Vec<Ino>,
 }
 
-impl Inspector<'_> {
+impl InodeChecker<'_> {
     #[inline]
     fn slot(&mut self, slot: InodeSlot<'_>) {
         let Some(bytes) = self.findings.tolerate(slot.bytes) else { return };
@@ -127,10 +156,9 @@ impl Inspector<'_> {
             Err(error) => return self.findings.refused(error),
         };
         self.fields(&inode);
-        let has_tree = [Fork::Data, Fork::Attr].map(|fork| inode.format(fork)).contains(&ForkFormat::Btree);
-        if has_tree || inode.file_type() == FileType::Dir {
+        if inode.file_type() == FileType::Dir || has_metadata_blocks(&inode) {
             announce_blocks(&inode);
-            self.waiting.push(slot.ino);
+            self.deferred.push(slot.ino);
         } else {
             self.contents(&inode);
         }
@@ -174,7 +202,7 @@ impl Inspector<'_> {
             reflink: core.has_flag2(FLAG2_REFLINK),
             metadata: core.has_flag2(FLAG2_METADATA),
         };
-        self.census.row(ino).map(|row| row.facts.set(facts));
+        self.census.row(ino).into_iter().for_each(|row| row.set_facts(facts));
         self.note_chain(ino, core);
         if facts.links == 0 {
             self.notes.linkless.push(ino);
@@ -185,27 +213,33 @@ impl Inspector<'_> {
         }
     }
 
-    /// Reads a waiting inode again, which is cheaper than keeping them all.
-    fn resume(&mut self, ino: Ino) {
-        match self.findings.tolerate(self.fs.linked_inode(ino)) {
-            Some(inode) => self.contents(&inode),
-            None => {
-                self.notes.partly_mapped.push(ino);
-                self.notes.partly_attributed.push(ino);
-                self.notes.hierarchy.hides_names = true;
+    /// Reads deferred inodes again, which is cheaper than keeping them all.
+    fn resume(&mut self, deferred: &[Ino], batch: &mut InodeBatch) {
+        // The first stage has asked for all this, but a small page cache will have dropped it since.
+        self.fs.announce_inodes(deferred.iter().copied());
+        let inodes: Vec<_> = batch.read(self.fs, deferred.iter().copied()).collect();
+        inodes.iter().flatten().for_each(announce_blocks);
+        for (&ino, inode) in deferred.iter().zip(inodes) {
+            match self.findings.tolerate(inode) {
+                Some(inode) => self.contents(&inode),
+                None => {
+                    self.notes.partly_mapped.push(ino);
+                    self.notes.partly_attributed.push(ino);
+                    self.notes.hierarchy.hides_names = true;
+                }
             }
         }
     }
 
     #[inline]
     fn contents(&mut self, inode: &Inode<'_>) {
-        let (findings, notes, mut held) = (&mut self.findings, &mut self.notes, Held::default());
-        let has_attrs = inode.core().forkoff != 0;
-        let data_is_mapped = self.mappings.add_fork(inode, Fork::Data, &mut held, findings);
-        let attrs_are_mapped = !has_attrs || self.mappings.add_fork(inode, Fork::Attr, &mut held, findings);
+        let (findings, notes, mut blocks) = (&mut self.findings, &mut self.notes, BlockUsage::default());
+        let has_attrs = inode.format(Fork::Attr) == ForkFormat::Local || !is_unmapped(inode, Fork::Attr);
+        let data_is_mapped = self.claims.add_fork(inode, Fork::Data, &mut blocks, findings);
+        let attrs_are_mapped = !has_attrs || self.claims.add_fork(inode, Fork::Attr, &mut blocks, findings);
         if data_is_mapped && attrs_are_mapped {
-            held.compare(inode, findings);
-            notes.usage.add(inode, held);
+            blocks.compare(inode, findings);
+            notes.usage.add(inode, blocks);
         } else {
             notes.partly_mapped.push(inode.ino());
         }
@@ -229,17 +263,29 @@ impl Inspector<'_> {
     }
 }
 
-/// Lets a disk fetch the blocks of a waiting directory in the meantime.
+/// Whether checking the inode takes a read: of an extent tree, of attributes, or of a symlink's target.
+#[inline]
+fn has_metadata_blocks(inode: &Inode<'_>) -> bool {
+    inode.format(Fork::Data) == ForkFormat::Btree
+        || !is_unmapped(inode, Fork::Attr)
+        || inode.file_type() == FileType::Symlink && !is_unmapped(inode, Fork::Data)
+}
+
+/// Tells the device of the first blocks that checking a deferred inode will read.
 fn announce_blocks(inode: &Inode<'_>) {
     const MOST_BYTES: u64 = 1 << 20;
-    let geometry = inode.geometry();
-    if inode.file_type() == FileType::Dir && inode.format(Fork::Data) == ForkFormat::Extents {
-        inode.visit_fork_items(Fork::Data, |item| {
-            if let Ok(ForkItem::Extent(Extent { start: BlockAddr::Data(ag, block), len, .. })) = item {
-                let bytes = MOST_BYTES.min(u64::from(len) << geometry.block_log);
-                inode.fs.volume.device.prefetch(geometry.byte_of(ag, block), bytes);
-            }
-        });
+    for fork in [Fork::Data, Fork::Attr] {
+        inode.announce_extent_tree(fork);
+        let is_metadata = fork == Fork::Attr || inode.file_type() != FileType::File;
+        if is_metadata && inode.format(fork) == ForkFormat::Extents {
+            let mut extents = Vec::new();
+            inode.visit_fork_items(fork, |item| {
+                if let Ok(ForkItem::Extent(extent)) = item {
+                    extents.push(extent);
+                }
+            });
+            directory::announce_extents(inode, &extents, MOST_BYTES);
+        }
     }
 }
 

@@ -19,9 +19,10 @@ pub(super) fn check(fs: &Filesystem, census: &Census<'_>, notes: &Notes, finding
         || !census.lists_every_chunk()
         || census.names_of_lost().any(|names| names == 0);
 
-    let mut unjudged = 0_u64;
-    for (ino, facts, row) in census.live() {
-        let (expected, names) = (names_due(facts, nameless.contains(&ino)), row.names());
+    let (mut unjudged, last_nameless) = (0_u64, nameless.iter().copied().max().unwrap_or(Ino(0)));
+    census.visit_live(|ino, facts, row| {
+        let (expected, names) =
+            (names_due(facts, ino <= last_nameless && nameless.contains(&ino)), row.names());
         if names < expected && hides_names {
             unjudged += 1;
         } else if names != expected {
@@ -30,7 +31,7 @@ pub(super) fn check(fs: &Filesystem, census: &Census<'_>, notes: &Notes, finding
             let place = Place::of(Structure::Attribute).of_inode(ino);
             findings.expect(Code::ParentPointer, place, explain_parent_pointers(fs, ino, names));
         }
-    }
+    });
     if unjudged > 0 {
         let message =
             format_args!("inodes not judged, as their names may be in what cannot be read: {unjudged}");

@@ -1,4 +1,17 @@
 //! Every block of a group is free or owned, and owned once unless it is shared data.
+//!
+//! A block can have a million owners, so records are not compared in pairs. They come sorted by start,
+//! and a record then overlaps an earlier one exactly if it starts before the furthest end so far.
+//!
+//! ```text
+//!   |------ A ------|                    B overlaps A, which reaches furthest.
+//!       |- B -|                          That is sound only if both may be shared.
+//!                       |--- C ---|      C starts past the furthest end: a gap, which may be a leak.
+//! ```
+//!
+//! The invariant: `furthest` reaches furthest of all records so far, and `furthest_unshareable` of those
+//! that may not be shared and overlap another. A new record conflicts if it overlaps the second, or if
+//! it overlaps the first and may not be shared itself.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -42,8 +55,8 @@ pub(super) fn sweep(
         census,
         findings,
         furthest: nothing,
-        furthest_is_judged: true,
-        furthest_sole: nothing,
+        furthest_is_checked: true,
+        furthest_unshareable: nothing,
         unflagged: HashSet::new(),
         coverage: Coverage::default(),
     };
@@ -67,21 +80,21 @@ struct Sweep<'a, 'c> {
     /// The record that reaches furthest so far.
     furthest: RmapRecord,
     /// Whether it has been asked if it may share. Records that overlap nothing never are.
-    furthest_is_judged: bool,
+    furthest_is_checked: bool,
     /// The same among the records that may not share their blocks.
-    furthest_sole: RmapRecord,
+    furthest_unshareable: RmapRecord,
     /// Files that have been reported for lacking the reflink flag.
     unflagged: HashSet<Ino>,
     coverage: Coverage,
 }
 
-#[inline(always)]
+#[inline]
 fn end(record: &RmapRecord) -> AgBlock {
     record.start + record.len
 }
 
 impl Sweep<'_, '_> {
-    #[inline(always)]
+    #[inline]
     fn add(&mut self, record: &RmapRecord) {
         let reached = end(&self.furthest);
         if record.start < reached {
@@ -90,24 +103,24 @@ impl Sweep<'_, '_> {
         if record.start > reached {
             self.coverage.gaps.push(reached..record.start);
         }
-        (self.furthest, self.furthest_is_judged) = (*record, false);
+        (self.furthest, self.furthest_is_checked) = (*record, false);
     }
 
     #[inline]
     fn add_overlapping(&mut self, record: &RmapRecord) {
         let furthest = self.furthest;
-        if !std::mem::replace(&mut self.furthest_is_judged, true) && !self.may_share(&furthest, record.start)
+        if !std::mem::replace(&mut self.furthest_is_checked, true) && !self.may_share(&furthest, record.start)
         {
-            self.furthest_sole = furthest;
+            self.furthest_unshareable = furthest;
         }
-        let (may_share, sole) = (self.may_share(record, record.start), self.furthest_sole);
+        let (may_share, sole) = (self.may_share(record, record.start), self.furthest_unshareable);
         if record.start < end(&sole) {
             self.conflict(&sole, record);
         } else if !may_share {
             self.conflict(&furthest, record);
         }
         if !may_share && end(record) > end(&sole) {
-            self.furthest_sole = *record;
+            self.furthest_unshareable = *record;
         }
         if end(record) > end(&furthest) {
             self.furthest = *record;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::code::Code;
 use super::findings::Findings;
-use super::forks::Held;
+use super::forks::BlockUsage;
 use crate::addr::{FileBlock, Ino};
 use crate::analysis::Label;
 use crate::error::{Place, Result, Structure, expect_eq};
@@ -21,7 +21,7 @@ pub(super) struct Usage(BTreeMap<(QuotaKind, u32), [u64; 3]>);
 
 impl Usage {
     #[inline]
-    pub fn add(&mut self, inode: &Inode<'_>, held: Held) {
+    pub fn add(&mut self, inode: &Inode<'_>, blocks: BlockUsage) {
         let (core, geometry) = (inode.core(), inode.geometry());
         if geometry.superblock.qflags.get() == 0
             || core.has_flag2(FLAG2_METADATA)
@@ -31,7 +31,7 @@ impl Usage {
         }
         let ids = [core.uid.get(), core.gid.get(), core.project(geometry)];
         for key in QuotaKind::ALL.into_iter().zip(ids).filter(|(kind, _)| kind.is_counted(geometry)) {
-            self.charge(key, [1, held.data_device, held.realtime]);
+            self.charge(key, [1, blocks.data_device, blocks.realtime]);
         }
     }
 

@@ -1,4 +1,4 @@
-//! The stages of a check, in order.
+//! `Filesystem::check`: the stages of a check, in order. The parent module has a table of them.
 
 use std::sync::Mutex;
 
@@ -6,12 +6,14 @@ use super::ag_survey::AgSurvey;
 use super::census::{Census, State};
 use super::code::Code;
 use super::findings::Findings;
-use super::forks::Mappings;
-use super::inode_pass::{Notes, read_inodes};
+use super::fingerprint::AgFingerprint;
+use super::forks::RealtimeMappings;
+use super::inode_pass::{InodePass, Notes, read_inodes};
 use super::report::{Finding, Report};
 use super::space::{self, Owners};
 use super::{
-    counters, links, metadir, quota, realtime, rt_ungrouped, superblock, superblock_copies, unlinked,
+    counters, links, metadir, quota, realtime, recollect, rt_ungrouped, superblock, superblock_copies,
+    unlinked,
 };
 use crate::addr::{AgBlock, Ino, RtGroupNumber};
 use crate::analysis::Label;
@@ -41,7 +43,17 @@ impl Filesystem {
         let differences = surveys.iter().filter_map(|survey| survey.superblock_difference.as_ref());
         superblock_copies::report(self, differences.collect(), &mut findings);
         let census = Census::new(geometry, &surveys);
-        let (notes, mut mappings) = read_inodes(self, (&census, surveys.len()), monitor, &mut findings)?;
+        let InodePass { mut notes, fingerprints, mut realtime } =
+            read_inodes(self, &surveys, &census, monitor, &mut findings)?;
+        let in_doubt: Vec<bool> = fingerprints.iter().map(|ag| !ag.adds_up()).collect();
+        let mappings = recollect::mappings_of(
+            self,
+            &census,
+            &in_doubt,
+            &mut notes.partly_mapped,
+            monitor,
+            &mut findings,
+        )?;
         let complete = census.lists_every_chunk()
             && notes.partly_mapped.is_empty()
             && census.names_of_lost().next().is_none();
@@ -53,8 +65,8 @@ impl Filesystem {
         links::check(self, &census, &notes, &mut findings);
         unlinked::check(geometry, &surveys, &census, &notes, &mut findings);
         let owners = Owners { geometry, census: &census, partly_mapped: &notes.partly_mapped, complete };
-        self.cross_reference_ags(&surveys, &mut mappings, &owners, monitor, &mut findings)?;
-        self.cross_reference_realtime(&files, &mut mappings, &owners, monitor, &mut findings)?;
+        self.cross_reference_ags(&surveys, (fingerprints, mappings), &owners, monitor, &mut findings)?;
+        self.cross_reference_realtime(&files, &mut realtime, &owners, monitor, &mut findings)?;
         self.check_log(&mut findings);
 
         let mut findings = findings.into_list();
@@ -109,13 +121,16 @@ impl Filesystem {
     fn cross_reference_ags(
         &self,
         surveys: &[AgSurvey<'_>],
-        mappings: &mut [Mappings],
+        (fingerprints, parts): (Vec<AgFingerprint>, Vec<Vec<Vec<RmapRecord>>>),
         owners: &Owners<'_>,
         monitor: &mut Monitor<'_>,
         findings: &mut Findings,
     ) -> Result<()> {
         let check = |ag: usize, mut mappings: Vec<RmapRecord>, threads: usize, findings: &mut Findings| {
             let (survey, geometry) = (&surveys[ag], self.geometry());
+            if fingerprints[ag].adds_up() {
+                return counters::check_ag(survey, fingerprints[ag].rmap_blocks, geometry, findings);
+            }
             let has_rmap = geometry.has(Feature::Rmap) && survey.agf.is_some();
             mappings.extend_from_slice(&survey.space.mappings);
             let outcome =
@@ -123,8 +138,8 @@ impl Filesystem {
             outcome.report_leaks(&survey.space, Structure::BnoTree, findings);
             counters::check_ag(survey, outcome.rmap_blocks, geometry, findings)
         };
-        let parts = mappings.iter_mut().map(|part| std::mem::take(&mut part.by_ag)).collect();
         let totals = self.in_each_group(surveys.len(), parts, check, monitor, findings)?;
+        fingerprints.into_iter().filter(AgFingerprint::adds_up).for_each(|ag| findings.absorb(ag.findings));
         counters::check_superblock(self, &totals, findings);
         Ok(())
     }
@@ -132,7 +147,7 @@ impl Filesystem {
     fn cross_reference_realtime(
         &self,
         files: &[(Ino, Label, u32)],
-        mappings: &mut [Mappings],
+        mappings: &mut [RealtimeMappings],
         owners: &Owners<'_>,
         monitor: &mut Monitor<'_>,
         findings: &mut Findings,
@@ -153,7 +168,7 @@ impl Filesystem {
                     findings,
                 )
             };
-            let parts = mappings.iter_mut().map(|part| std::mem::take(&mut part.by_rt_group)).collect();
+            let parts = mappings.iter_mut().map(|part| std::mem::take(&mut part.by_group)).collect();
             // Each group has a file, so one of these lacks its own if the superblock claims more groups.
             let count = (geometry.rt_group_count as usize).min(self.rt_group_file_count() + 1);
             if count < geometry.rt_group_count as usize {

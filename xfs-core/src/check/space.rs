@@ -1,4 +1,7 @@
 //! The cross-reference of one group: what its owners claim against free space, rmap and refcounts.
+//!
+//! It sorts the claims, and passes them to `rmap`, `overlaps` and `refcounts`. Every realtime group comes
+//! here, and each AG whose `fingerprint` does not add up.
 
 use std::ops::Range;
 

@@ -46,6 +46,7 @@ impl Chains {
     }
 
     /// Ends the walk, and tells whether it saw every block.
+    #[inline]
     pub fn finish(self, findings: &mut Findings) -> bool {
         for last in self.latest.into_iter().flatten() {
             expect_sibling("right", last.place, None, last.right, findings);

@@ -41,9 +41,15 @@ impl Device for File {
     }
 
     fn prefetch(&self, offset: u64, len: u64) {
-        if let Some(len) = NonZeroU64::new(len) {
+        // Linux cuts each hint short at the disk's read-ahead or request size, which is often no more than this.
+        const PIECE: u64 = 128 << 10;
+        // Hints are worked out from the image, so a damaged one could ask for any length.
+        const MOST: u64 = 256 << 20;
+        let end = offset.saturating_add(len.min(MOST));
+        for start in (offset..end).step_by(PIECE as usize) {
             // A hint that fails costs only speed.
-            let _ = rustix::fs::fadvise(self, offset, Some(len), Advice::WillNeed);
+            let _ =
+                rustix::fs::fadvise(self, start, NonZeroU64::new(PIECE.min(end - start)), Advice::WillNeed);
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::inode::Inode;
 use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock};
-use crate::btree::{BlockInfo, Entries, TreeOwner, Walk, visit_list};
+use crate::btree::{Batch, BlockInfo, Entries, TreeOwner, Walk, visit_list};
 use crate::device::read_at;
 use crate::error::{Error, Place, Result, Structure, expect_eq};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
@@ -44,6 +44,16 @@ impl<'fs> Inode<'fs> {
                 root => Ok(root),
             },
             ForkFormat::Device | ForkFormat::Local | ForkFormat::MetaBtree => Ok(Entries::none()),
+        }
+    }
+
+    /// Tells the device that the blocks below the root of the fork's extent tree will be read soon.
+    pub(crate) fn announce_extent_tree(&self, fork: Fork) {
+        if self.format(fork) == ForkFormat::Btree
+            && let Ok(root) = self.extent_root(fork)
+        {
+            let scope = self.fs.volume.scope(self.tree_owner(fork));
+            Batch::announce(&*self.fs.volume.device, root.links.iter().map(|link| link.bytes(scope)));
         }
     }
 
