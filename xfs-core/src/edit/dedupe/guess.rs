@@ -5,8 +5,7 @@
 
 use std::collections::HashMap;
 
-use super::candidates::Candidate;
-use super::pool::Pool;
+use super::block_table::{BlockTable, Index};
 
 /// More copies side by side would cut the reads too small.
 const MAX_COPIES: u32 = 3;
@@ -17,20 +16,20 @@ pub(super) enum Guess {
     /// It belongs to the first file of its size, and will probably stay.
     Original,
     /// Of the original with this index.
-    CopyOf(usize),
+    CopyOf(Index),
 }
 
-/// A guess for each block of the pool.
-pub(super) fn guess(files: &[Candidate], pool: &Pool) -> Vec<Guess> {
-    let mut guesses = vec![Guess::Unknown; pool.blocks.len()];
+/// A guess for each block of the table.
+pub(super) fn guess(table: &BlockTable) -> Vec<Guess> {
+    let mut guesses = vec![Guess::Unknown; table.blocks.len()];
     let mut by_size = HashMap::new();
-    for file in files {
+    for file in &table.files {
         let (first, earlier) = by_size.entry(file.size).or_insert((file, 0));
         if *earlier <= MAX_COPIES {
-            for ((_, index), (_, theirs)) in pool.blocks_of(file).zip(pool.blocks_of(first)) {
+            for (index, theirs) in table.blocks_of(file).zip(table.blocks_of(first)) {
                 guesses[index] = match (guesses[index], guesses[theirs]) {
                     (Guess::Unknown, _) if *earlier == 0 => Guess::Original,
-                    (Guess::Unknown, Guess::Original) => Guess::CopyOf(theirs),
+                    (Guess::Unknown, Guess::Original) => Guess::CopyOf(theirs as Index),
                     (settled, _) => settled,
                 };
             }

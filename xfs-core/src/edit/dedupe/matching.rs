@@ -1,4 +1,17 @@
-//! Choosing, from hashes alone, which blocks stay and which give way to them.
+//! Choosing, from hashes alone, which blocks are kept and which are replaced by them.
+//!
+//! Replacing each block by the first of its class would save the most, but would shred files: a block
+//! of zeros would point at some other file's, in the middle of a long run that could be shared whole.
+//! So files are taken in turn, and each is matched greedily, in runs, against the blocks kept so far:
+//!
+//! ```text
+//!   kept so far   ... 0 ...   A B 0 C D E ...
+//!   this file                 A B 0 C D X        one run of five is replaced, and X is kept
+//! ```
+//!
+//! A run is sought from two places: the first kept block of the class, and the first kept window of
+//! `window` blocks with the same classes. The invariant: a block is only ever replaced by one that is
+//! kept, and a kept block stays so. Replacements therefore never form chains.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -8,76 +21,89 @@ use std::ops::Range;
 use twox_hash::XxHash3_64;
 use zerocopy::IntoBytes;
 
+use super::block_table::{BlockTable, Index};
 use super::candidates::Candidate;
-use super::contents::Pair;
-use super::pool::Pool;
+use super::contents::{Classes, Pair};
 
 /// How often one file may be cut for the sake of a run that is too short.
 const SHORT_RUNS_PER_FILE: u32 = 16;
-/// Long runs are looked up by the hashes of at most this many blocks.
+/// Long runs are looked up by the classes of at most this many blocks.
 const MAX_WINDOW: usize = 16;
+/// No block has this index, since the number of blocks fits in an `Index`.
+const NONE: Index = Index::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Fate {
-    Open,
-    Stays,
-    /// To the block with this index, which stays.
-    GivesWay(usize),
+enum Decision {
+    Undecided,
+    Kept,
+    ReplacedBy(Index),
 }
 
-/// Each block that is to go, with the block of the same hash that takes its place. In disk order.
-pub(super) fn choose(files: &[Candidate], pool: &Pool, hashes: &[u64], min_run: usize) -> Vec<Pair> {
+/// Each block that is to be replaced, with the block of the same class that replaces it. In disk order.
+pub(super) fn choose(table: &BlockTable, classes: &Classes, min_run: usize) -> Vec<Pair> {
+    let pair = |(index, decision)| match decision {
+        Decision::ReplacedBy(kept) => Some([index, kept]),
+        Decision::Undecided | Decision::Kept => None,
+    };
+    (0..).zip(decide(table, classes, min_run)).filter_map(pair).collect()
+}
+
+fn decide(table: &BlockTable, classes: &Classes, min_run: usize) -> Vec<Decision> {
+    let blocks = table.blocks.len();
     let mut matcher = Matcher {
-        pool,
-        hashes,
+        table,
+        classes: &classes.of_block,
+        is_repeated: &classes.is_repeated,
         min_run,
         window: min_run.clamp(1, MAX_WINDOW),
-        fates: vec![Fate::Open; hashes.len()],
-        by_block: HashMap::new(),
+        decisions: vec![Decision::Undecided; blocks],
+        by_class: vec![NONE; blocks],
         by_window: HashMap::new(),
     };
-    (0..hashes.len()).filter(|&index| pool.pinned[index]).for_each(|index| matcher.keep(index));
+    (0..blocks).filter(|&index| table.pinned[index]).for_each(|index| matcher.keep(index));
 
     let mut by_contents = HashMap::<u64, &Candidate>::new();
-    for file in files {
-        match by_contents.entry(matcher.signature(file)) {
-            Entry::Occupied(twin) => matcher.follow(file, twin.get()),
-            Entry::Vacant(first) => matcher.match_runs(first.insert(file)),
+    for file in &table.files {
+        // A file whose blocks are all unique has no copy, and is left out of the map.
+        let may_have_copy = table.blocks_of(file).any(|index| classes.is_repeated[index]);
+        match may_have_copy.then(|| by_contents.entry(matcher.signature(file))) {
+            Some(Entry::Occupied(original)) => matcher.follow(file, original.get()),
+            Some(Entry::Vacant(first)) => matcher.match_runs(first.insert(file)),
+            None => matcher.match_runs(file),
         }
     }
-    let pair = |(index, fate): (usize, &Fate)| match *fate {
-        Fate::GivesWay(keeper) => Some([index, keeper]),
-        Fate::Open | Fate::Stays => None,
-    };
-    matcher.fates.iter().enumerate().filter_map(pair).collect()
+    matcher.decisions
 }
 
 struct Matcher<'a> {
-    pool: &'a Pool,
-    hashes: &'a [u64],
+    table: &'a BlockTable,
+    classes: &'a [Index],
+    is_repeated: &'a [bool],
     min_run: usize,
     window: usize,
-    fates: Vec<Fate>,
-    /// The first block that stays with each hash.
-    by_block: HashMap<u64, usize>,
-    /// The first of `window` neighbours that stay, by the hash of their hashes.
-    by_window: HashMap<u64, usize>,
+    decisions: Vec<Decision>,
+    /// The first block of each class that was kept, or `NONE`.
+    by_class: Vec<Index>,
+    /// The first of `window` contiguous blocks that were kept, by the hash of their classes.
+    by_window: HashMap<u64, Index>,
 }
 
 impl Matcher<'_> {
     fn signature(&self, file: &Candidate) -> u64 {
         let mut hasher = DefaultHasher::new();
-        self.pool.blocks_of(file).for_each(|(offset, index)| (offset, self.hashes[index]).hash(&mut hasher));
+        for (offset, indices) in self.table.extents_of(file) {
+            (offset..).zip(&self.classes[indices]).for_each(|block| block.hash(&mut hasher));
+        }
         hasher.finish()
     }
 
-    /// A copy of a whole file takes the layout of its twin, however that is cut.
-    fn follow(&mut self, file: &Candidate, twin: &Candidate) {
-        for ((_, index), (_, theirs)) in self.pool.blocks_of(file).zip(self.pool.blocks_of(twin)) {
-            if self.fates[index] == Fate::Open {
-                self.fates[index] = match self.fates[theirs] {
-                    onward @ Fate::GivesWay(_) => onward,
-                    Fate::Open | Fate::Stays => Fate::GivesWay(theirs),
+    /// A copy of a whole file takes the layout of the original, however that is cut.
+    fn follow(&mut self, file: &Candidate, original: &Candidate) {
+        for (index, theirs) in self.table.blocks_of(file).zip(self.table.blocks_of(original)) {
+            if self.decisions[index] == Decision::Undecided {
+                self.decisions[index] = match self.decisions[theirs] {
+                    replaced @ Decision::ReplacedBy(_) => replaced,
+                    Decision::Undecided | Decision::Kept => Decision::ReplacedBy(theirs as Index),
                 };
             }
         }
@@ -85,9 +111,9 @@ impl Matcher<'_> {
 
     fn match_runs(&mut self, file: &Candidate) {
         let mut short_runs = 0;
-        for extent in file.extents.iter().map(|(_, blocks)| self.pool.indices(blocks)) {
+        for (_, extent) in self.table.extents_of(file) {
             for index in extent.clone() {
-                if self.fates[index] != Fate::Open {
+                if self.decisions[index] != Decision::Undecided {
                     continue;
                 }
                 let run = self.longest_run(index..extent.end).filter(|run| {
@@ -98,45 +124,48 @@ impl Matcher<'_> {
                 match run {
                     Some(run) => (index..)
                         .zip(run)
-                        .for_each(|(ours, keeper)| self.fates[ours] = Fate::GivesWay(keeper)),
+                        .for_each(|(ours, kept)| self.decisions[ours] = Decision::ReplacedBy(kept as Index)),
                     None => self.keep(index),
                 }
             }
         }
     }
 
-    /// Neighbours that stay and match the start of `wanted`.
+    /// Contiguous blocks that are kept and match the start of `wanted`.
     fn longest_run(&self, wanted: Range<usize>) -> Option<Range<usize>> {
-        let single = self.by_block.get(&self.hashes[wanted.start])?;
+        let single =
+            Some(&self.by_class[self.classes[wanted.start] as usize]).filter(|&&first| first != NONE)?;
         let long = (wanted.len() >= self.window).then(|| self.by_window.get(&self.window_hash(wanted.start)));
-        let run_from = |&first: &usize| {
+        let run_from = |&first: &Index| {
+            let first = first as usize;
             let continues = |&(ours, theirs): &(usize, usize)| {
-                (self.fates[ours], self.fates[theirs]) == (Fate::Open, Fate::Stays)
-                    && self.hashes[ours] == self.hashes[theirs]
-                    && self.are_neighbours(first, theirs)
+                (self.decisions[ours], self.decisions[theirs]) == (Decision::Undecided, Decision::Kept)
+                    && self.classes[ours] == self.classes[theirs]
+                    && self.table.are_contiguous(first, theirs)
             };
-            first..first + wanted.clone().zip(first..self.fates.len()).take_while(continues).count()
+            first..first + wanted.clone().zip(first..self.decisions.len()).take_while(continues).count()
         };
         [single].into_iter().chain(long.flatten()).map(run_from).max_by_key(Range::len)
     }
 
     fn keep(&mut self, index: usize) {
-        self.fates[index] = Fate::Stays;
-        self.by_block.entry(self.hashes[index]).or_insert(index);
+        self.decisions[index] = Decision::Kept;
+        if !self.is_repeated[index] {
+            return;
+        }
+        let first_of_class = &mut self.by_class[self.classes[index] as usize];
+        if *first_of_class == NONE {
+            *first_of_class = index as Index;
+        }
         if let Some(first) = (index + 1).checked_sub(self.window)
-            && self.are_neighbours(first, index)
-            && self.fates[first..index].iter().all(|&fate| fate == Fate::Stays)
+            && self.table.are_contiguous(first, index)
+            && (first..index).all(|other| self.is_repeated[other] && self.decisions[other] == Decision::Kept)
         {
-            self.by_window.entry(self.window_hash(first)).or_insert(first);
+            self.by_window.entry(self.window_hash(first)).or_insert(first as Index);
         }
     }
 
     fn window_hash(&self, first: usize) -> u64 {
-        XxHash3_64::oneshot(self.hashes[first..][..self.window].as_bytes())
-    }
-
-    /// Whether the blocks from index `first` to `last` lie in one run on disk.
-    fn are_neighbours(&self, first: usize, last: usize) -> bool {
-        self.pool.blocks[last] - self.pool.blocks[first] == (last - first) as u64
+        XxHash3_64::oneshot(self.classes[first..][..self.window].as_bytes())
     }
 }

@@ -1,18 +1,17 @@
-//! Finding duplicates, and moving their mappings.
+//! `Edit::dedupe` and `Filesystem::duplicates`: the steps in order, and then moving the mappings.
 
-use super::candidates::{self, Candidate};
-use super::contents::Contents;
+use super::block_table::{BlockTable, Index};
+use super::candidates::{self, Candidate, Candidates};
+use super::contents::{Contents, Pair};
 use super::guess::{Guess, guess};
 use super::matching;
-use super::pool::Pool;
 use super::realtime::{self, RealtimeBlocks};
 use crate::addr::Ino;
 use crate::device::Device;
 use crate::edit::draft::Draft;
-use crate::edit::fork_map::Placement;
 use crate::edit::new_image::NewImage;
 use crate::edit::refusals::{expect_editable, expect_reflink};
-use crate::edit::runs::{Runs, count};
+use crate::edit::runs::count;
 use crate::edit::transaction::Edit;
 use crate::error::Result;
 use crate::fs::Filesystem;
@@ -50,10 +49,8 @@ impl Filesystem {
         let mut draft = self.checked_draft(monitor)?;
         expect_reflink(self)?;
         let files = candidates::gather(&mut draft, files, self.geometry().rt_group_count > 0, monitor)?;
-        let (realtime, others): (Vec<_>, _) = files.into_iter().partition(|file| file.realtime);
-        let pool = Pool::new(&realtime, |blocks| realtime::counts(self, blocks))?;
-        let realtime = Duplicates::among(self, None, (realtime, pool), min_run, monitor)?.savings;
-        let others = Duplicates::find(&mut draft, None, others, min_run, monitor)?.savings;
+        let realtime = Duplicates::in_realtime_section(self, files.realtime, min_run, monitor)?.savings;
+        let others = Duplicates::on_data_device(&mut draft, None, files.data, min_run, monitor)?.savings;
         Ok(Savings {
             files: others.files + realtime.files,
             scanned_bytes: others.scanned_bytes + realtime.scanned_bytes,
@@ -79,74 +76,109 @@ impl Edit<'_> {
         self.expect_intact()?;
         expect_reflink(self.draft.fs)?;
         let files = candidates::gather(&mut self.draft, files, false, monitor)?;
-        let duplicates =
-            Duplicates::find(&mut self.draft, Some(&mut self.new_image), files, min_run, monitor)?;
+        let duplicates = Duplicates::on_data_device(
+            &mut self.draft,
+            Some(&mut self.new_image),
+            files.data,
+            min_run,
+            monitor,
+        )?;
         self.apply(|edit| duplicates.share(&mut edit.draft))?;
         Ok(duplicates.savings)
     }
 }
 
 struct Duplicates {
-    files: Vec<Candidate>,
-    /// From the blocks that go to those that take their place.
-    moves: Runs<Placement>,
-    keepers: Runs<()>,
+    table: BlockTable,
+    /// For each block of the table, the one that replaces it, or itself.
+    replacements: Vec<Index>,
     savings: Savings,
 }
 
 impl Duplicates {
-    /// `files` lie on the data device.
-    fn find(
+    fn on_data_device(
         draft: &mut Draft<'_>,
         new_image: Option<&mut NewImage<'_>>,
-        files: Vec<Candidate>,
+        files: Candidates,
         min_run: Option<u64>,
         monitor: &mut Monitor<'_>,
     ) -> Result<Self> {
-        let pool = Pool::new(&files, |blocks| {
+        let (fs, file_count) = (draft.fs, files.count());
+        let table = BlockTable::new(files, |blocks| {
             let counts = draft.space.group_at(blocks.start)?.refcounts.counts(blocks);
             Ok(counts.map(|(piece, mappings)| (count(&piece), mappings)).collect())
         })?;
-        Self::among(draft.fs, new_image, (files, pool), min_run, monitor)
+        let guesses = guess(&table);
+        let Some(new_image) = new_image else {
+            let pairs =
+                equal_pairs(fs, &*fs.volume.device, (&table, guesses), |_, _| Ok(()), min_run, monitor)?;
+            return Ok(Self::new(fs, table, file_count, &pairs));
+        };
+        let originals = table.blocks.iter().zip(&guesses).filter(|&(_, &guess)| guess == Guess::Original);
+        let originals: Vec<u64> = originals.map(|(&block, _)| block).collect();
+        let copy = |offset, bytes: &[u8]| new_image.copy_early(offset, bytes);
+        let pairs = equal_pairs(fs, &*new_image, (&table, guesses), copy, min_run, monitor)?;
+        for run in originals.chunk_by(|&block, &next| block + 1 == next) {
+            new_image.note_copied(run[0]..run[0] + run.len() as u64);
+        }
+        Ok(Self::new(fs, table, file_count, &pairs))
     }
 
-    /// `files` all lie in one section, since no block is shared between the two.
-    fn among(
+    fn in_realtime_section(
         fs: &Filesystem,
-        new_image: Option<&mut NewImage<'_>>,
-        (files, pool): (Vec<Candidate>, Pool),
+        files: Candidates,
         min_run: Option<u64>,
         monitor: &mut Monitor<'_>,
     ) -> Result<Self> {
-        let geometry = fs.geometry();
-        let min_run = min_run.unwrap_or(DEFAULT_MIN_RUN).div_ceil(geometry.block_size.into());
-        let min_run = usize::try_from(min_run).unwrap_or(usize::MAX);
-        let pairs = equal_pairs(fs, new_image, (&files, &pool), min_run, monitor)?;
-
-        let (mut moves, mut keepers) = (Runs::default(), Runs::default());
-        for run in pairs.chunk_by(|pair, next| pair.map(|block| block + 1) == *next) {
-            let ([going, keeper], len) = (run[0], run.len() as u64);
-            moves.set(going..going + len, Some(Placement::written(going, keeper)));
-            keepers.set(keeper..keeper + len, Some(()));
+        let (file_count, mut pairs) = (files.count(), Vec::new());
+        let table = BlockTable::new(files, |blocks| realtime::counts(fs, blocks))?;
+        if file_count > 0 {
+            let device = RealtimeBlocks::of(fs)?;
+            pairs = equal_pairs(fs, &device, (&table, guess(&table)), |_, _| Ok(()), min_run, monitor)?;
         }
+        Ok(Self::new(fs, table, file_count, &pairs))
+    }
+
+    fn new(fs: &Filesystem, table: BlockTable, files: u64, pairs: &[Pair]) -> Self {
+        let mut replacements: Vec<Index> = (0..table.blocks.len() as Index).collect();
+        pairs.iter().for_each(|&[replaced, kept]| replacements[replaced as usize] = kept);
+        let changes =
+            |file: &&Candidate| table.blocks_of(file).any(|index| replacements[index] as usize != index);
         let savings = Savings {
-            files: files.len() as u64,
-            scanned_bytes: (pool.blocks.len() as u64) << geometry.block_log,
-            changed_files: files.iter().filter(|file| maps_any(file, &moves)).count() as u64,
-            saved_bytes: (pairs.len() as u64) << geometry.block_log,
+            files,
+            scanned_bytes: (table.blocks.len() as u64) << fs.geometry().block_log,
+            changed_files: table.files.iter().filter(changes).count() as u64,
+            saved_bytes: (pairs.len() as u64) << fs.geometry().block_log,
             realtime_saved_bytes: 0,
         };
-        Ok(Self { files, moves, keepers, savings })
+        Self { table, replacements, savings }
     }
 
     fn share(&self, draft: &mut Draft<'_>) -> Result<()> {
-        for file in &self.files {
-            if maps_any(file, &self.keepers) {
+        let (table, replacements) = (&self.table, &self.replacements);
+        let is_replaced = |index: usize| replacements[index] as usize != index;
+        let replacement = |index: usize| table.blocks[replacements[index] as usize];
+        let mut replaces_another = vec![false; replacements.len()];
+        for index in (0..replacements.len()).filter(|&index| is_replaced(index)) {
+            replaces_another[replacements[index] as usize] = true;
+        }
+        for file in &table.files {
+            if table.blocks_of(file).any(|index| replaces_another[index]) {
                 draft.file(file.ino)?.mark_shared();
             }
-            for (offset, blocks) in &file.extents {
-                for (going, placement) in self.moves.within(blocks.clone()) {
-                    draft.share(file.ino, offset + (going.start - blocks.start), placement.blocks(&going))?;
+            for (offset, extent) in table.extents_of(file) {
+                let mut rest = extent.clone();
+                while let Some(first) = rest.find(|&index| is_replaced(index)) {
+                    let start = replacement(first);
+                    let continues =
+                        |&(index, block): &(usize, u64)| is_replaced(index) && replacement(index) == block;
+                    let len = (first..extent.end).zip(start..).take_while(continues).count();
+                    draft.share(
+                        file.ino,
+                        offset + (first - extent.start) as u64,
+                        start..start + len as u64,
+                    )?;
+                    rest.start = first + len;
                 }
             }
         }
@@ -154,37 +186,24 @@ impl Duplicates {
     }
 }
 
-/// Each block that is to go, with the block of the same bytes that takes its place.
+/// Each block that is to be replaced, with the block of the same bytes that replaces it.
+///
+/// `pass_on` gets the offset and the bytes of each block that is guessed to be an original.
 fn equal_pairs(
     fs: &Filesystem,
-    new_image: Option<&mut NewImage<'_>>,
-    (files, pool): (&[Candidate], &Pool),
-    min_run: usize,
+    device: &dyn Device,
+    (table, guesses): (&BlockTable, Vec<Guess>),
+    pass_on: impl Fn(u64, &[u8]) -> Result<()> + Sync,
+    min_run: Option<u64>,
     monitor: &mut Monitor<'_>,
-) -> Result<Vec<[u64; 2]>> {
-    let (guesses, mut thread_pool) = (guess(files, pool), fs.thread_pool(monitor));
-    let device = new_image.as_deref().map_or(&*fs.volume.device, |new_image| new_image as &dyn Device);
-    let realtime =
-        files.first().is_some_and(|file| file.realtime).then(|| RealtimeBlocks::of(fs)).transpose()?;
-    let device = realtime.as_ref().map_or(device, |blocks| blocks as &dyn Device);
-    let contents = Contents { device, block_log: fs.geometry().block_log, blocks: &pool.blocks };
-    let pass_on = |offset, bytes: &[u8]| {
-        new_image.as_deref().map_or(Ok(()), |new_image| new_image.copy_early(offset, bytes))
-    };
-    let digests = contents.digests(&guesses, pass_on, &mut thread_pool)?;
-    let mut pairs = matching::choose(files, pool, &digests.hashes, min_run);
-    contents.retain_equal(&mut pairs, &digests.same_as, &mut thread_pool)?;
-
-    if let Some(new_image) = new_image {
-        let originals = pool.blocks.iter().zip(&guesses).filter(|&(_, &guess)| guess == Guess::Original);
-        let originals: Vec<u64> = originals.map(|(&block, _)| block).collect();
-        for run in originals.chunk_by(|&block, &next| block + 1 == next) {
-            new_image.note_copied(run[0]..run[0] + run.len() as u64);
-        }
-    }
-    Ok(pairs.into_iter().map(|pair| pair.map(|index| pool.blocks[index])).collect())
-}
-
-fn maps_any<V: Copy + Eq>(file: &Candidate, set: &Runs<V>) -> bool {
-    file.extents.iter().any(|(_, blocks)| set.within(blocks.clone()).next().is_some())
+) -> Result<Vec<Pair>> {
+    let (geometry, mut thread_pool) = (fs.geometry(), fs.thread_pool(monitor));
+    let min_run = min_run.unwrap_or(DEFAULT_MIN_RUN).div_ceil(geometry.block_size.into());
+    let contents = Contents { device, block_log: geometry.block_log, blocks: &table.blocks };
+    let (classes, same_as) = contents.classify(&guesses, pass_on, &mut thread_pool)?;
+    drop(guesses);
+    let mut pairs = matching::choose(table, &classes, usize::try_from(min_run).unwrap_or(usize::MAX));
+    drop(classes);
+    contents.retain_equal(&mut pairs, &same_as, &mut thread_pool)?;
+    Ok(pairs)
 }
