@@ -1,5 +1,9 @@
 //! Turning rows into JSON lines or readable tables.
+//!
+//! A verb describes each row as a list of [`Field`]s and gives it to [`Output`], which buffers standard
+//! output. `json` renders it for `--json`. Otherwise `table` aligns the cells that `text` renders.
 
+mod digits;
 pub mod escape;
 pub mod json;
 pub mod progress;

@@ -37,6 +37,14 @@ impl Output {
         self.write_if_full()
     }
 
+    /// A quicker way to add a row that starts with `numbers` and is blank after them. If this gives
+    /// false, nothing was written, and the caller must use [`row`](Self::row).
+    #[inline]
+    pub fn try_numbers<const N: usize>(&mut self, numbers: [u64; N]) -> Result<bool> {
+        let is_written = self.table.try_numbers(&mut self.buffer, numbers);
+        self.write_if_full().map(|()| is_written)
+    }
+
     /// A row that stands alone: a JSON line, or a line for each field and for each object in a list.
     pub fn record(&mut self, fields: &[Field<'_>]) -> Result {
         if self.json {

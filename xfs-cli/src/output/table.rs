@@ -1,7 +1,7 @@
 //! Rows in aligned columns, streamed: the first rows set the widths.
 
-use super::text;
 use super::value::{Field, Value};
+use super::{digits, text};
 
 /// Rows that are held back to measure the columns.
 const SAMPLE_ROWS: usize = 1000;
@@ -41,6 +41,33 @@ impl Table {
             }
         }
         out.push(b'\n');
+    }
+
+    /// A quicker `row`, for one that starts with `numbers` and is blank after them.
+    ///
+    /// It declines, and writes nothing, until the widths are settled and where a column has to grow.
+    #[inline]
+    pub fn try_numbers<const N: usize>(&self, out: &mut Vec<u8>, numbers: [u64; N]) -> bool {
+        let Some(columns) = self.columns.first_chunk::<N>().filter(|_| self.sample.is_none()) else {
+            return false;
+        };
+        if !columns
+            .iter()
+            .zip(numbers)
+            .all(|(column, number)| column.numeric && digits::fits(number, column.width))
+        {
+            return false;
+        }
+        let (start, mut at) = (out.len(), 0);
+        out.extend_from_slice([[b' '; digits::MAX_WIDTH + GUTTER]; N].as_flattened());
+        let line = &mut out[start..];
+        for (column, number) in columns.iter().zip(numbers) {
+            digits::write(&mut line[at..], column.width, number);
+            at += column.width + GUTTER;
+        }
+        line[at - GUTTER] = b'\n';
+        out.truncate(start + at - GUTTER + 1);
+        true
     }
 
     #[cold]
@@ -84,10 +111,10 @@ impl Table {
     }
 }
 
-/// Spaces are owed until something follows them, so that no line ends in any.
+/// One line being written. Padding is held back until a cell follows it, so that no line ends in spaces.
 #[derive(Default)]
 struct Line {
-    owed: usize,
+    padding: usize,
 }
 
 impl Line {
@@ -98,19 +125,19 @@ impl Line {
         column.width = column.width.max(width);
         let (before, after) =
             if column.numeric { (column.width - width, 0) } else { (0, column.width - width) };
-        self.owed += before;
+        self.padding += before;
         if !cell.is_empty() {
-            out.resize(out.len() + std::mem::take(&mut self.owed), b' ');
+            out.resize(out.len() + std::mem::take(&mut self.padding), b' ');
             out.extend_from_slice(cell);
         }
-        self.owed += after + GUTTER;
+        self.padding += after + GUTTER;
     }
 
-    /// The same for a number, written in place: a dump has millions, and copying each costs more than its digits.
+    /// The same for a number, whose digits are written straight into `out`.
     #[inline]
     fn number(&mut self, out: &mut Vec<u8>, column: &mut Column, mut number: u64) {
         column.width = column.width.max(number.checked_ilog10().unwrap_or(0) as usize + 1);
-        let end = out.len() + std::mem::replace(&mut self.owed, GUTTER) + column.width;
+        let end = out.len() + std::mem::replace(&mut self.padding, GUTTER) + column.width;
         while out.len() < end {
             out.extend_from_slice(&[b' '; 16]);
         }
@@ -128,4 +155,29 @@ impl Line {
 #[inline]
 fn width(utf8: &[u8]) -> usize {
     utf8.iter().filter(|&&byte| byte & 0xc0 != 0x80).count()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_way_writes_the_same_table() {
+        let mut rng = xfs_testkit::rng("table");
+        let [mut plain, mut quick]: [(Table, Vec<u8>); 2] = Default::default();
+        let mut taken = 0;
+        for row in 0..3 * SAMPLE_ROWS as u32 {
+            // The columns keep growing, in the end past what the quick way can do.
+            let numbers = [rng.u64(..10), rng.u64(..2 << (row / 48)), rng.u64(..2 << (row / 200))];
+            let [a, b, c] = numbers.map(Value::Number);
+            let fields = [("a", a), ("b", b), ("c", c), ("flags", Value::List(Vec::new()))];
+            plain.0.row(&mut plain.1, &fields);
+            match quick.0.try_numbers(&mut quick.1, numbers) {
+                true => taken += 1,
+                false => quick.0.row(&mut quick.1, &fields),
+            }
+        }
+        assert!(taken > SAMPLE_ROWS, "{taken}");
+        assert!(plain.1 == quick.1);
+    }
 }

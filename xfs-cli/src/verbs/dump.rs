@@ -1,6 +1,6 @@
 use xfs_core::{
-    AgNumber, ErrorKind, FreeExtent, GroupNumber, InodeChunk, RefcountRecord, RmapRecord, RtGroupNumber,
-    Tree, TreeKind,
+    AgNumber, ErrorKind, FreeExtent, GroupNumber, InodeChunk, MappingFlags, RefcountRecord, RmapRecord,
+    RtGroupNumber, Tree, TreeKind,
 };
 
 use crate::args::{ImageArgs, range};
@@ -106,7 +106,26 @@ fn chunk_row(out: &mut Output, group: GroupNumber, chunk: InodeChunk) -> Result 
     ])
 }
 
+/// Nearly all records are written data of a file, whose rows hold only numbers.
+#[inline]
 fn rmap_row(out: &mut Output, group: GroupNumber, record: RmapRecord) -> Result {
+    if let Some(ino) = record.owner().ino()
+        && record.flags() == MappingFlags::default()
+        && out.try_numbers([
+            group.index().into(),
+            record.start.0.into(),
+            record.len.into(),
+            ino.0,
+            record.offset().0,
+        ])?
+    {
+        return Ok(());
+    }
+    any_rmap_row(out, group, record)
+}
+
+#[inline(never)]
+fn any_rmap_row(out: &mut Output, group: GroupNumber, record: RmapRecord) -> Result {
     out.row(&[
         group_field(group),
         ("start", record.start.into()),
