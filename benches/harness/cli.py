@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
-from . import dedupe, extract, jobs, lookups, replay, report, volumes
+from . import dedupe, extract, growth, images, jobs, lookups, replay, report, volumes
 from .host import Failure, build_release, progress
 from .report import Comparison, R
 from .table import Table
@@ -35,8 +35,9 @@ def parse() -> argparse.Namespace:
     quick = comparison("lookups", "the C ABI beside libxfs and GETFSMAP, in one process", 9, lookups.CASES)
     quick.add_argument("--queries", type=positive, default=200_000, help="(default: %(default)s)")
     quick.add_argument("--no-getfsmap", dest="kernel", action="store_false", help="leave out the slowest peer")
-    whole = comparison("jobs", "the command beside xfs_repair, xfs_db and filefrag", 3, JOBS)
-    whole.add_argument("--size", nargs="+", choices=jobs.SIZES, default=jobs.SIZES)
+    summary = "the command beside xfs_repair, xfs_db and filefrag, and its growth with the filesystem"
+    whole = comparison("jobs", summary, 3, [*JOBS, *growth.CASES])
+    whole.add_argument("--size", nargs="+", choices=images.SIZES_RISING, default=jobs.SIZES, help="default: not large")
     whole.add_argument("--from", dest="places", nargs="+", choices=jobs.PLACES, default=jobs.PLACES)
     copies = comparison("dedupe", "the command beside mounting and duperemove", 7)
     copies.add_argument("--megabytes", type=positive, default=1000, help="how much of it (default: %(default)s)")
@@ -51,7 +52,7 @@ def parse() -> argparse.Namespace:
     saving.add_argument("--megabytes", type=positive, default=1000, help="of large files (default: %(default)s)")
     for verb in (whole, copies, layers, crash, saving):
         verb.add_argument("--xfslens", type=Path, help="the program to measure (default: a fresh release build)")
-    verbs.add_parser("docs", help="write the latest results into docs/performance.md and its chart")
+    verbs.add_parser("docs", help="write the latest results into docs/performance.md and its charts")
     return parser.parse_args()
 
 
@@ -68,6 +69,17 @@ def compare(comparison: Comparison[R], cases: Sequence[Callable[[], R]], markdow
         comparison.save(results)
         progress(f"saved in {comparison.file}")
     return 0 if len(results) == len(cases) else 1
+
+
+def whole_jobs(args: argparse.Namespace, xfslens: Path) -> int:
+    settings = [(name, size, place) for place in args.places for size in args.size for name in args.only]
+    with_peers = [setting for setting in settings if setting[0] in JOBS and jobs.applies(*setting)]
+    without = [(name, size) for name, size, place in settings if name in growth.CASES and place == "memory"]
+    if not with_peers and not without:
+        raise Failure("none of those jobs is measured at that size and from that place")
+    contests = [partial(jobs.measure, *setting, xfslens, args.runs) for setting in with_peers]
+    alone = [partial(growth.measure, *setting, xfslens, args.runs) for setting in without]
+    return compare(report.WHOLE_JOBS, contests, args.markdown) | compare(report.GROWTH, alone, args.markdown)
 
 
 def dispatch(args: argparse.Namespace) -> int:
@@ -90,9 +102,7 @@ def dispatch(args: argparse.Namespace) -> int:
     if args.verb == "volumes":
         stacks = [partial(volumes.measure, name, args.size, args.tree, xfslens, args.runs) for name in args.only]
         return compare(report.VOLUMES, stacks, args.markdown)
-    settings = [(name, size, place) for place in args.places for size in args.size for name in args.only]
-    tasks = [partial(jobs.measure, *setting, xfslens, args.runs) for setting in settings]
-    return compare(report.WHOLE_JOBS, tasks, args.markdown)
+    return whole_jobs(args, xfslens)
 
 
 def main() -> int:

@@ -12,8 +12,6 @@ from .table import Table, figure, times
 from .tasks import xfs_db
 from .timing import Cost, cost_of, paired
 
-TARGET_RATIO = 3
-
 
 @dataclass(frozen=True)
 class Result:
@@ -21,7 +19,6 @@ class Result:
     peer: str
     files: int
     tree_bytes: int
-    target: float
     ratio: float
     xfslens_seconds: float
     xfslens_megabytes: float
@@ -104,7 +101,7 @@ def measure(tree: Path, megabytes: int, xfslens: Path, runs: int) -> Result:
     costs = (contest.ours.seconds, contest.ours.megabytes, contest.peer.seconds, contest.peer.megabytes)
     savings = (min(our_savings), max(peer_savings))
     version = run("duperemove", "--version").strip()
-    return Result("dedupe", version, len(files), tree_bytes, TARGET_RATIO, contest.ratio, *costs, *savings)
+    return Result("dedupe", version, len(files), tree_bytes, contest.ratio, *costs, *savings)
 
 
 def tables(results: list[Result]) -> list[Table]:
@@ -116,4 +113,4 @@ def tables(results: list[Result]) -> list[Table]:
     peer = cells(r.peer_saved_bytes, r.peer_seconds, r.peer_megabytes)
     ours = cells(r.xfslens_saved_bytes, r.xfslens_seconds, r.xfslens_megabytes)
     caption = f"Two copies of {r.files:,} files, {figure(r.tree_bytes / 1e6, 'MB')} each, beside {r.peer}."
-    return [Table(caption, [*header, "Target", "Faster"], [[r.name, *peer, *ours, f"{r.target:g}", times(r.ratio)]])]
+    return [Table(caption, [*header, "Faster"], [[r.name, *peer, *ours, times(r.ratio)]])]

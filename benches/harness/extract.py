@@ -22,7 +22,6 @@ CASES = {
     "fuse-find": "mount, find",
     "fuse-tar": "mount, tar c",
 }
-TARGETS = {"extract-tar": 2, "extract-large": 1, "fuse-find": 1 / 3, "fuse-tar": 1 / 3}
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,6 @@ class Result:
     name: str
     peer: str
     files: int
-    target: float
     ratio: float
     xfslens_seconds: float
     xfslens_megabytes: float | None
@@ -126,7 +124,7 @@ def through_fuse(name: str, files: int, xfslens: Path, runs: int) -> Result:
 
 
 def result(name: str, files: int, ratio: float, ours: Cost, peer: Cost) -> Result:
-    return Result(name, CASES[name], files, TARGETS[name], ratio, ours.seconds, ours.megabytes, peer.seconds)
+    return Result(name, CASES[name], files, ratio, ours.seconds, ours.megabytes, peer.seconds)
 
 
 def measure(name: str, files: int, megabytes: int, xfslens: Path, runs: int) -> Result:

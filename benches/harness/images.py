@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from .host import CACHE, MEMORY, ROOT, progress, run, scratch
+from .host import CACHE, MEMORY, ROOT, Failure, progress, run, scratch
 
 
 @dataclass(frozen=True)
@@ -13,19 +13,27 @@ class Image:
     size: str
     scale: int
     rmap: bool = True
+    large: bool = False
 
-    def in_memory(self) -> Path:
-        path = MEMORY / f"{self.name}.img"
+    def original(self) -> Path:
+        """The image where it is made: in memory, unless it is too large."""
+        home = CACHE if self.large else MEMORY
+        path = home / f"{self.name}.img"
         if not path.exists():
-            progress(f"making {path}, which may take minutes")
-            with scratch(MEMORY) as folder:
+            progress(f"making {path}, which may take {'half an hour' if self.large else 'minutes'}")
+            with scratch(home) as folder:
                 options = ["--size", self.size, "--scale", str(self.scale), f"--mkfs=-m rmapbt={int(self.rmap)}"]
                 run(ROOT / "scripts/make-image", self.workload, folder / path.name, *options)
                 (folder / path.name).rename(path)
         return path
 
+    def in_memory(self) -> Path:
+        if self.large:
+            raise Failure(f"{self.name} is too large to be kept in memory")
+        return self.original()
+
     def on_disk(self) -> Path:
-        original = self.in_memory()
+        original = self.original()
         path = CACHE / original.name
         if not path.exists() or path.stat().st_mtime < original.stat().st_mtime:
             progress(f"copying {original} to {path}")
@@ -42,3 +50,11 @@ MANY_NORMAP_TENTH = Image("many-normap-tenth", "manyfiles", "820M", 100_000, rma
 BACKUPS = Image("backups", "backups", "64G", 40)
 # Records grow with the square of the generations, so 12 of them give a tenth of what 40 do.
 BACKUPS_TENTH = Image("backups-tenth", "backups", "6554M", 12)
+MANY_LARGE = Image("many10", "manyfiles", "64G", 10_000_000, large=True)
+BACKUPS_LARGE = Image("back10", "backups", "256G", 130, large=True)
+
+SIZES_RISING = ["tenth", "full", "large"]
+SERIES = {
+    "manyfiles": {"tenth": MANY_TENTH, "full": MANY, "large": MANY_LARGE},
+    "backups": {"tenth": BACKUPS_TENTH, "full": BACKUPS, "large": BACKUPS_LARGE},
+}

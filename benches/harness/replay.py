@@ -11,7 +11,6 @@ from .host import MEMORY, Failure, mounted, progress, run, scratch
 from .table import Table, figure, times
 from .timing import Cost, cost_of, paired
 
-TARGET_RATIO = 2
 FOLDERS = 64
 FILES_KEPT = 100_000
 FILES_PER_SYNC = 16
@@ -24,7 +23,6 @@ class Result:
     peer: str
     files: int
     log_bytes: int
-    target: float
     ratio: float
     xfslens_seconds: float
     xfslens_megabytes: float
@@ -90,7 +88,7 @@ def measure(mebibytes: int, xfslens: Path, runs: int) -> Result:
 
         contest = paired(ours, peer, runs)
     costs = (contest.ours.seconds, contest.ours.megabytes, contest.peer.seconds)
-    return Result("replay", "mount", len(our_paths), log_bytes, TARGET_RATIO, contest.ratio, *costs)
+    return Result("replay", "mount", len(our_paths), log_bytes, contest.ratio, *costs)
 
 
 def tables(results: list[Result]) -> list[Table]:

@@ -7,11 +7,20 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from . import chart, dedupe, extract, host, jobs, lookups, replay, volumes
+from . import chart, dedupe, extract, growth, host, jobs, lookups, replay, volumes
 from .table import Table
 from .tasks import JOBS
 
-R = TypeVar("R", lookups.Result, jobs.Result, dedupe.Result, extract.Result, replay.Result, volumes.Result)
+R = TypeVar(
+    "R",
+    lookups.Result,
+    jobs.Result,
+    dedupe.Result,
+    extract.Result,
+    replay.Result,
+    volumes.Result,
+    growth.Result,
+)
 
 FOLDER = host.TARGET / "compare"
 PAGE = host.ROOT / "docs/performance.md"
@@ -62,15 +71,16 @@ class Comparison(Generic[R]):
         headline, bars = {*lookups.CASES, *JOBS, "dedupe", "extract-tar", "replay"}, []
         for result in self.load():
             if isinstance(result, lookups.Result) and result.batched_ns:
-                bars.append(chart.Bar(f"{result.name}, batched", result.peer, result.ratio, result.target))
-                bars.append(chart.Bar(f"{result.name}, single", result.peer, result.single_ratio, result.target))
-            elif result.name in headline and not isinstance(result, volumes.Result):
-                bars.append(chart.Bar(result.name, result.peer, result.ratio, result.target))
+                bars.append(chart.Bar(f"{result.name}, batched", result.peer, result.ratio))
+                bars.append(chart.Bar(f"{result.name}, single", result.peer, result.single_ratio))
+            elif result.name in headline and not isinstance(result, volumes.Result | growth.Result):
+                bars.append(chart.Bar(result.name, result.peer, result.ratio))
         return bars
 
 
 LOOKUPS = Comparison("lookups", lookups.Result, lookups.tables)
 WHOLE_JOBS = Comparison("jobs", jobs.Result, jobs.tables)
+GROWTH = Comparison("growth", growth.Result, growth.tables)
 DEDUPE = Comparison("dedupe", dedupe.Result, dedupe.tables)
 EXTRACT = Comparison("extract", extract.Result, extract.tables)
 REPLAY = Comparison("replay", replay.Result, replay.tables)
@@ -84,4 +94,11 @@ def write_docs() -> None:
     PAGE.write_text(DEDUPE.fill_in(WHOLE_JOBS.fill_in(LOOKUPS.fill_in(PAGE.read_text()))))
     PAGE.write_text(EXTRACT.fill_in(REPLAY.fill_in(VOLUMES.fill_in(PAGE.read_text()))))
     PAGE.with_suffix(".svg").write_text(chart.draw(bars))
-    host.progress(f"wrote {PAGE} and its chart")
+    if grown := growth.series(GROWTH.load()):
+        lines = [
+            chart.Line(job, [r.work for r in own], [r.xfslens_seconds for r in own], [r.xfslens_megabytes for r in own])
+            for job, own in grown.items()
+        ]
+        PAGE.write_text(GROWTH.fill_in(PAGE.read_text()))
+        PAGE.with_name("growth.svg").write_text(chart.draw_growth(lines))
+    host.progress(f"wrote {PAGE} and its charts")

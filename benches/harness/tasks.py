@@ -4,7 +4,7 @@ import functools
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,11 +18,6 @@ Command = list[Word]
 
 def xfs_db(image: Path, *commands: str) -> Command:
     return ["xfs_db", "-r", "-f", image, *(word for command in commands for word in ("-c", command))]
-
-
-@functools.cache
-def rmap_records(image: Image) -> int:
-    return run(*xfs_db(image.in_memory(), "fsmap")).count("\n")
 
 
 def agree(what: str, ours: object, theirs: object) -> None:
@@ -45,14 +40,17 @@ class Task(ABC):
     @abstractmethod
     def confirm(self, our_json: str, peer_output: str) -> None: ...
 
+    def prove(self, xfslens: Path) -> None:
+        """Run both sides untimed, which also warms their code."""
+        path = self.image.original()
+        ours = run(xfslens, *self.our_arguments(path), "--json")
+        with self.peer_subject(path) as subject:
+            self.confirm(ours, run(*self.peer_command(subject)))
+
     @contextmanager
     def peer_subject(self, path: Path) -> Iterator[Path]:
         """What the peer works on, prepared before its clock starts."""
         yield path
-
-    def work(self) -> int:
-        """The n of "n log n": files, or reverse mappings where the files are few."""
-        return rmap_records(self.image) if self.image.workload == "backups" else self.image.scale
 
 
 class Check(Task):
@@ -63,8 +61,11 @@ class Check(Task):
         return ["xfs_repair", "-n", "-f", subject]
 
     def confirm(self, our_json: str, peer_output: str) -> None:
-        """That xfs_repair ended with status 0 means that it found no damage."""
         agree("damage", [row for row in map(json.loads, our_json.splitlines()) if row["severity"] == "damage"], [])
+
+    def prove(self, xfslens: Path) -> None:
+        """The peer need not run here: each timed run fails unless xfs_repair finds no damage."""
+        self.confirm(run(xfslens, "check", self.image.original(), "--json"), "")
 
 
 class Owners(Task):
@@ -129,16 +130,15 @@ class Du(Task):
 @dataclass(frozen=True)
 class Job:
     peer: str
-    full: Task
-    tenth: Task
-    target: float
-    memory_target: str = "-"
+    task: Callable[[Image], Task]
+    sizes: dict[str, Image]
 
 
 JOBS = {
-    "check-files": Job("xfs_repair -n", Check(images.MANY), Check(images.MANY_TENTH), 4, "a fifth"),
-    "check-backups": Job("xfs_repair -n", Check(images.BACKUPS), Check(images.BACKUPS_TENTH), 4, "half"),
-    "owners": Job("xfs_db blockuse", Owners(images.MANY_NORMAP), Owners(images.MANY_NORMAP_TENTH), 10, "64 MB"),
-    "dump-rmap": Job("xfs_db fsmap", DumpRmap(images.BACKUPS), DumpRmap(images.BACKUPS_TENTH), 10, "no more"),
-    "du": Job("filefrag -v", Du(images.BACKUPS), Du(images.BACKUPS_TENTH), 10),
+    "check-files": Job("xfs_repair -n", Check, images.SERIES["manyfiles"]),
+    "check-backups": Job("xfs_repair -n", Check, images.SERIES["backups"]),
+    # At the large size, the peer would need over 40 GB of memory.
+    "owners": Job("xfs_db blockuse", Owners, {"tenth": images.MANY_NORMAP_TENTH, "full": images.MANY_NORMAP}),
+    "dump-rmap": Job("xfs_db fsmap", DumpRmap, images.SERIES["backups"]),
+    "du": Job("filefrag -v", Du, images.SERIES["backups"]),
 }

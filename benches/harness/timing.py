@@ -22,13 +22,17 @@ class Contest:
     ratio: float
 
 
-def cost_of(*command: Word) -> Cost:
+def cost_and_output(*command: Word, keep_output: bool = True) -> tuple[Cost, str]:
     """Run under GNU time, since a direct child of Python would start with Python's peak memory as its own."""
     with tempfile.NamedTemporaryFile("r") as peak:
         start = time.perf_counter()
-        run("time", "--format=%M", f"--output={peak.name}", *command, keep_output=False)
+        output = run("time", "--format=%M", f"--output={peak.name}", *command, keep_output=keep_output)
         seconds = time.perf_counter() - start
-        return Cost(seconds, int(peak.read()) * 1024 / 1e6)
+        return Cost(seconds, int(peak.read()) * 1024 / 1e6), output
+
+
+def cost_of(*command: Word) -> Cost:
+    return cost_and_output(*command, keep_output=False)[0]
 
 
 def median(costs: list[Cost]) -> Cost:
