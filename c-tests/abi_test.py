@@ -27,12 +27,15 @@ BREAKS = {
     "a renamed function": (r"void xfslens_close\(", "void xfslens_free("),
     "a renumbered constant": ("XFSLENS_TREE_RMAP 5", "XFSLENS_TREE_RMAP 7"),
     "a renamed constant": ("define XFSLENS_TREE_RMAP", "define XFSLENS_TREE_REVERSE"),
+    "a field beyond the reserved space": (r"uint32_t reserved\[25\];", "uint32_t novel; uint32_t reserved[26];"),
+    "a field before the reserved space": (r"(?s)(uint32_t superblock_ag;.*?)reserved\[25", r"uint32_t novel; \1reserved[24"),
 }
 ADDITIONS = {
+    "a meaning for reserved space": (r"uint32_t reserved\[25\];", "uint32_t novel; uint32_t reserved[24];"),
+    "an option": (r"size_t rt_unreadable_count;", "size_t rt_unreadable_count; size_t novel;"),
     "a function": (r"(void xfslens_close\(.*\n)", rf"\1{DOC}int xfslens_novelty(struct xfslens_fs *fs);\n"),
     "a constant": ("(#define XFSLENS_TREE_RMAP 5\n)", rf"\1{DOC}#define XFSLENS_TREE_NOVEL 7\n"),
 }
-ABIDIFF_SAW_A_CHANGE = 4
 
 
 def compare_after(pattern, replacement):
@@ -46,8 +49,12 @@ def compare_after(pattern, replacement):
 
 class Abi(unittest.TestCase):
     def test_the_header_keeps_the_released_abi(self):
-        result = abi.compare(HEADER)
-        self.assertEqual(result.returncode, 0, result.stdout)
+        self.assertEqual(abi.compare(HEADER), (0, ""))
+
+    def test_each_new_function_is_in_a_later_version_node(self):
+        first = set(re.findall(r"<function-decl name='(\w+)'", abi.FIRST_RELEASE.read_text()))
+        listed = re.findall(r"(xfslens_\w+);", (abi.CRATE / "xfslens.map").read_text())
+        self.assertCountEqual(listed, {function.name for function in header.read(HEADER).functions} - first)
 
     def test_the_library_exports_the_header_and_nothing_else(self):
         listing = subprocess.check_output(["nm", "--dynamic", "--defined-only", sys.argv[1]], text=True)
@@ -58,13 +65,12 @@ class Abi(unittest.TestCase):
     def test_breaks_are_seen(self):
         for name, change in BREAKS.items():
             with self.subTest(name):
-                self.assertTrue(compare_after(*change).returncode & ABIDIFF_SAW_A_CHANGE)
+                self.assertTrue(compare_after(*change)[0] & abi.ABIDIFF_SAW_A_CHANGE)
 
     def test_additions_pass(self):
         for name, change in ADDITIONS.items():
             with self.subTest(name):
-                result = compare_after(*change)
-                self.assertEqual(result.returncode, 0, result.stdout)
+                self.assertEqual(compare_after(*change), (0, ""))
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use forge::{Change, MIB, SECTOR, VHDX_LOG};
 use xfs_core::Device;
-use xfs_volumes::virtual_disk::{self, Links};
+use xfs_volumes::internals::virtual_disk::{self, Links};
 
 const PIECE: usize = 64;
 const SEEDS: [&str; 9] = [

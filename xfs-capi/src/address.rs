@@ -25,6 +25,8 @@ pub const XFSLENS_RANGE_DATA_DEVICE: u32 = 3;
 pub const XFSLENS_RANGE_REALTIME_SECTION: u32 = 4;
 /// Bytes from the start of the image, as a disk's errors count them. Those outside the filesystem get a warning.
 pub const XFSLENS_RANGE_IMAGE_BYTES: u32 = 5;
+/// Bytes from the start of a realtime device of its own. They cannot be mixed with bytes of the image.
+pub const XFSLENS_RANGE_RTDEV_BYTES: u32 = 6;
 
 /// Some blocks of a filesystem. Fields that `kind` does not need are ignored.
 #[repr(C)]
@@ -72,9 +74,16 @@ pub(crate) fn block_set<'fs>(
     fs: &'fs Filesystem,
     ranges: &[xfslens_range],
 ) -> Result<(BlockSet<'fs>, Caveats)> {
-    let in_image = ranges.iter().filter(|range| range.kind == XFSLENS_RANGE_IMAGE_BYTES);
-    let bytes = byte_set(in_image.map(|range| xfslens_byte_range { offset: range.start, len: range.len }));
-    let (mut set, caveats) = fs.blocks_holding(&bytes)?.into_parts();
+    let bytes_of = |kind: u32| {
+        let chosen = ranges.iter().filter(|range| range.kind == kind);
+        byte_set(chosen.map(|range| xfslens_byte_range { offset: range.start, len: range.len }))
+    };
+    let (in_image, on_rtdev) = (bytes_of(XFSLENS_RANGE_IMAGE_BYTES), bytes_of(XFSLENS_RANGE_RTDEV_BYTES));
+    let (mut set, caveats) = match (in_image.bytes(), on_rtdev.bytes()) {
+        (_, 0) => fs.blocks_holding(&in_image)?.into_parts(),
+        (0, _) => fs.rt_blocks_holding(&on_rtdev)?.into_parts(),
+        _ => return Err(Failure::invalid("bytes of the image and of the realtime device need a call each")),
+    };
     for &xfslens_range { kind, ag, start, len } in ranges {
         match (kind, ag) {
             (XFSLENS_RANGE_BLOCKS, XFSLENS_AG_REALTIME) => {
@@ -83,7 +92,7 @@ pub(crate) fn block_set<'fs>(
             (XFSLENS_RANGE_BLOCKS, _) => {
                 set.add(BlockAddr::Data(AgNumber(ag), AgBlock(narrow(start))), len)?
             }
-            (XFSLENS_RANGE_IMAGE_BYTES, _) => continue,
+            (XFSLENS_RANGE_IMAGE_BYTES | XFSLENS_RANGE_RTDEV_BYTES, _) => continue,
             (XFSLENS_RANGE_FSBLOCKS, _) if len == 0 => continue,
             (XFSLENS_RANGE_FSBLOCKS, _) => {
                 set.add_fsblocks(FsBlock(start), FsBlock(start.saturating_add(len - 1)))?

@@ -3,15 +3,15 @@
 use std::ffi::{c_char, c_int};
 use std::mem::MaybeUninit;
 
-use xfs_core::{Extracted, Incomplete, Ino, Selection};
+use xfs_core::{Answer, Extracted, Incomplete, Ino, Selection};
 
-use crate::boundary::{Loans, array, flag, give, required, string};
+use crate::boundary::{Loans, Result, array, flag, give, known_flags, required, string};
 use crate::bytes::xfslens_byte_range;
 use crate::deleted::{XFSLENS_SEARCH_FREE_SPACE, search_of};
 use crate::error::{guard, xfslens_error};
 use crate::iter::{next, xfslens_iter};
 use crate::monitor::{monitor_of, xfslens_monitor};
-use crate::open::xfslens_fs;
+use crate::open::{duplicate, xfslens_fs};
 use crate::output::output_of;
 use crate::sharing::xfslens_subject;
 
@@ -19,6 +19,8 @@ use crate::sharing::xfslens_subject;
 pub const XFSLENS_EXTRACT_ORPHANS: u32 = 1 << 8;
 /// Save deleted files instead of those in use. Paths and inodes then choose among them.
 pub const XFSLENS_EXTRACT_DELETED: u32 = 1 << 9;
+/// Write one pax archive, with holes, attributes and ACLs as GNU tar has them, in place of a folder.
+pub const XFSLENS_EXTRACT_TAR: u32 = 1 << 10;
 
 /// The rest of the file was saved.
 pub const XFSLENS_INCOMPLETE_SAVED: u32 = 1 << 0;
@@ -44,9 +46,7 @@ pub struct xfslens_incomplete {
 
 impl xfslens_incomplete {
     fn new(Incomplete { path, ino, saved, missing, cause, .. }: Incomplete, loans: &mut Loans) -> Self {
-        let ranges = missing
-            .iter()
-            .map(|bytes| xfslens_byte_range { offset: bytes.start, len: bytes.end - bytes.start });
+        let ranges = missing.iter().map(xfslens_byte_range::new);
         Self {
             path: loans.lend(path),
             ino: ino.map_or(0, |ino| ino.0),
@@ -90,7 +90,7 @@ impl xfslens_extracted {
     }
 }
 
-/// Saves `count` files and directories, or with 0 everything, at their paths below `folder`.
+/// Saves `count` files and directories, or with 0 everything, at their paths in the folder or archive `output`.
 ///
 /// It keeps what `cp -a` keeps, reads in disk order and goes on after damage, as `xfslens extract` does.
 /// `flags` are `XFSLENS_OUTPUT_` and `XFSLENS_EXTRACT_` flags, and for deleted files `XFSLENS_SEARCH_` flags.
@@ -103,35 +103,82 @@ pub unsafe extern "C" fn xfslens_extract(
     fs: Option<&xfslens_fs>,
     files: *const xfslens_subject,
     count: usize,
-    folder: *const c_char,
+    output: *const c_char,
     flags: u32,
     monitor: *const xfslens_monitor,
     iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
 ) -> c_int {
     let extract = || {
-        let (mut selection, mut flags) = (Selection::new(), flags);
-        if flags & XFSLENS_EXTRACT_ORPHANS != 0 {
-            (selection, flags) = (selection.orphans(), flags & !XFSLENS_EXTRACT_ORPHANS);
-        }
-        if flags & XFSLENS_EXTRACT_DELETED != 0 {
-            selection = selection.deleted(search_of(flags));
-            flags &= !(XFSLENS_EXTRACT_DELETED | XFSLENS_SEARCH_FREE_SPACE);
-        }
         // SAFETY: the header's contract.
-        let (files, (folder, if_exists), mut monitor) =
-            unsafe { (array(files, count, "files")?, output_of(folder, flags)?, monitor_of(monitor)?) };
-        for file in files {
-            selection = match file.path.is_null() {
-                true => selection.inode(Ino(file.ino)),
-                // SAFETY: the header's contract.
-                false => selection.path(unsafe { string(file.path, "path") }?),
-            };
-        }
-        let extraction = required(fs, "fs")?.0.extract(&selection, &mut monitor)?;
-        let (extracted, caveats) = extraction.save_to(folder, if_exists, &mut monitor)?.into_parts();
-        Ok(xfslens_iter::over([extracted], xfslens_extracted::new).with(&caveats))
+        let ((selection, flags), mut monitor) =
+            unsafe { (select(files, count, flags)?, monitor_of(monitor)?) };
+        // SAFETY: the header's contract.
+        let (output, if_exists) = unsafe { output_of(output, flags & !XFSLENS_EXTRACT_TAR) }?;
+        let fs = &required(fs, "fs")?.0;
+        let archive =
+            (flags & XFSLENS_EXTRACT_TAR != 0).then(|| fs.create_output(output, if_exists)).transpose()?;
+        let extraction = fs.extract(&selection, &mut monitor)?;
+        let Some(archive) = archive else {
+            return Ok(report(extraction.save_to(output, if_exists, &mut monitor)?));
+        };
+        let answer = extraction.write_tar(archive.file(), &mut monitor)?;
+        archive.finish()?;
+        Ok(report(answer))
     };
     guard(|| give(iter, "iter", extract))
+}
+
+/// The same as an archive that is written to `fd`, such as a pipe, which stays yours to close.
+///
+/// `XFSLENS_EXTRACT_TAR` is implied, and there are no `XFSLENS_OUTPUT_` flags. A pipe that is closed raises SIGPIPE.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_extract_fd(
+    fs: Option<&xfslens_fs>,
+    files: *const xfslens_subject,
+    count: usize,
+    fd: c_int,
+    flags: u32,
+    monitor: *const xfslens_monitor,
+    iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    let extract = || {
+        // SAFETY: the header's contract.
+        let ((selection, flags), mut monitor) =
+            unsafe { (select(files, count, flags)?, monitor_of(monitor)?) };
+        let _ = known_flags(flags, XFSLENS_EXTRACT_TAR)?;
+        let (fs, out) = (&required(fs, "fs")?.0, duplicate(fd)?);
+        Ok(report(fs.extract(&selection, &mut monitor)?.write_tar(out, &mut monitor)?))
+    };
+    guard(|| give(iter, "iter", extract))
+}
+
+/// What `files` and `flags` choose, and the flags that are left.
+///
+/// # Safety
+/// `files` is NULL or as the header describes it.
+unsafe fn select(files: *const xfslens_subject, count: usize, mut flags: u32) -> Result<(Selection, u32)> {
+    let mut selection = Selection::new();
+    if flags & XFSLENS_EXTRACT_ORPHANS != 0 {
+        (selection, flags) = (selection.orphans(), flags & !XFSLENS_EXTRACT_ORPHANS);
+    }
+    if flags & XFSLENS_EXTRACT_DELETED != 0 {
+        selection = selection.deleted(search_of(flags));
+        flags &= !(XFSLENS_EXTRACT_DELETED | XFSLENS_SEARCH_FREE_SPACE);
+    }
+    // SAFETY: the caller vouches for it.
+    for file in unsafe { array(files, count, "files") }? {
+        selection = match file.path.is_null() {
+            true => selection.inode(Ino(file.ino)),
+            // SAFETY: the caller vouches for it.
+            false => selection.path(unsafe { string(file.path, "path") }?),
+        };
+    }
+    Ok((selection, flags))
+}
+
+fn report(answer: Answer<Extracted>) -> Box<xfslens_iter> {
+    let (extracted, caveats) = answer.into_parts();
+    xfslens_iter::over([extracted], xfslens_extracted::new).with(&caveats)
 }
 
 /// Reads what was extracted.

@@ -3,10 +3,10 @@
 use std::ffi::{c_char, c_int};
 use std::mem::MaybeUninit;
 
-use xfs_core::{Hit, HitKind};
+use xfs_core::{Filesystem, Hit, HitKind};
 
-use crate::boundary::{Constants, Loans, array, give, required};
-use crate::bytes::{byte_set, xfslens_byte_range};
+use crate::boundary::{Constants, Loans, Result, flag, give, required};
+use crate::bytes::{read_bytes, xfslens_byte_range};
 use crate::error::guard;
 use crate::iter::{next, xfslens_iter};
 use crate::monitor::{monitor_of, xfslens_monitor};
@@ -61,6 +61,9 @@ static KINDS: Constants<u32, HitKind> = Constants::new(&[
     (XFSLENS_HIT_SPARE, HitKind::Spare),
 ]);
 
+/// A mirror or parity has these bytes too, so losing them on this disk alone loses nothing.
+pub const XFSLENS_HIT_FLAG_REDUNDANT: u32 = 1 << 0;
+
 /// A run of bytes, and what losing it means to one owner.
 #[repr(C)]
 pub struct xfslens_hit {
@@ -72,14 +75,23 @@ pub struct xfslens_hit {
     pub len: u64,
     /// An `XFSLENS_HIT_` constant.
     pub kind: u32,
+    /// `XFSLENS_HIT_FLAG_` flags.
+    pub flags: u32,
     /// Zero.
-    pub reserved: [u32; 3],
+    pub reserved: [u32; 2],
 }
 
 impl xfslens_hit {
-    fn new(Hit { owner, kind, offset, len, .. }: Hit, _: &mut Loans) -> Self {
+    fn new(Hit { owner, kind, offset, len, redundant, .. }: Hit, _: &mut Loans) -> Self {
         let owner = owner.map_or(0, |owner| owner.to_raw() as i64);
-        Self { owner, offset, len, kind: KINDS.number(kind), reserved: [0; 3] }
+        Self {
+            owner,
+            offset,
+            len,
+            kind: KINDS.number(kind),
+            flags: flag(redundant, XFSLENS_HIT_FLAG_REDUNDANT),
+            reserved: [0; 2],
+        }
     }
 }
 
@@ -95,16 +107,42 @@ pub unsafe extern "C" fn xfslens_hits(
     monitor: *const xfslens_monitor,
     iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
 ) -> c_int {
-    let ask = || {
-        // SAFETY: the header's contract.
-        let (ranges, mut monitor) = unsafe { (array(ranges, count, "ranges")?, monitor_of(monitor)?) };
-        let (fs, bytes) = (&required(fs, "fs")?.0, byte_set(ranges.iter().copied()));
-        let (blocks, outside) = fs.blocks_holding(&bytes)?.into_parts();
-        let (mappings, of_owners) = fs.owners(&blocks, &mut monitor)?.into_parts();
-        let hits = fs.hits(&bytes, &mappings, &mut monitor)?;
-        Ok(xfslens_iter::answering(hits, xfslens_hit::new).with(&of_owners).with(&outside))
-    };
-    guard(|| give(iter, "iter", ask))
+    // SAFETY: the header's contract.
+    guard(|| give(iter, "iter", || unsafe { hits(fs, (ranges, count), monitor, false) }))
+}
+
+/// The same for ranges of a realtime device of its own, which need not have been given.
+///
+/// Offsets that are not in a file count on that device. -EOPNOTSUPP if the filesystem has none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_rt_hits(
+    fs: Option<&xfslens_fs>,
+    ranges: *const xfslens_byte_range,
+    count: usize,
+    monitor: *const xfslens_monitor,
+    iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    // SAFETY: the header's contract.
+    guard(|| give(iter, "iter", || unsafe { hits(fs, (ranges, count), monitor, true) }))
+}
+
+/// # Safety
+/// The pointers are NULL or as the header describes them.
+unsafe fn hits(
+    fs: Option<&xfslens_fs>,
+    (ranges, count): (*const xfslens_byte_range, usize),
+    monitor: *const xfslens_monitor,
+    on_rtdev: bool,
+) -> Result<Box<xfslens_iter>> {
+    // SAFETY: the caller vouches for them.
+    let (bytes, mut monitor) = unsafe { (read_bytes(ranges, count, "ranges")?, monitor_of(monitor)?) };
+    let fs = &required(fs, "fs")?.0;
+    let (blocks, outside) =
+        if on_rtdev { fs.rt_blocks_holding(&bytes) } else { fs.blocks_holding(&bytes) }?.into_parts();
+    let (mappings, of_owners) = fs.owners(&blocks, &mut monitor)?.into_parts();
+    let hits_of = if on_rtdev { Filesystem::rt_hits } else { Filesystem::hits };
+    let hits = hits_of(fs, &bytes, &mappings, &mut monitor)?;
+    Ok(xfslens_iter::answering(hits, xfslens_hit::new).with(&of_owners).with(&outside))
 }
 
 /// Reads hits.

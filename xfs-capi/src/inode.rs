@@ -84,6 +84,23 @@ pub unsafe extern "C" fn xfslens_inode_resolve(
     })
 }
 
+/// The same from the directory with the number `directory`, which needs no way from the root.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_inode_resolve_from(
+    fs: Option<&xfslens_fs>,
+    directory: u64,
+    path: *const c_char,
+    inode: Option<&mut MaybeUninit<Box<xfslens_inode>>>,
+) -> c_int {
+    guard(|| {
+        // SAFETY: the header's contract.
+        let path = unsafe { string(path, "path") }?;
+        give(inode, "inode", || {
+            xfslens_inode::open(fs, |fs| Ok(fs.resolve_from(fs.inode(Ino(directory))?, path)?))
+        })
+    })
+}
+
 /// Frees an inode's handle.
 #[unsafe(no_mangle)]
 pub extern "C" fn xfslens_inode_close(inode: Option<Box<xfslens_inode>>) {

@@ -24,6 +24,8 @@ mod bytes;
 
 mod reader;
 
+mod open_options;
+
 mod open;
 
 mod features;
@@ -52,6 +54,10 @@ mod log;
 
 mod hits;
 
+mod rescue;
+
+mod salvage;
+
 mod sharing;
 
 mod check;
@@ -68,6 +74,7 @@ mod edit;
 
 pub use {
     address::*, bytes::*, check::*, deleted::*, edit::*, error::*, extract::*, features::*, hits::*, info::*,
-    inode::*, iter::*, listing::*, log::*, mapping::*, monitor::*, names::*, open::*, output::*, owners::*,
-    reader::*, recover::*, sharing::*, stat::*, tree::*, volumes::*,
+    inode::*, iter::*, listing::*, log::*, mapping::*, monitor::*, names::*, open::*, open_options::*,
+    output::*, owners::*, reader::*, recover::*, rescue::*, salvage::*, sharing::*, stat::*, tree::*,
+    volumes::*,
 };

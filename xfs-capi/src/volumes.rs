@@ -4,10 +4,11 @@ use std::ffi::{c_char, c_int};
 use std::mem::MaybeUninit;
 use std::ptr;
 
+use libc::ssize_t;
 use xfs_core::{AgBlock, AgNumber, BlockAddr, DiskPiece, RtBlock, VolumeInfo};
 
 use crate::address::{XFSLENS_AG_REALTIME, narrow};
-use crate::boundary::{self, Extensible, Loans, flag, give, known_flags, required};
+use crate::boundary::{self, Extensible, Loans, flag, give, give_text, known_flags, required};
 use crate::error::guard;
 use crate::iter::{next, xfslens_iter};
 use crate::monitor::{monitor_of, xfslens_monitor};
@@ -122,6 +123,19 @@ pub unsafe extern "C" fn xfslens_next_volumes(
 ) -> c_int {
     // SAFETY: the header's contract.
     unsafe { next(iter, records, capacity) }
+}
+
+/// Gives the name of the array, logical volume or virtual disk that holds `fs`, which is empty if none does.
+///
+/// As snprintf() does, it writes at most `capacity` bytes, the last a NUL, and returns the whole name's length.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_get_volume(
+    fs: Option<&xfslens_fs>,
+    buffer: *mut c_char,
+    capacity: usize,
+) -> ssize_t {
+    // SAFETY: the header's contract.
+    guard(|| unsafe { give_text(required(fs, "fs")?.0.volume().unwrap_or(""), buffer, capacity) }) as ssize_t
 }
 
 /// Tells where `len` blocks from `start` of `ag` lie on the disks, for `xfslens_next_disk_pieces()`.

@@ -1,4 +1,4 @@
-"""Holds the C ABI to what was released.
+"""Holds the C ABI to every release: xfslens.abi describes 1.0, and xfslens-VERSION.abi each later one.
 
 The library's own debug information describes Rust's types. So abidiff is shown a stand-in, compiled
 from the header, with the library's soname and version script. Other tests tie the header to the
@@ -17,7 +17,17 @@ from xml.etree import ElementTree
 import header
 
 CRATE = Path(__file__).resolve().parent.parent
-RELEASED = CRATE / "xfslens.abi"
+FIRST_RELEASE = CRATE / "xfslens.abi"
+ABIDIFF_SAW_A_CHANGE = 4
+
+
+def releases() -> list[Path]:
+    return [FIRST_RELEASE, *sorted(CRATE.glob("xfslens-*.abi"))]
+
+
+def this_release() -> Path:
+    (version,) = re.findall(r'(?m)^version = "(\d+\.\d+)', (CRATE.parent / "Cargo.toml").read_text())
+    return CRATE / f"xfslens-{version}.abi"
 
 
 def value_of(constant: header.Item) -> str:
@@ -42,26 +52,79 @@ def update(header_path: Path) -> None:
     leave_out = ["--no-architecture", "--no-comp-dir-path", "--no-corpus-path", "--no-elf-needed", "--no-show-locs"]
     with tempfile.TemporaryDirectory() as folder:
         library = stand_in(header_path, Path(folder))
-        subprocess.run(["abidw", *leave_out, "--type-id-style", "hash", "--out-file", RELEASED, library], check=True)
+        output = ["--type-id-style", "hash", "--out-file", str(this_release())]
+        subprocess.run(["abidw", *leave_out, *output, library], check=True)
 
 
-def without_growth(text: str) -> str:
-    """A struct that starts with its size may grow at its end, so what follows its last released field is cut."""
-    for struct in ElementTree.parse(RELEASED).iter("class-decl"):
-        fields = [field.attrib["name"] for field in struct.iter("var-decl")]
-        if fields[:1] == ["size"]:
-            released = rf"(?s)(\nstruct {struct.attrib['name']} \{{(?:(?!\n\}};).)*? \**{fields[-1]};)\n.*?(?<=\n)\}};"
-            text = re.sub(released, r"\1\n};", text, count=1)
-    return text
+def layouts(release: Path) -> dict[str, tuple[int, dict[str, int]]]:
+    """The size of each struct of a release and the offsets of its fields, in bytes."""
+    found = {}
+    for struct in ElementTree.parse(release).iter("class-decl"):
+        offsets = {field[0].attrib["name"]: int(field.attrib["layout-offset-in-bits"]) // 8 for field in struct}
+        if offsets and struct.attrib["name"].startswith("xfslens_"):
+            found[struct.attrib["name"]] = int(struct.attrib["size-in-bits"]) // 8, offsets
+    return found
 
 
-def compare(header_path: Path) -> subprocess.CompletedProcess[str]:
-    """Fails on any change but an addition."""
+def without_growth(text: str, release: Path) -> tuple[str, list[str]]:
+    """The header without the fields that structs may gain, and what must hold for the real one.
+
+    abidiff would take them for changes. A struct that starts with its size may grow at its end. Any other
+    may give reserved space a meaning, as long as it keeps its size and no released field moves.
+    """
+    claims = []
+    for name, (size, offsets) in layouts(release).items():
+        if not (found := re.search(rf"(?s)\nstruct {name} \{{\n(.*?)\n\}};", text)):
+            continue
+        declarations = re.sub(r"(?s)/\*.*?\*/", "", found[1]).split(";")[:-1]
+        fields = {re.findall(r"\(\*(\w+)\)|(\w+)(?:\[\w+\])?$", it)[0]: it for it in declarations}
+        named = {callback or plain: it for (callback, plain), it in fields.items()}
+        if named.keys() == offsets.keys():
+            continue
+        is_extensible = next(iter(named.values())).split() == ["size_t", "size"]
+        claims += [f"offsetof(struct {name}, {it}) == {at}" for it, at in offsets.items() if it != "reserved"]
+        claims.append(f"sizeof(struct {name}) {'>=' if is_extensible else '=='} {size}")
+        named["reserved"] = reserved_of(name, release)
+        kept = "".join(f"{named[field]};" for field in offsets if field in named)
+        text = text.replace(found[0], f"\nstruct {name} {{{kept}\n}};")
+    return text, claims
+
+
+def reserved_of(struct: str, release: Path) -> str:
+    """How a release declared a struct's reserved space."""
+    tree = ElementTree.parse(release)
+    field = tree.find(f".//class-decl[@name='{struct}']//var-decl[@name='reserved']")
+    if field is None:
+        return ""
+    types = {it.attrib["id"]: it for it in tree.iter() if "id" in it.attrib}
+    kind = types[field.attrib["type-id"]]
+    if kind.tag != "array-type-def":
+        return f"{kind.attrib['name']} reserved"
+    return f"{types[kind.attrib['type-id']].attrib['name']} reserved[{kind[0].attrib['length']}]"
+
+
+def compare_with(release: Path, header_path: Path) -> tuple[int, str]:
+    text, claims = without_growth(header_path.read_text(), release)
+    source = header_path.read_text() + "".join(f'_Static_assert({claim}, "{claim}");\n' for claim in claims)
+    compiler = [*os.environ.get("CC", "cc").split(), "-fsyntax-only", "-xc", "-"]
+    compiled = subprocess.run(compiler, input=source, stderr=subprocess.PIPE, text=True, check=False)
+    if compiled.returncode:
+        return ABIDIFF_SAW_A_CHANGE, compiled.stderr
     with tempfile.TemporaryDirectory() as folder:
         options = ["--no-architecture", "--no-added-syms", "--no-default-suppression"]
-        (cut := Path(folder, "cut.h")).write_text(without_growth(header_path.read_text()))
-        command = ["abidiff", *options, str(RELEASED), str(stand_in(cut, Path(folder)))]
-        return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
+        (cut := Path(folder, "cut.h")).write_text(text)
+        command = ["abidiff", *options, str(release), str(stand_in(cut, Path(folder)))]
+        result = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
+        return result.returncode, result.stdout
+
+
+def compare(header_path: Path) -> tuple[int, str]:
+    """A status and a report. It fails on any change to any release but an addition."""
+    for release in releases():
+        status, report = compare_with(release, header_path)
+        if status:
+            return status, f"{release.name}:\n{report}"
+    return 0, ""
 
 
 def main() -> int:
@@ -72,9 +135,9 @@ def main() -> int:
     if args.action == "update":
         update(args.header)
         return 0
-    result = compare(args.header)
-    print(result.stdout, end="")
-    return result.returncode
+    status, report = compare(args.header)
+    print(report, end="")
+    return status
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ mod live;
 mod map;
 mod measured;
 mod output;
-mod pax;
 mod verbs;
 
 use std::process::ExitCode;

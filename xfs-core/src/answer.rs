@@ -53,6 +53,8 @@ pub enum WarningKind {
     NoRoomForInodes,
     /// Mounted files have blocks staged for a copy on write, which the figures leave out.
     CopyOnWrite,
+    /// A ddrescue map counts from another byte in the disk than in its copy.
+    ShiftedMap,
 }
 
 /// A reason for care with an answer that is otherwise whole. Displays as one line for people.

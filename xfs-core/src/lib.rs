@@ -90,12 +90,12 @@ pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};
 pub use deleted::{DeletedFile, Search, Survival};
 pub use device::{
-    Assembled, ByteRanges, Containers, Device, IfExists, Layer, Membership, OutputFile, RescueMap, Role,
-    Segment, open_image, parse_badblocks, parse_ddrescue,
+    Assembled, ByteRanges, Containers, Device, IfExists, Layer, Membership, OutputFile, Role, Segment,
+    format_ddrescue_domain, open_image, parse_badblocks, parse_ddrescue, parse_ddrescue_for,
 };
 pub use edit::{Conflict, ConflictKind, Edit, Rebuilt, ReplayOptions, Savings, TrimOptions};
 pub use error::{Error, ErrorKind, Place, Result, Structure};
-pub use extract::{Archive, Extracted, Extraction, Incomplete, Member, Selection};
+pub use extract::{Extracted, Extraction, Incomplete, Selection};
 pub use format::features::{Feature, Features};
 pub use format::file_type::FileType;
 pub use format::geometry::Geometry;

@@ -16,17 +16,27 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-// Tests and fuzz targets reach the parsers through these. They are no part of the stable interface.
-#[doc(hidden)]
-pub mod lvm;
-#[doc(hidden)]
-pub mod md;
-#[doc(hidden)]
-pub mod virtual_disk;
-
 mod formats;
+mod lvm;
+mod md;
 mod problem;
 mod striping;
+mod virtual_disk;
+
+/// The parsers, for this project's tests and fuzz targets. They may change in any release.
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals {
+    pub mod lvm {
+        pub use crate::lvm::{PhysicalVolume, assemble};
+    }
+    pub mod md {
+        pub use crate::md::{Member, assemble};
+    }
+    pub mod virtual_disk {
+        pub use crate::virtual_disk::{Links, VirtualDisk, open};
+    }
+}
 
 pub use formats::Formats;
-pub use xfs_core::Assembled;
+use xfs_core::Assembled;

@@ -12,4 +12,6 @@ pub(crate) use failure::{Failure, Result};
 pub(crate) use hint::hinted;
 pub(crate) use keep::Keeping;
 pub(crate) use loans::Loans;
-pub(crate) use pointer::{Extensible, Slots, array, array_mut, array_to_fill, give, path, required, string};
+pub(crate) use pointer::{
+    Extensible, Slots, array, array_mut, array_to_fill, give, give_text, path, required, string,
+};

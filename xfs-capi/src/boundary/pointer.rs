@@ -89,6 +89,18 @@ pub(crate) unsafe fn array_mut<'a>(bytes: *mut u8, len: usize, name: &str) -> Re
     }
 }
 
+/// Copies as much of `text` as fits, with a NUL, as snprintf() does. Returns the length of all of it.
+///
+/// # Safety
+/// As for [`array_mut`].
+pub(crate) unsafe fn give_text(text: &str, buffer: *mut c_char, capacity: usize) -> Result<i64> {
+    // SAFETY: the contract is the same, for no more bytes.
+    let buffer = unsafe { array_mut(buffer.cast(), capacity.min(text.len() + 1), "buffer") }?;
+    let len = buffer.len().saturating_sub(1);
+    buffer[..len].copy_from_slice(&text.as_bytes()[..len]);
+    Ok(text.len() as i64)
+}
+
 /// The caller's array of records with its type put aside, so that it can pass through a trait object.
 pub(crate) struct Slots<'a> {
     start: NonNull<()>,

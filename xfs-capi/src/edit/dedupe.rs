@@ -22,8 +22,10 @@ pub struct xfslens_savings {
     pub changed_files: u64,
     /// The bytes of the data blocks that are freed. The trees that record the sharing take a little back.
     pub saved_bytes: u64,
+    /// What sharing would also free among realtime files, which an edit passes over.
+    pub realtime_saved_bytes: u64,
     /// Zero.
-    pub reserved: [u64; 4],
+    pub reserved: [u64; 3],
 }
 
 /// # Safety
@@ -38,9 +40,16 @@ unsafe fn measure(
         // SAFETY: the caller vouches for them.
         let (inos, mut monitor) = unsafe { (array(inos, count, "inos")?, monitor_of(monitor)?) };
         let inos: Vec<Ino> = inos.iter().copied().map(Ino).collect();
-        let Savings { files, scanned_bytes, changed_files, saved_bytes, .. } =
+        let Savings { files, scanned_bytes, changed_files, saved_bytes, realtime_saved_bytes, .. } =
             work(&inos, (min_run > 0).then_some(min_run), &mut monitor)?;
-        Ok(xfslens_savings { files, scanned_bytes, changed_files, saved_bytes, reserved: [0; 4] })
+        Ok(xfslens_savings {
+            files,
+            scanned_bytes,
+            changed_files,
+            saved_bytes,
+            realtime_saved_bytes,
+            reserved: [0; 3],
+        })
     };
     guard(|| give(savings, "savings", measure))
 }

@@ -47,6 +47,8 @@ pub const XFSLENS_WARNING_CONFLICT: u32 = 17;
 pub const XFSLENS_WARNING_VOLUME: u32 = 18;
 /// A copy of files lacks something that the destination or the user's rights do not allow.
 pub const XFSLENS_WARNING_NOT_PRESERVED: u32 = 19;
+/// A ddrescue map counts from another byte in the disk than in its copy.
+pub const XFSLENS_WARNING_SHIFTED_MAP: u32 = 30;
 
 static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_DIRTY_LOG, WarningKind::DirtyLog),
@@ -68,6 +70,7 @@ static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_CONFLICT, WarningKind::Conflict),
     (XFSLENS_WARNING_VOLUME, WarningKind::Volume),
     (XFSLENS_WARNING_NOT_PRESERVED, WarningKind::NotPreserved),
+    (XFSLENS_WARNING_SHIFTED_MAP, WarningKind::ShiftedMap),
 ]);
 
 /// A reason for care with an answer that is otherwise whole.

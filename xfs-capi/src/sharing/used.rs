@@ -5,7 +5,8 @@ use std::mem::MaybeUninit;
 
 use xfs_core::UsedExtent;
 
-use crate::boundary::{Loans, flag, give, known_flags, required};
+use crate::boundary::{Loans, Result, flag, give, known_flags, required};
+use crate::bytes::answer_bytes;
 use crate::error::guard;
 use crate::iter::{next, xfslens_iter};
 use crate::open::xfslens_fs;
@@ -49,12 +50,41 @@ pub extern "C" fn xfslens_used_blocks(
     iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
 ) -> c_int {
     let list = || {
-        let ignore_log = known_flags(flags, XFSLENS_USED_IGNORE_LOG)?(XFSLENS_USED_IGNORE_LOG);
+        let ignore_log = ignores_log(flags)?;
         let mut blocks = required(fs, "fs")?.0.used_blocks(ignore_log);
         let extents: Vec<_> = blocks.by_ref().collect();
         Ok(xfslens_iter::over(extents, xfslens_used_extent::new).with(blocks.caveats()))
     };
     guard(|| give(iter, "iter", list))
+}
+
+/// Lists the bytes of the image that a faithful copy needs, as `xfslens used` does, for `xfslens_next_byte_ranges()`.
+///
+/// That is all but what holds only this filesystem's free space: partition tables, other volumes and the
+/// image's last block are kept. `flags` are `XFSLENS_USED_` flags.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_used_bytes(
+    fs: Option<&xfslens_fs>,
+    flags: u32,
+    iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    guard(|| give(iter, "iter", || Ok(answer_bytes(required(fs, "fs")?.0.used_bytes(ignores_log(flags)?)?))))
+}
+
+/// The same for a realtime device of its own, in its bytes. -EOPNOTSUPP if the filesystem has none.
+#[unsafe(no_mangle)]
+pub extern "C" fn xfslens_rt_used_bytes(
+    fs: Option<&xfslens_fs>,
+    flags: u32,
+    iter: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> c_int {
+    guard(|| {
+        give(iter, "iter", || Ok(answer_bytes(required(fs, "fs")?.0.rt_used_bytes(ignores_log(flags)?)?)))
+    })
+}
+
+fn ignores_log(flags: u32) -> Result<bool> {
+    Ok(known_flags(flags, XFSLENS_USED_IGNORE_LOG)?(XFSLENS_USED_IGNORE_LOG))
 }
 
 /// Reads used extents.

@@ -3,13 +3,13 @@ use std::io::{self, IsTerminal};
 use std::os::fd::AsFd;
 use std::path::PathBuf;
 
-use xfs_core::{Answer, ErrorKind, Extracted, Extraction, IfExists, Incomplete, Selection};
+use xfs_core::{Extracted, IfExists, Incomplete, Selection};
 
 use crate::args::{FileArg, ImageArgs};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
+use crate::hint::hinted;
 use crate::output::{Value, human_size};
-use crate::pax::PaxWriter;
 
 /// Copy files out, into a folder or a tar archive
 #[derive(clap::Args)]
@@ -86,7 +86,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
 
     let answer = match archive {
         Some(archive) => {
-            let answer = write_tar(extraction, archive.file(), console)?;
+            let answer = console.watch(|monitor| extraction.write_tar(archive.file(), monitor))?;
             archive.finish()?;
             answer
         }
@@ -95,27 +95,19 @@ pub fn run(args: Args, console: &mut Console) -> Result {
             let stdout = File::from(io::stdout().as_fd().try_clone_to_owned().map_err(Failure::on_stdout)?);
             // A pipe's usual 64 KiB would stop the writer four times for each buffer.
             let _ = rustix::pipe::fcntl_setpipe_size(&stdout, 1 << 20);
-            write_tar(extraction, &stdout, console)?
+            // A reader that goes away is a failure here, since the archive is then not whole.
+            console.watch(|monitor| extraction.write_tar(&stdout, monitor))?
         }
         None => console.watch(|monitor| extraction.save_to(&args.output, if_exists, monitor))?,
     };
 
     // The answer's gaps are the first thousand of the incomplete files, and all of those are named here.
     let (extracted, caveats) = answer.into_parts();
-    caveats.warnings().iter().for_each(|warning| console.warn(warning));
+    console.warn_of(caveats.warnings());
     for file in &extracted.incomplete {
-        let hint = if file.cause.kind() == ErrorKind::Exists { " (--force replaces it)" } else { "" };
-        console.loss(format_args!("{file}{hint}"));
+        console.loss(hinted(file, file.cause.hint()));
     }
     if to_stdout { Ok(()) } else { report(&extracted, console) }
-}
-
-/// A reader that goes away is a failure here, since the archive is then not whole.
-fn write_tar(extraction: Extraction<'_>, out: &File, console: &Console) -> Result<Answer<Extracted>> {
-    let mut writer = PaxWriter::new(out);
-    let answer = console.watch(|monitor| extraction.archive(&mut writer, monitor))?;
-    writer.finish().map_err(|cause| Failure::new(format_args!("cannot write the archive: {cause}")))?;
-    Ok(answer)
 }
 
 fn report(extracted: &Extracted, console: &mut Console) -> Result {

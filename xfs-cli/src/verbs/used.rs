@@ -1,9 +1,7 @@
-use std::fmt::Write as _;
 use std::io::Write as _;
-use std::ops::Range;
 use std::path::PathBuf;
 
-use xfs_core::{ByteRanges, IfExists};
+use xfs_core::{IfExists, format_ddrescue_domain};
 
 use crate::args::ImageArgs;
 use crate::console::Console;
@@ -56,7 +54,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
 
     if let Some((file, path)) = output {
         file.file()
-            .write_all(domain_map(&used, end).as_bytes())
+            .write_all(format_ddrescue_domain(&used).as_bytes())
             .map_err(|cause| Failure::on_file("write", &path, cause))?;
         file.finish()?;
         console.out.line(format_args!(
@@ -65,7 +63,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
             human_size(end)
         ))?;
     } else if !console.out.is_json() {
-        console.out.bytes(domain_map(&used, end).as_bytes())?;
+        console.out.bytes(format_ddrescue_domain(&used).as_bytes())?;
     }
     if console.out.is_json() {
         for range in used.as_slice() {
@@ -73,28 +71,4 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         }
     }
     Ok(())
-}
-
-/// ddrescue's domain is what a map marks as finished, with `+`. Its lines leave no gaps.
-fn domain_map(used: &ByteRanges, end: u64) -> String {
-    let mut map = String::from(
-        "# Domain mapfile. Created by xfslens\n\
-         # current_pos  current_status  current_pass\n\
-         0x00000000     ?               1\n\
-         #      pos        size  status\n",
-    );
-    let mut line = |range: Range<u64>, status: char| {
-        if !range.is_empty() {
-            writeln!(map, "0x{:08X}  0x{:08X}  {status}", range.start, range.end - range.start)
-                .expect("a string grows");
-        }
-    };
-    let mut position = 0;
-    for range in used.as_slice() {
-        line(position..range.start, '?');
-        line(range.clone(), '+');
-        position = range.end;
-    }
-    line(position..end, '?');
-    map
 }

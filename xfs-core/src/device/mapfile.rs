@@ -4,15 +4,17 @@
 use std::ops::Range;
 use std::path::Path;
 
+use super::file::open_image;
 use super::ranges::ByteRanges;
 use super::rescue_command::RescueCommand;
 use super::text::{decode, for_each_line};
+use crate::answer::{Answer, Caveats, WarningKind};
 use crate::error::{Error, ErrorKind, Result};
 
 /// The bytes that a GNU ddrescue map file lists with any status but rescued (`+`).
 ///
 /// They count from the start of the copy: where the map's header shows that ddrescue ran with `-i`
-/// and `-o`, they are moved as the data was. [`RescueMap`] also has them as the disk counts.
+/// and `-o`, they are moved as the data was. For the disk itself, see [`parse_ddrescue_for`].
 ///
 /// The file may have been edited: lines can be missing, unsorted or overlapping, in UTF-8 or
 /// UTF-16 with any line ending. Bytes that no line covers count as rescued, and bytes listed both
@@ -27,45 +29,77 @@ pub fn parse_ddrescue(contents: &[u8]) -> Result<ByteRanges> {
     Ok(RescueMap::parse(contents)?.lost_in_copy())
 }
 
+/// The same for `image`, which may be the copy or the failing disk itself.
+///
+/// The two differ only if the map's header shows `-i` or `-o`. Then `image` is taken for the disk if it has
+/// that size and is not named like the copy, and a warning tells which it was taken for.
+pub fn parse_ddrescue_for(contents: &[u8], image: impl AsRef<Path>) -> Result<Answer<ByteRanges>> {
+    let (map, mut caveats) = (RescueMap::parse(contents)?, Caveats::default());
+    let shift = map.command.shift;
+    if shift == 0 {
+        return Ok(Answer::new(map.lost, caveats));
+    }
+    let (lost, taken_for) = match map.is_source(image.as_ref()) {
+        true => (map.lost, "the disk itself, whose size it has"),
+        false => (map.lost_in_copy(), "that copy"),
+    };
+    let (distance, direction) = (shift.abs(), if shift < 0 { "earlier" } else { "later" });
+    let message = format_args!(
+        "by the map's header, the copy has everything {distance} bytes {direction} than the disk; \
+         the image is taken for {taken_for}"
+    );
+    caveats.warn(WarningKind::ShiftedMap, message);
+    Ok(Answer::new(lost, caveats))
+}
+
+/// A map file for `ddrescue --domain-mapfile` that has it copy only `wanted`, such as the
+/// [`used_bytes`](crate::Filesystem::used_bytes).
+pub fn format_ddrescue_domain(wanted: &ByteRanges) -> String {
+    let mut map = String::from(
+        "# Domain mapfile. Created by xfslens\n\
+         # current_pos  current_status  current_pass\n\
+         0x00000000     ?               1\n\
+         #      pos        size  status\n",
+    );
+    // The domain is what a map marks as finished, with `+`. Its lines leave no gaps.
+    let mut position = 0;
+    for range in wanted.as_slice() {
+        for (Range { start, end }, status) in [(position..range.start, '?'), (range.clone(), '+')] {
+            if start < end {
+                map += &format!("0x{start:08X}  0x{:08X}  {status}\n", end - start);
+            }
+        }
+        position = range.end;
+    }
+    map
+}
+
 /// A GNU ddrescue map file: what was not rescued from a disk, and where the copy of that disk lies.
-#[derive(Clone, Debug)]
-pub struct RescueMap {
+struct RescueMap {
+    /// Counted in the disk.
     lost: ByteRanges,
+    /// Where the last line ends, which is the size of the disk in a map that ddrescue wrote.
     source_size: u64,
     command: RescueCommand,
 }
 
 impl RescueMap {
-    /// Reads a map, as [`parse_ddrescue`] describes.
-    pub fn parse(contents: &[u8]) -> Result<Self> {
+    fn parse(contents: &[u8]) -> Result<Self> {
         let (lost, source_size) = parse_blocks(contents)?;
         Ok(Self { lost, source_size, command: RescueCommand::find(&decode(contents))? })
     }
 
-    /// The bytes of the disk that were not rescued.
-    pub fn lost_in_source(&self) -> &ByteRanges {
-        &self.lost
-    }
-
-    /// The same bytes where the copy would have them. Those that would lie before its start are left out.
-    pub fn lost_in_copy(&self) -> ByteRanges {
-        let moved = |byte: u64| (i128::from(byte) + self.shift()).clamp(0, u64::MAX.into()) as u64;
+    /// The lost bytes where the copy would have them. Those that would lie before its start are left out.
+    fn lost_in_copy(&self) -> ByteRanges {
+        let moved = |byte: u64| (i128::from(byte) + self.command.shift).clamp(0, u64::MAX.into()) as u64;
         self.lost.as_slice().iter().map(|&Range { start, end }| moved(start)..moved(end)).collect()
     }
 
-    /// How much later a byte lies in the copy than in the disk: ddrescue's `-o` less its `-i`.
-    pub fn shift(&self) -> i128 {
-        self.command.shift
-    }
-
-    /// Where the map's last line ends, which is the size of the disk in a map that ddrescue wrote.
-    pub fn source_size(&self) -> u64 {
-        self.source_size
-    }
-
-    /// What the header calls the copy. Of a path with spaces, only the last word is known.
-    pub fn copy_path(&self) -> Option<&Path> {
-        self.command.copy.as_deref().map(Path::new)
+    /// Whether `image` is the disk that was read, and not the copy.
+    fn is_source(&self, image: &Path) -> bool {
+        let size = open_image(image).ok().and_then(|image| image.size().ok());
+        let copy_name = self.command.copy.as_deref().and_then(|copy| Path::new(copy).file_name());
+        size == Some(self.source_size) && copy_name != image.file_name()
     }
 }
 

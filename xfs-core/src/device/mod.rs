@@ -39,7 +39,7 @@ pub use file::open_image;
 pub(crate) use holes::written_ranges;
 pub(crate) use inputs::Inputs;
 pub use layer::{Layer, Role, Segment};
-pub use mapfile::{RescueMap, parse_badblocks, parse_ddrescue};
+pub use mapfile::{format_ddrescue_domain, parse_badblocks, parse_ddrescue, parse_ddrescue_for};
 pub(crate) use masked::Masked;
 pub(crate) use memory::Memory;
 pub(crate) use metadump::Metadump;

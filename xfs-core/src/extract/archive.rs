@@ -18,8 +18,7 @@ use crate::monitor::Monitor;
 
 /// One name in an archive.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Member<'a> {
+pub(super) struct Member<'a> {
     /// Its path, with a leading `/`. That of the top directory is empty.
     pub path: &'a [u8],
     /// The fixed fields of its inode.
@@ -35,7 +34,7 @@ pub struct Member<'a> {
 }
 
 /// Takes the files of an [`Extraction`] one after another.
-pub trait Archive {
+pub(super) trait Archive {
     /// Starts a member. Exactly the bytes of its `data` follow, before the next one starts.
     ///
     /// An error of the kind [`Unsupported`](io::ErrorKind::Unsupported) leaves out a member without
@@ -51,7 +50,7 @@ impl Extraction<'_> {
     ///
     /// Regular files come first, in the order in which they start on disk. The directories follow,
     /// depth first and each with its other members, so that unpacking them restores their times.
-    pub fn archive(
+    pub(super) fn archive(
         mut self,
         archive: &mut dyn Archive,
         monitor: &mut Monitor<'_>,
@@ -181,7 +180,7 @@ impl Writer<'_, '_> {
     }
 }
 
-fn cannot_write(cause: io::Error) -> Error {
+pub(super) fn cannot_write(cause: io::Error) -> Error {
     Error::io("cannot write the archive", cause)
 }
 

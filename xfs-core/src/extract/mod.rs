@@ -18,6 +18,7 @@ mod folder;
 mod gather;
 mod node;
 mod orphans;
+mod pax;
 mod plan;
 mod reader;
 mod report;
@@ -27,7 +28,6 @@ mod selection;
 use std::fmt;
 use std::path::Path;
 
-pub use archive::{Archive, Member};
 pub use report::{Extracted, Incomplete};
 pub use selection::Selection;
 
@@ -36,7 +36,7 @@ use crate::error::Result;
 use crate::fs::Filesystem;
 use crate::monitor::Monitor;
 
-/// The names of the files to be saved. Go on with [`save_to`](Self::save_to) or [`archive`](Self::archive).
+/// The names of the files to be saved. Go on with [`save_to`](Self::save_to) or [`write_tar`](Self::write_tar).
 pub struct Extraction<'fs> {
     plan: Plan<'fs>,
     spared: Vec<std::fs::Metadata>,

@@ -117,7 +117,7 @@ pub struct Reader<'a> {
 
 impl Read for Reader<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = self.file.read_at(buffer, self.position).map_err(io::Error::other)?;
+        let len = self.file.read_at(buffer, self.position)?;
         self.position += len as u64;
         Ok(len)
     }

@@ -41,6 +41,7 @@ mod salvage;
 mod secondary;
 mod superblocks;
 mod symlink;
+mod unrescued;
 mod visited;
 mod volumes;
 mod walk;

@@ -2,8 +2,7 @@
 //!
 //! The fuzz targets use this file too.
 
-use xfs_core::{Role, Segment};
-use xfs_volumes::Assembled;
+use xfs_core::{Assembled, Role, Segment};
 
 use super::stack::{Disk, volumes};
 

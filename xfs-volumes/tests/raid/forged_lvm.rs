@@ -1,7 +1,7 @@
 //! LVM labels, metadata and thin pools that lie.
 
 use xfs_core::{Role, Segment};
-use xfs_volumes::lvm::PhysicalVolume;
+use xfs_volumes::internals::lvm::PhysicalVolume;
 
 use crate::forge::*;
 use crate::lvm::volume;

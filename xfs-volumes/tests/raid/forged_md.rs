@@ -1,6 +1,6 @@
 //! MD superblocks that lie.
 
-use xfs_volumes::md::Member;
+use xfs_volumes::internals::md::Member;
 
 use crate::forge::{edit_md, exercise, md_place, put};
 use crate::md::array;

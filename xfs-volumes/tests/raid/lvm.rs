@@ -1,7 +1,6 @@
 //! Volume groups that LVM made and the kernel wrote.
 
-use xfs_core::Role;
-use xfs_volumes::Assembled;
+use xfs_core::{Assembled, Role};
 
 use crate::forge::{LVM_AREA, long, lvm_text, thin_blocks};
 use crate::oracle::*;

@@ -1,7 +1,6 @@
 //! Arrays that `mdadm` made and the kernel wrote.
 
-use xfs_core::Role;
-use xfs_volumes::Assembled;
+use xfs_core::{Assembled, Role};
 
 use crate::forge::{edit_md, long, md_place, put, word};
 use crate::oracle::*;

@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use xfs_core::{Device, Role};
-use xfs_volumes::Assembled;
+use xfs_core::{Assembled, Device, Role};
 
 use crate::stack::{Stack, load};
 

@@ -8,8 +8,8 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::{Arc, Mutex};
 
-use xfs_core::Device;
-use xfs_volumes::{Assembled, lvm, md};
+use xfs_core::{Assembled, Device};
+use xfs_volumes::internals::{lvm, md};
 
 #[derive(Clone, Default)]
 pub struct Disk {

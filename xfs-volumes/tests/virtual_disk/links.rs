@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use xfs_core::Device;
 use xfs_testkit::{run, tool};
-use xfs_volumes::virtual_disk::{self, Links};
+use xfs_volumes::internals::virtual_disk::{self, Links};
 
 use crate::qemu::{Folder, assert_fails, contents};
 

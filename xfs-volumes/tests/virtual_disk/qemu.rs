@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use xfs_core::Device;
 use xfs_testkit::{Need, TempDir, requires, rng, run, temp_dir, tool};
-use xfs_volumes::virtual_disk::{self, Links, VirtualDisk};
+use xfs_volumes::internals::virtual_disk::{self, Links, VirtualDisk};
 
 pub const MIB: u64 = 1 << 20;
 

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 use xfs_core::Device;
-use xfs_volumes::virtual_disk::{self, Links, VirtualDisk};
+use xfs_volumes::internals::virtual_disk::{self, Links, VirtualDisk};
 
 use crate::qemu::{Folder, MIB, assert_fails, contents};
 

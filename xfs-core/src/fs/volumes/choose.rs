@@ -4,7 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::explain::MAX_LISTED;
-use super::survey::{Node, Survey};
+use super::node::Node;
+use super::survey::Survey;
 use crate::answer::{Warning, WarningKind};
 use crate::device::{ByteRanges, Content, Device, Membership, Part, Stack, lies_on, read_at};
 use crate::error::{Error, ErrorKind, Result};
@@ -107,7 +108,7 @@ impl Survey<'_> {
             }
         }
         match picked.first_mut() {
-            Some((_, held)) => *held = [held.as_slice(), rest.as_slice()].concat().into_iter().collect(),
+            Some((_, held)) => *held = held.union(&rest),
             None => picked.extend(spare.map(|(chosen, _)| (chosen, rest))),
         }
         Ok(picked)

@@ -3,7 +3,8 @@
 use std::fmt::Display;
 
 use super::choose::Chosen;
-use super::survey::{Node, Survey};
+use super::node::Node;
+use super::survey::Survey;
 use crate::device::{Content, Window, identify, identify_by_end};
 use crate::error::{Error, ErrorKind};
 use crate::fs::superblocks::is_whole_filesystem;

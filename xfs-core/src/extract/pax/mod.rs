@@ -5,22 +5,37 @@
 
 mod acl;
 mod records;
+mod ustar;
 
 use std::io::{self, Write};
 
-use tar::{EntryType, Header};
-use xfs_core::{Archive, FileType, Member};
-
 use self::records::Records;
+use self::ustar::{EntryType, Header, MAX_ID, MAX_NAME_LEN, MAX_NUMBER, put_octal, put_text};
+use super::Extraction;
+use super::archive::{Archive, Member, cannot_write};
+use super::report::Extracted;
+use crate::answer::Answer;
+use crate::error::Result;
+use crate::format::file_type::FileType;
+use crate::monitor::Monitor;
 
 const BLOCK: u64 = 512;
 const BUFFER_BYTES: usize = 256 << 10;
-/// What a ustar header has room for.
-const MAX_NAME_LEN: usize = 100;
-const MAX_ID: u32 = 0o7777777;
-const MAX_NUMBER: u64 = 0o77777777777;
 
-pub struct PaxWriter<W: Write> {
+impl Extraction<'_> {
+    /// Writes every file to `out` as a pax archive, with holes, attributes and ACLs as GNU tar has them.
+    ///
+    /// What cannot be read is zeros, and makes its file [`Incomplete`](super::Incomplete). `out` needs no
+    /// buffer. [`create_output`](crate::Filesystem::create_output) makes a file that is safe to write to.
+    pub fn write_tar(self, mut out: impl Write, monitor: &mut Monitor<'_>) -> Result<Answer<Extracted>> {
+        let mut writer = PaxWriter::new(&mut out as &mut dyn Write);
+        let answer = self.archive(&mut writer, monitor)?;
+        writer.finish().map_err(cannot_write)?;
+        Ok(answer)
+    }
+}
+
+struct PaxWriter<W: Write> {
     out: io::BufWriter<W>,
     written: u64,
     records: Records,
@@ -28,13 +43,13 @@ pub struct PaxWriter<W: Write> {
 }
 
 impl<W: Write> PaxWriter<W> {
-    pub fn new(out: W) -> Self {
+    fn new(out: W) -> Self {
         let out = io::BufWriter::with_capacity(BUFFER_BYTES, out);
         Self { out, written: 0, records: Records::default(), name: Vec::new() }
     }
 
     /// Writes the two blocks of zeros that end an archive.
-    pub fn finish(mut self) -> io::Result<()> {
+    fn finish(mut self) -> io::Result<()> {
         self.pad()?;
         self.write(&[0; 2 * BLOCK as usize])?;
         self.out.flush()
@@ -45,17 +60,15 @@ impl<W: Write> PaxWriter<W> {
     }
 
     fn write_header(&mut self, mut header: Header) -> io::Result<()> {
-        header.set_cksum();
         self.pad()?;
-        self.write(header.as_bytes())
+        self.write(header.sealed())
     }
 
     fn write_records(&mut self) -> io::Result<()> {
-        let (mut header, records) = (Header::new_ustar(), std::mem::take(&mut self.records));
-        header.set_entry_type(EntryType::XHeader);
-        header.set_mode(0o644);
+        let (mut header, records) = (Header::new(EntryType::Extended), std::mem::take(&mut self.records));
+        put_octal(&mut header.mode, 0o644);
         header.set_size(records.bytes().len() as u64);
-        put(&mut header.as_old_mut().name, b"PaxHeader");
+        put_text(&mut header.name, b"PaxHeader");
         self.write_header(header)?;
         self.write(records.bytes())?;
         self.records = records.cleared();
@@ -63,47 +76,46 @@ impl<W: Write> PaxWriter<W> {
     }
 
     /// Fills in what fits the header, and adds a record for what does not.
-    fn describe(&mut self, member: &Member<'_>, header: &mut Header) -> io::Result<()> {
+    fn describe(&mut self, member: &Member<'_>, header: &mut Header) {
         let metadata = member.metadata;
-        header.set_mode(metadata.mode & 0o7777);
-        header.set_uid(metadata.uid.min(MAX_ID).into());
-        header.set_gid(metadata.gid.min(MAX_ID).into());
+        put_octal(&mut header.mode, (metadata.mode & 0o7777).into());
+        put_octal(&mut header.uid, metadata.uid.min(MAX_ID).into());
+        put_octal(&mut header.gid, metadata.gid.min(MAX_ID).into());
         for (key, id) in
             [("uid", metadata.uid), ("gid", metadata.gid)].into_iter().filter(|&(_, id)| id > MAX_ID)
         {
             self.records.add_number(key, id.into());
         }
-        header.set_mtime(metadata.mtime.seconds.clamp(0, MAX_NUMBER as i64) as u64);
+        put_octal(&mut header.mtime, metadata.mtime.seconds.clamp(0, MAX_NUMBER as i64) as u64);
         self.records.add_time("mtime", metadata.mtime);
         self.records.add_time("atime", metadata.atime);
         if let Some((major, minor)) = metadata.device {
-            header.set_device_major(major)?;
-            header.set_device_minor(minor)?;
+            put_octal(&mut header.devmajor, major.into());
+            put_octal(&mut header.devminor, minor.into());
         }
         let link = member.hard_link.map_or(member.target, |path| &path[1..]);
-        put(&mut header.as_old_mut().linkname, link);
+        put_text(&mut header.linkname, link);
         if link.len() > MAX_NAME_LEN {
             self.records.add(b"linkpath", link);
         }
         if member.hard_link.is_none() {
             member.xattrs.iter().for_each(|xattr| self.records.add_xattr(xattr));
         }
-        Ok(())
     }
 }
 
 impl<W: Write> Archive for PaxWriter<W> {
     fn start(&mut self, member: &Member<'_>) -> io::Result<()> {
-        let (kind, mut header) = (entry_type(member)?, Header::new_ustar());
-        header.set_entry_type(kind);
-        self.describe(member, &mut header)?;
+        let kind = entry_type(member)?;
+        let mut header = Header::new(kind);
+        self.describe(member, &mut header);
 
         self.name.clear();
         self.name.extend_from_slice(member.path.get(1..).unwrap_or(b"."));
-        self.name.extend(kind.is_dir().then_some(b'/'));
+        self.name.extend((kind == EntryType::Directory).then_some(b'/'));
         let stored: u64 = member.data.iter().map(|range| range.end - range.start).sum();
         let mut map = Vec::new();
-        if kind.is_file() && stored < member.metadata.size {
+        if kind == EntryType::Regular && stored < member.metadata.size {
             // Format 1.0 of sparse files. A tar that does not know it unpacks the packed form, under another name.
             self.records.add(b"GNU.sparse.major", b"1");
             self.records.add(b"GNU.sparse.minor", b"0");
@@ -119,7 +131,7 @@ impl<W: Write> Archive for PaxWriter<W> {
                 self.records.add_number("size", stored);
             }
         }
-        put(&mut header.as_old_mut().name, &self.name);
+        put_text(&mut header.name, &self.name);
         header.set_size(map.len() as u64 + stored);
         self.write_records()?;
         self.write_header(header)?;
@@ -135,7 +147,7 @@ impl<W: Write> Archive for PaxWriter<W> {
 fn entry_type(member: &Member<'_>) -> io::Result<EntryType> {
     Ok(match member.metadata.file_type {
         FileType::Socket => return Err(io::Error::new(io::ErrorKind::Unsupported, "tar has no sockets")),
-        _ if member.hard_link.is_some() => EntryType::Link,
+        _ if member.hard_link.is_some() => EntryType::HardLink,
         FileType::File => EntryType::Regular,
         FileType::Dir => EntryType::Directory,
         FileType::Symlink => EntryType::Symlink,
@@ -154,10 +166,4 @@ fn sparse_map(member: &Member<'_>) -> Vec<u8> {
     let mut map = format!("{}\n{lines}", member.data.len() + 1).into_bytes();
     map.resize(map.len().next_multiple_of(BLOCK as usize), 0);
     map
-}
-
-/// As much of `text` as the field holds.
-fn put(field: &mut [u8], text: &[u8]) {
-    let len = text.len().min(field.len());
-    field[..len].copy_from_slice(&text[..len]);
 }

@@ -1,10 +1,10 @@
 //! The records of a pax extended header.
 //!
-//! The `tar` crate takes only UTF-8 keys, and the names of attributes, which are keys here, can be any bytes.
-
-use xfs_core::{Timestamp, Xattr};
+//! The names of attributes are keys here, and can be any bytes.
 
 use super::acl;
+use crate::format::inode::Timestamp;
+use crate::fs::Xattr;
 
 #[derive(Default)]
 pub struct Records(Vec<u8>);
