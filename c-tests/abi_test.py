@@ -12,12 +12,14 @@ import header
 
 HEADER = Path(__file__).resolve().parent.parent / "include/xfslens.h"
 DOC = "/**\n * New.\n */\n"
+FIELD_DOC = "    /**\n     * New.\n     */\n    "
+NOVEL = f"uint32_t novel;\n{FIELD_DOC}"
 
 BREAKS = {
     "a wider field": ("uint32_t free_count;", "uint64_t free_count;"),
     "a field of another sign": ("int64_t seconds;", "uint64_t seconds;"),
     "two fields swapped": (r"(?s)uint32_t uid;(.*?)uint32_t gid;", r"uint32_t gid;\1uint32_t uid;"),
-    "an option moved": (r"size_t cache_bytes;", "size_t novel; size_t cache_bytes;"),
+    "an option moved": (r"size_t cache_bytes;", f"size_t novel;\n{FIELD_DOC}size_t cache_bytes;"),
     "a narrower option": (r"size_t unreadable_count;", "uint32_t unreadable_count;"),
     "a longer record": (r"uint64_t reserved\[7\];", "uint64_t reserved[8];"),
     "a callback's parameter": (r"\(\*release\)\(void \*context", "(*release)(void *context, int why"),
@@ -27,12 +29,12 @@ BREAKS = {
     "a renamed function": (r"void xfslens_close\(", "void xfslens_free("),
     "a renumbered constant": ("XFSLENS_TREE_RMAP 5", "XFSLENS_TREE_RMAP 7"),
     "a renamed constant": ("define XFSLENS_TREE_RMAP", "define XFSLENS_TREE_REVERSE"),
-    "a field beyond the reserved space": (r"uint32_t reserved\[25\];", "uint32_t novel; uint32_t reserved[26];"),
-    "a field before the reserved space": (r"(?s)(uint32_t superblock_ag;.*?)reserved\[25", r"uint32_t novel; \1reserved[24"),
+    "a field beyond the reserved space": (r"uint32_t reserved\[25\];", f"{NOVEL}uint32_t reserved[26];"),
+    "a field before the reserved space": (r"(?s)(uint32_t superblock_ag;.*?)reserved\[25", rf"{NOVEL}\1reserved[24"),
 }
 ADDITIONS = {
-    "a meaning for reserved space": (r"uint32_t reserved\[25\];", "uint32_t novel; uint32_t reserved[24];"),
-    "an option": (r"size_t rt_unreadable_count;", "size_t rt_unreadable_count; size_t novel;"),
+    "a meaning for reserved space": (r"uint32_t reserved\[25\];", f"{NOVEL}uint32_t reserved[24];"),
+    "an option": (r"size_t rt_unreadable_count;", f"size_t rt_unreadable_count;\n{FIELD_DOC}size_t novel;"),
     "a function": (r"(void xfslens_close\(.*\n)", rf"\1{DOC}int xfslens_novelty(struct xfslens_fs *fs);\n"),
     "a constant": ("(#define XFSLENS_TREE_RMAP 5\n)", rf"\1{DOC}#define XFSLENS_TREE_NOVEL 7\n"),
 }

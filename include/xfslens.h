@@ -161,7 +161,7 @@
 #define XFSLENS_WARNING_IGNORED 16
 
 /**
- * The evidence about a file disagreed, so a rebuild may have changed it. The message names its inode.
+ * The evidence about a file disagreed, so a rebuild may have changed it.
  */
 #define XFSLENS_WARNING_CONFLICT 17
 
@@ -174,6 +174,11 @@
  * A copy of files lacks something that the destination or the user's rights do not allow.
  */
 #define XFSLENS_WARNING_NOT_PRESERVED 19
+
+/**
+ * A ddrescue map counts from another byte in the disk than in its copy.
+ */
+#define XFSLENS_WARNING_SHIFTED_MAP 22
 
 /**
  * Derive owners from the inodes and AG structures, even where there is an rmap tree.
@@ -379,6 +384,11 @@
  * Bytes from the start of the image, as a disk's errors count them. Those outside the filesystem get a warning.
  */
 #define XFSLENS_RANGE_IMAGE_BYTES 5
+
+/**
+ * Bytes from the start of a realtime device of its own. They cannot be mixed with bytes of the image.
+ */
+#define XFSLENS_RANGE_RTDEV_BYTES 6
 
 /**
  * Also read all of the disks, to find filesystems that no table names.
@@ -714,6 +724,11 @@
 #define XFSLENS_HIT_SPARE 15
 
 /**
+ * A mirror or parity has these bytes too, so losing them on this disk alone loses nothing.
+ */
+#define XFSLENS_HIT_FLAG_REDUNDANT (1 << 0)
+
+/**
  * Add rows for regular files too, down to `depth`.
  */
 #define XFSLENS_USAGE_ALL (1 << 0)
@@ -864,6 +879,11 @@
 #define XFSLENS_EXTRACT_DELETED (1 << 9)
 
 /**
+ * Write one pax archive, with holes, attributes and ACLs as GNU tar has them, in place of a folder.
+ */
+#define XFSLENS_EXTRACT_TAR (1 << 10)
+
+/**
  * The rest of the file was saved.
  */
 #define XFSLENS_INCOMPLETE_SAVED (1 << 0)
@@ -957,7 +977,11 @@ struct xfslens_warning {
     /**
      * Zero.
      */
-    uint32_t reserved[5];
+    uint32_t reserved[3];
+    /**
+     * The one inode that it is about, or 0.
+     */
+    uint64_t ino;
 };
 
 /**
@@ -999,6 +1023,32 @@ struct xfslens_reader {
      * The length of the device in bytes.
      */
     uint64_t device_len;
+};
+
+/**
+ * A further disk of an array or a volume group, or a file that a virtual disk links to.
+ */
+struct xfslens_disk {
+    /**
+     * Its path.
+     */
+    const char *path;
+    /**
+     * In place of `path`.
+     */
+    const struct xfslens_reader *reader;
+    /**
+     * With `path`: the bytes of this disk that a rescue could not copy.
+     */
+    const struct xfslens_byte_range *unreadable;
+    /**
+     * The number of ranges in `unreadable`.
+     */
+    size_t unreadable_count;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[2];
 };
 
 /**
@@ -1064,13 +1114,21 @@ struct xfslens_open_options {
      */
     const char *volume;
     /**
-     * The paths of the other disks of an array or a volume group, and of files that a virtual disk links to.
+     * The other disks, in any order.
      */
-    const char *const *other_disks;
+    const struct xfslens_disk *other_disks;
     /**
-     * The number of paths in `other_disks`.
+     * The number of disks in `other_disks`.
      */
     size_t other_disk_count;
+    /**
+     * What `unreadable` is for the image, for a realtime device of its own. Reading these bytes always fails.
+     */
+    const struct xfslens_byte_range *rt_unreadable;
+    /**
+     * The number of ranges in `rt_unreadable`.
+     */
+    size_t rt_unreadable_count;
 };
 
 /**
@@ -1898,9 +1956,57 @@ struct xfslens_hit {
      */
     uint32_t kind;
     /**
+     * `XFSLENS_HIT_FLAG_` flags.
+     */
+    uint32_t flags;
+    /**
      * Zero.
      */
-    uint32_t reserved[3];
+    uint32_t reserved[2];
+};
+
+/**
+ * A filesystem, and those of some bytes of the image that it holds.
+ */
+struct xfslens_holder {
+    /**
+     * Unlike other pointers in records, it is yours: close it with `xfslens_close()`.
+     */
+    struct xfslens_fs *fs;
+    /**
+     * The bytes, for `xfslens_hits()`.
+     */
+    const struct xfslens_byte_range *ranges;
+    /**
+     * The number of ranges.
+     */
+    size_t range_count;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[3];
+};
+
+/**
+ * Bytes of a file that could not be read.
+ */
+struct xfslens_loss {
+    /**
+     * Where in the file.
+     */
+    uint64_t offset;
+    /**
+     * The number of bytes.
+     */
+    uint64_t len;
+    /**
+     * Why the first of them failed.
+     */
+    struct xfslens_error cause;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[2];
 };
 
 /**
@@ -2341,9 +2447,13 @@ struct xfslens_savings {
      */
     uint64_t saved_bytes;
     /**
+     * What sharing would also free among realtime files, which an edit passes over.
+     */
+    uint64_t realtime_saved_bytes;
+    /**
      * Zero.
      */
-    uint64_t reserved[4];
+    uint64_t reserved[3];
 };
 
 /**
@@ -2414,6 +2524,24 @@ int xfslens_next_warnings(struct xfslens_iter *iter, struct xfslens_warning *rec
  * The ranges are sorted and joined. A line that makes no sense is -EINVAL, named by its number.
  */
 int xfslens_parse_ddrescue(const void *text, size_t len, struct xfslens_iter **iter);
+
+/**
+ * As `xfslens_parse_ddrescue()`, for the file `image`, which may be the copy or the failing disk itself.
+ *
+ * The two differ only if the map's header shows -i or -o. Then `image` is taken for the disk if it has
+ * that size and is not named like the copy, and `xfslens_iter_warnings()` tells which it was taken for.
+ */
+int xfslens_parse_ddrescue_for(const void *text, size_t len, const char *image, struct xfslens_iter **iter);
+
+/**
+ * Makes the text of a map file that has `ddrescue --domain-mapfile` copy only `count` ranges.
+ *
+ * As snprintf() does, it writes at most `capacity` bytes, the last a NUL, and returns the whole text's length.
+ */
+ssize_t xfslens_format_ddrescue_domain(const struct xfslens_byte_range *ranges,
+                                       size_t count,
+                                       char *buffer,
+                                       size_t capacity);
 
 /**
  * As `xfslens_parse_ddrescue()`, for a list that badblocks wrote. Its `block_size` is 1024 without -b.
@@ -2528,6 +2656,15 @@ int xfslens_volumes(const char *path,
 int xfslens_next_volumes(struct xfslens_iter *iter, struct xfslens_volume *records, size_t capacity);
 
 /**
+ * Gives the name of the array, logical volume or virtual disk that holds `fs`, which is empty if none does.
+ *
+ * As snprintf() does, it writes at most `capacity` bytes, the last a NUL, and returns the whole name's length.
+ */
+ssize_t xfslens_get_volume(const struct xfslens_fs *fs,
+                           char *buffer,
+                           size_t capacity);
+
+/**
  * Tells where `len` blocks from `start` of `ag` lie on the disks, for `xfslens_next_disk_pieces()`.
  *
  * `ag` may be `XFSLENS_AG_REALTIME`. Each copy of a mirror is a piece.
@@ -2559,6 +2696,14 @@ int xfslens_inode_open(const struct xfslens_fs *fs, uint64_t ino, struct xfslens
  * Symlinks on the way are followed within this filesystem. A final one is not, unless a slash follows it.
  */
 int xfslens_inode_resolve(const struct xfslens_fs *fs, const char *path, struct xfslens_inode **inode);
+
+/**
+ * The same from the directory with the number `directory`, which needs no way from the root.
+ */
+int xfslens_inode_resolve_from(const struct xfslens_fs *fs,
+                               uint64_t directory,
+                               const char *path,
+                               struct xfslens_inode **inode);
 
 /**
  * Frees an inode's handle.
@@ -2950,6 +3095,17 @@ int xfslens_hits(const struct xfslens_fs *fs,
                  struct xfslens_iter **iter);
 
 /**
+ * The same for ranges of a realtime device of its own, which need not have been given.
+ *
+ * Offsets that are not in a file count on that device. -EOPNOTSUPP if the filesystem has none.
+ */
+int xfslens_rt_hits(const struct xfslens_fs *fs,
+                    const struct xfslens_byte_range *ranges,
+                    size_t count,
+                    const struct xfslens_monitor *monitor,
+                    struct xfslens_iter **iter);
+
+/**
  * Reads hits.
  */
 int xfslens_next_hits(struct xfslens_iter *iter, struct xfslens_hit *records, size_t capacity);
@@ -2958,6 +3114,84 @@ int xfslens_next_hits(struct xfslens_iter *iter, struct xfslens_hit *records, si
  * What the command calls an `XFSLENS_HIT_` constant. NULL for any other value.
  */
 const char *xfslens_hit_kind_name(uint32_t kind);
+
+/**
+ * Opens each filesystem that holds any of `count` ranges of the disk at `path`, for `xfslens_next_holders()`.
+ *
+ * This leads from a disk's bad sectors to the right filesystems among several. The first also gets the
+ * bytes that none holds, and one that cannot be opened is a gap. A choice that `options` makes stands.
+ */
+int xfslens_open_holding(const char *path,
+                         const struct xfslens_open_options *options,
+                         const struct xfslens_byte_range *ranges,
+                         size_t count,
+                         struct xfslens_iter **iter);
+
+/**
+ * Reads filesystems and their bytes. Those that are never read are closed with the iterator.
+ */
+int xfslens_next_holders(struct xfslens_iter *iter, struct xfslens_holder *records, size_t capacity);
+
+/**
+ * Lists the bytes of the options' `unreadable` that belong to the image, for `xfslens_next_byte_ranges()`.
+ *
+ * The map of a copy of one partition goes on to list the rest of the disk, which is left out.
+ */
+int xfslens_unrescued(const struct xfslens_fs *fs, struct xfslens_iter **iter);
+
+/**
+ * Lists the bytes of the image that hold the blocks in `count` ranges, for `xfslens_next_byte_ranges()`.
+ *
+ * With them, `xfslens_hits()` tells what losing those blocks means. Blocks that lie elsewhere are a gap.
+ */
+int xfslens_bytes_holding(const struct xfslens_fs *fs,
+                          const struct xfslens_range *ranges,
+                          size_t count,
+                          struct xfslens_iter **iter);
+
+/**
+ * The same for the bytes of a realtime device of its own, and `xfslens_rt_hits()`.
+ */
+int xfslens_rt_bytes_holding(const struct xfslens_fs *fs,
+                             const struct xfslens_range *ranges,
+                             size_t count,
+                             struct xfslens_iter **iter);
+
+/**
+ * As `xfslens_inode_read()`, but a sector of data that cannot be read becomes zeros, as in `xfslens cat`.
+ *
+ * `lost`, for `xfslens_next_losses()`, lists those. Any other failure, such as a damaged extent map, ends
+ * the result before the first byte that it affects, and fails the call that starts there.
+ */
+ssize_t xfslens_inode_salvage(const struct xfslens_inode *inode,
+                              void *buffer,
+                              size_t len,
+                              uint64_t offset,
+                              struct xfslens_iter **lost);
+
+/**
+ * Reads losses.
+ */
+int xfslens_next_losses(struct xfslens_iter *iter, struct xfslens_loss *records, size_t capacity);
+
+/**
+ * Fails with -EUCLEAN if the group's trees contradict an extent that maps any of `len` bytes from `offset`.
+ *
+ * Reading takes an extent at the inode's word, as the kernel does. This asks the rmap tree whether the
+ * blocks are the file's, or without one whether they are free. Either side may be the wrong one.
+ */
+int xfslens_inode_confirm_extents(const struct xfslens_inode *inode,
+                                  uint32_t fork,
+                                  uint64_t offset,
+                                  uint64_t len);
+
+/**
+ * Fails unless a fork's extents account for the inode's count of blocks, so that its holes are true ones.
+ *
+ * Reading and `xfslens_extent_at()` see to this themselves. Call it before you rely on a hole in a list of extents.
+ */
+int xfslens_inode_confirm_holes(const struct xfslens_inode *inode,
+                                uint32_t fork);
 
 /**
  * Measures `count` subjects, each alone and all together, as `xfslens du` does. `options` may be NULL.
@@ -3019,6 +3253,21 @@ int xfslens_inode_diff(const struct xfslens_inode *inode,
  * is known to be clean. `xfslens_iter_warnings()` says why.
  */
 int xfslens_used_blocks(const struct xfslens_fs *fs, uint32_t flags, struct xfslens_iter **iter);
+
+/**
+ * Lists the bytes of the image that a faithful copy needs, as `xfslens used` does, for `xfslens_next_byte_ranges()`.
+ *
+ * That is all but what holds only this filesystem's free space: partition tables, other volumes and the
+ * image's last block are kept. `flags` are `XFSLENS_USED_` flags.
+ */
+int xfslens_used_bytes(const struct xfslens_fs *fs,
+                       uint32_t flags,
+                       struct xfslens_iter **iter);
+
+/**
+ * The same for a realtime device of its own, in its bytes. -EOPNOTSUPP if the filesystem has none.
+ */
+int xfslens_rt_used_bytes(const struct xfslens_fs *fs, uint32_t flags, struct xfslens_iter **iter);
 
 /**
  * Reads used extents.
@@ -3146,7 +3395,7 @@ int xfslens_next_deleted_files(struct xfslens_iter *iter,
 const char *xfslens_survival_name(uint32_t state);
 
 /**
- * Saves `count` files and directories, or with 0 everything, at their paths below `folder`.
+ * Saves `count` files and directories, or with 0 everything, at their paths in the folder or archive `output`.
  *
  * It keeps what `cp -a` keeps, reads in disk order and goes on after damage, as `xfslens extract` does.
  * `flags` are `XFSLENS_OUTPUT_` and `XFSLENS_EXTRACT_` flags, and for deleted files `XFSLENS_SEARCH_` flags.
@@ -3158,10 +3407,23 @@ const char *xfslens_survival_name(uint32_t state);
 int xfslens_extract(const struct xfslens_fs *fs,
                     const struct xfslens_subject *files,
                     size_t count,
-                    const char *folder,
+                    const char *output,
                     uint32_t flags,
                     const struct xfslens_monitor *monitor,
                     struct xfslens_iter **iter);
+
+/**
+ * The same as an archive that is written to `fd`, such as a pipe, which stays yours to close.
+ *
+ * `XFSLENS_EXTRACT_TAR` is implied, and there are no `XFSLENS_OUTPUT_` flags. A pipe that is closed raises SIGPIPE.
+ */
+int xfslens_extract_fd(const struct xfslens_fs *fs,
+                       const struct xfslens_subject *files,
+                       size_t count,
+                       int fd,
+                       uint32_t flags,
+                       const struct xfslens_monitor *monitor,
+                       struct xfslens_iter **iter);
 
 /**
  * Reads what was extracted.
@@ -3264,6 +3526,19 @@ int xfslens_rebuild(const struct xfslens_fs *fs,
                     struct xfslens_iter **iter);
 
 /**
+ * Does as `xfslens_rebuild()`, and leaves out all deleted data, as `xfslens_trim()` does.
+ *
+ * `log_output` and `rt_output` are as for the latter, and may be NULL.
+ */
+int xfslens_rebuild_trimmed(const struct xfslens_fs *fs,
+                            const char *output,
+                            const char *log_output,
+                            const char *rt_output,
+                            uint32_t flags,
+                            const struct xfslens_monitor *monitor,
+                            struct xfslens_iter **iter);
+
+/**
  * Reads the forks that were rebuilt.
  */
 int xfslens_next_rebuilt_forks(struct xfslens_iter *iter,
@@ -3282,6 +3557,28 @@ int xfslens_replay(const struct xfslens_fs *fs,
                    const char *log_output,
                    uint32_t flags,
                    const struct xfslens_monitor *monitor);
+
+/**
+ * Writes a sparse copy to `output` that holds the same files and nothing that was deleted.
+ *
+ * `log_output` and `rt_output` are the paths for trimmed copies of an external log and of the
+ * realtime device. With NULL that device is not copied, and keeps what was deleted on it; a dirty
+ * external log needs its path. Other partitions are copied as they are. `flags` are
+ * `XFSLENS_OUTPUT_` flags. If the filesystem is damaged, the call fails and there is no new image.
+ */
+int xfslens_trim(const struct xfslens_fs *fs,
+                 const char *output,
+                 const char *log_output,
+                 const char *rt_output,
+                 uint32_t flags,
+                 const struct xfslens_monitor *monitor);
+
+/**
+ * Has the commit leave out all deleted data, as `xfslens_trim()` does. Otherwise the new image keeps it.
+ *
+ * `log_output` and `rt_output` are as for that call, and may be NULL.
+ */
+int xfslens_edit_set_trim(struct xfslens_edit *edit, const char *log_output, const char *rt_output);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -1,5 +1,6 @@
 """One filesystem in a real array and a real volume group."""
 
+import io
 import subprocess
 
 import pytest
@@ -41,3 +42,16 @@ def test_volumes_are_listed_and_chosen(stacks):
         xfslens.open(disk)
     with xfslens.open(disk, volume="vg/changed") as fs:
         assert fs.inode("/changed").open().read() == b"only in the snapshot\n"
+
+
+def test_each_member_has_a_map_of_its_own_or_is_a_file_object(stacks, tmp_path):
+    first, second, *others = sorted((stacks / "md-raid5").glob("*.img"))
+    disk = bytearray(second.read_bytes())
+    bad = disk.index(b"sector0000010") // 512 * 512
+    disk[bad : bad + 512] = bytes(512)
+    (tmp_path / "copy").write_bytes(disk)
+    others = [io.BytesIO(other.read_bytes()) for other in others]
+    with xfslens.open(first, other_disks=[tmp_path / "copy", *others]) as fs:
+        assert fs.inode("/marked").open().read() != MARKED
+    with xfslens.open(first, other_disks=[xfslens.Rescued(tmp_path / "copy", range(bad, bad + 512)), *others]) as fs:
+        assert fs.inode("/marked").open().read() == MARKED

@@ -7,7 +7,9 @@
 Positions and lengths count filesystem blocks unless they are said to be bytes. Names are `bytes`.
 """
 
+from ._batches import MappingBatch
 from ._deleted import DeletedFile
+from ._editing import Edit, Rebuilt, Savings
 from ._errors import (
     ChecksumError,
     DamagedError,
@@ -25,9 +27,10 @@ from ._filesystem import Filesystem
 from ._inode import Inode
 from ._iterator import Records
 from ._monitor import Progress
-from ._open import open, open_bytes
+from ._open import open, open_bytes, open_holding
+from ._options import Rescued
 from ._places import Blocks, Bytes, Fsblocks, Sectors
-from ._realtime import RtGroup, RtMapping, RtRefcount
+from ._realtime import RtMapping, RtRefcount
 from ._records import (
     DirEntry,
     DiskPiece,
@@ -35,41 +38,57 @@ from ._records import (
     Finding,
     FreeExtent,
     Info,
+    InodeChunk,
     LoggedInode,
     LogTransaction,
+    Loss,
     Mapping,
     Names,
     Refcount,
     Report,
+    Salvaged,
+    SharedRange,
     Sharer,
     Stat,
     Usage,
     UsageReport,
     WalkEntry,
 )
+from ._rescue import Hit, LostNames, Recovered, Summary, format_ddrescue_domain, parse_badblocks, parse_ddrescue
+from ._space_map import Cell, FreeBucket, SpaceMap
+from ._trees import Group
 from ._volumes import Volume, volumes
 
 __all__ = [
     "Blocks",
     "Bytes",
+    "Cell",
     "ChecksumError",
     "DamagedError",
     "DeletedFile",
     "DirEntry",
     "DiskPiece",
+    "Edit",
     "Error",
     "Extent",
     "Extracted",
     "Filesystem",
     "Finding",
+    "FreeBucket",
     "FreeExtent",
     "Fsblocks",
+    "Group",
+    "Hit",
     "Incomplete",
     "Info",
     "Inode",
+    "InodeChunk",
     "LogTransaction",
     "LoggedInode",
+    "Loss",
+    "LostNames",
     "Mapping",
+    "MappingBatch",
     "Names",
     "NoDataError",
     "NotDirectoryError",
@@ -77,22 +96,33 @@ __all__ = [
     "NotXfsError",
     "Place",
     "Progress",
+    "Rebuilt",
     "Records",
+    "Recovered",
     "Refcount",
     "Report",
-    "RtGroup",
+    "Rescued",
     "RtMapping",
     "RtRefcount",
+    "Salvaged",
+    "Savings",
     "Sectors",
+    "SharedRange",
     "Sharer",
+    "SpaceMap",
     "Stat",
+    "Summary",
     "UnsupportedError",
     "Usage",
     "UsageReport",
     "Volume",
     "WalkEntry",
     "XfsWarning",
+    "format_ddrescue_domain",
     "open",
     "open_bytes",
+    "open_holding",
+    "parse_badblocks",
+    "parse_ddrescue",
     "volumes",
 ]

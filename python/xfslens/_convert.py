@@ -5,7 +5,7 @@ import os
 from uuid import UUID
 
 from . import _header as c
-from ._errors import place_from
+from ._errors import error_from, place_from
 from ._iterator import Reading
 from ._library import name_of
 from ._records import (
@@ -15,11 +15,14 @@ from ._records import (
     Finding,
     FreeExtent,
     Info,
+    InodeChunk,
     LoggedInode,
     LogTransaction,
+    Loss,
     Mapping,
     Names,
     Refcount,
+    SharedRange,
     Sharer,
     Stat,
     WalkEntry,
@@ -34,7 +37,7 @@ def ag_or_none(ag: int) -> int | None:
     return None if ag == c.XFSLENS_AG_REALTIME else ag
 
 
-def info(s: c.xfslens_info, log_state: int) -> Info:
+def info(s: c.xfslens_info, log_state: int, rt: c.xfslens_realtime_info, volume: bytes) -> Info:
     return Info(
         version=s.version,
         uuid=UUID(bytes=bytes(s.uuid)),
@@ -52,6 +55,13 @@ def info(s: c.xfslens_info, log_state: int) -> Info:
         partition=s.partition or None,
         metadump=bool(s.flags & c.XFSLENS_INFO_METADUMP),
         replayed=bool(s.flags & c.XFSLENS_INFO_REPLAYED),
+        volume=os.fsdecode(volume) or None,
+        obfuscated=bool(s.flags & c.XFSLENS_INFO_OBFUSCATED),
+        superblock_ag=s.superblock_ag,
+        rt_extent_blocks=rt.extent_blocks,
+        rt_group_count=rt.group_count,
+        rt_group_blocks=rt.group_blocks,
+        rt_start=rt.start or None,
     )
 
 
@@ -127,6 +137,19 @@ def log_transaction(s: c.xfslens_log_transaction) -> LogTransaction:
     )
 
 
+def byte_range(s: c.xfslens_byte_range | c.xfslens_loss) -> range:
+    return range(s.offset, s.offset + s.len)
+
+
+def inode_chunk(s: c.xfslens_inode_chunk) -> InodeChunk:
+    return InodeChunk(ag=s.ag, start_ino=s.start_ino, present=s.present, free=s.free, free_count=s.free_count)
+
+
+def sharer(s: c.xfslens_sharer) -> Sharer:
+    ranges = (SharedRange(offset=r.offset, len=r.len, other_offset=r.other_offset) for r in s.ranges[: s.range_count])
+    return Sharer(ino=s.ino, bytes=s.bytes, ranges=tuple(ranges))
+
+
 def xattr(s: c.xfslens_xattr) -> tuple[bytes, bytes]:
     return ctypes.string_at(s.name, s.name_len), ctypes.string_at(s.value, s.value_len)
 
@@ -154,8 +177,10 @@ DISK_PIECES = Reading("disk_pieces", c.xfslens_disk_piece, disk_piece)
 LOG_TRANSACTIONS = Reading("log_transactions", c.xfslens_log_transaction, log_transaction)
 XATTRS = Reading("xattrs", c.xfslens_xattr, xattr)
 FINDINGS = Reading("findings", c.xfslens_finding, finding)
-SHARERS = Reading("sharers", c.xfslens_sharer, lambda s: Sharer(ino=s.ino, bytes=s.bytes))
-BYTE_RANGES = Reading("byte_ranges", c.xfslens_byte_range, lambda s: range(s.offset, s.offset + s.len))
+SHARERS = Reading("sharers", c.xfslens_sharer, sharer)
+INODE_CHUNKS = Reading("inode_chunks", c.xfslens_inode_chunk, inode_chunk)
+LOSSES = Reading("losses", c.xfslens_loss, lambda s: Loss(bytes=byte_range(s), cause=error_from(s.cause)))
+BYTE_RANGES = Reading("byte_ranges", c.xfslens_byte_range, byte_range)
 REFCOUNT_BYTES = Reading("refcount_bytes", c.xfslens_refcount_bytes, lambda s: (int(s.refcount), int(s.bytes)))
 WALK_ENTRIES = Reading("walk_entries", c.xfslens_walk_entry, lambda s: WalkEntry(path=s.path, stat=stat(s.stat)))
 DIR_ENTRIES = Reading(

@@ -75,6 +75,7 @@ CLASSES: dict[int, type[Error]] = {
 # The library's hints name C's options. Those that Python spells differently:
 SPELLINGS = {
     "`xfslens_volumes()` with `XFSLENS_VOLUMES_SCAN`": "`xfslens.volumes(image, scan=True)`",
+    "`xfslens_recover()`": "`recover()`",
     "XFSLENS_OPEN_FOLLOW_ANYWHERE`": "follow_anywhere=True`",
     "XFSLENS_OPEN_AT_OFFSET`": "offset=0`",
     "XFSLENS_OUTPUT_REPLACE`": "replace=True`",

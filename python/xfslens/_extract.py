@@ -1,4 +1,4 @@
-"""Saving files into a folder."""
+"""Saving files into a folder or an archive."""
 
 import warnings
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from . import _header as c
 from ._errors import Error, XfsWarning, error_from
+from ._files import File, c_subjects
 from ._iterator import Reading, Records, warn_of
 from ._library import Handle, StrPath, c_path, unsigned
 from ._monitor import OnProgress, monitor
@@ -48,15 +49,12 @@ def extracted(s: c.xfslens_extracted) -> Extracted:
     return Extracted(files=s.files, skipped=s.skipped, directories=s.directories, copied=s.copied, incomplete=listed)
 
 
-def extract(fs: Handle, files: Sequence[StrPath | int], to: StrPath, flags: int, progress: OnProgress) -> Extracted:
-    subjects = (c.xfslens_subject * len(files))()
-    for subject, file in zip(subjects, files, strict=True):
-        if isinstance(file, int):
-            subject.ino = unsigned(file, 64, "ino")
-        else:
-            subject.path = c_path(file)
+def extract(fs: Handle, files: Sequence[File], to: StrPath | int, flags: int, progress: OnProgress) -> Extracted:
+    if isinstance(to, int) and not flags & c.XFSLENS_EXTRACT_TAR:
+        raise ValueError("only an archive can go to a file descriptor: add tar=True")
+    name, output = ("extract_fd", unsigned(to, 31, "to")) if isinstance(to, int) else ("extract", c_path(to))
     with monitor(progress) as watched:
-        done = fs.make("extract", subjects, len(files), c_path(to), flags, watched)
+        done = fs.make(name, c_subjects(files), len(files), output, flags, watched)
     warn_of(done.make("iter_warnings"), stacklevel=3)
     result = next(Records(done, Reading("extracted", c.xfslens_extracted, extracted)))
     if result.incomplete:

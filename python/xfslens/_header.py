@@ -53,6 +53,20 @@ XFSLENS_SEARCH_FREE_SPACE = 1 << 16
 XFSLENS_DELETED_SIZE_EXACT = 1
 XFSLENS_DELETED_TIME = 2
 XFSLENS_INCOMPLETE_SAVED = 1
+XFSLENS_EXTRACT_TAR = 1 << 10
+XFSLENS_INFO_OBFUSCATED = 2
+XFSLENS_RANGE_REALTIME_SECTION = 4
+XFSLENS_RANGE_RTDEV_BYTES = 6
+XFSLENS_TREE_CNT = 2
+XFSLENS_TREE_INO = 3
+XFSLENS_TREE_FINO = 4
+XFSLENS_HIT_FLAG_REDUNDANT = 1
+XFSLENS_LOST_EXACT = 1
+XFSLENS_USED_IGNORE_LOG = 1
+XFSLENS_SHARERS_RANGES = 1
+XFSLENS_RECOVERED_SIZE_EXACT = 1
+XFSLENS_REPLAY_ALLOW_DAMAGE = 1 << 16
+XFSLENS_WARNING_CONFLICT = 17
 XFSLENS_USAGE_ALL = 1
 XFSLENS_USAGE_TOTAL = 2
 
@@ -70,11 +84,33 @@ class xfslens_error(Structure):
 
 
 class xfslens_warning(Structure):
-    _fields_ = [("message", c_char_p), ("kind", c_uint32), ("reserved", c_uint32 * 5)]
+    _fields_ = [("message", c_char_p), ("kind", c_uint32), ("reserved", c_uint32 * 3), ("ino", c_uint64)]
 
 
 class xfslens_byte_range(Structure):
     _fields_ = fields(c_uint64, "offset len")
+
+
+ReadFunction = CFUNCTYPE(c_int, c_void_p, c_void_p, c_size_t, c_uint64)
+
+
+class xfslens_reader(Structure):
+    _fields_ = [
+        ("size", c_size_t),
+        ("read", ReadFunction),
+        *fields(c_void_p, "release context"),
+        ("device_len", c_uint64),
+    ]
+
+
+class xfslens_disk(Structure):
+    _fields_ = [
+        ("path", c_char_p),
+        ("reader", c_void_p),
+        ("unreadable", POINTER(xfslens_byte_range)),
+        ("unreadable_count", c_size_t),
+        ("reserved", c_uint64 * 2),
+    ]
 
 
 class xfslens_open_options(Structure):
@@ -82,13 +118,16 @@ class xfslens_open_options(Structure):
         *fields(c_size_t, "size cache_bytes"),
         *fields(c_uint32, "flags threads"),
         *fields(c_char_p, "rtdev logdev"),
-        *fields(c_void_p, "rtdev_reader logdev_reader unreadable"),
+        *fields(c_void_p, "rtdev_reader logdev_reader"),
+        ("unreadable", POINTER(xfslens_byte_range)),
         ("unreadable_count", c_size_t),
         ("offset", c_uint64),
         *fields(c_uint32, "partition reserved"),
         ("volume", c_char_p),
-        ("other_disks", POINTER(c_char_p)),
+        ("other_disks", POINTER(xfslens_disk)),
         ("other_disk_count", c_size_t),
+        ("rt_unreadable", POINTER(xfslens_byte_range)),
+        ("rt_unreadable_count", c_size_t),
     ]
 
 
@@ -277,8 +316,78 @@ class xfslens_refcount_bytes(Structure):
     _fields_ = fields(c_uint64, "refcount bytes reserved")
 
 
+class xfslens_shared_range(Structure):
+    _fields_ = fields(c_uint64, "offset other_offset len reserved")
+
+
 class xfslens_sharer(Structure):
-    _fields_ = [*fields(c_uint64, "ino bytes"), ("ranges", c_void_p), *fields(c_uint64, "range_count reserved")]
+    _fields_ = [
+        *fields(c_uint64, "ino bytes"),
+        ("ranges", POINTER(xfslens_shared_range)),
+        *fields(c_uint64, "range_count reserved"),
+    ]
+
+
+class xfslens_inode_chunk(Structure):
+    _fields_ = [
+        *fields(c_uint32, "ag start_ino"),
+        *fields(c_uint64, "present free"),
+        *fields(c_uint32, "free_count reserved"),
+    ]
+
+
+class xfslens_hit(Structure):
+    _fields_ = [
+        ("owner", c_int64),
+        *fields(c_uint64, "offset len"),
+        *fields(c_uint32, "kind flags"),
+        ("reserved", c_uint32 * 2),
+    ]
+
+
+class xfslens_lost_directory(Structure):
+    _fields_ = [*fields(c_uint64, "ino names"), ("flags", c_uint32), ("reserved", c_uint32 * 3)]
+
+
+class xfslens_holder(Structure):
+    _fields_ = [
+        ("fs", c_void_p),
+        ("ranges", POINTER(xfslens_byte_range)),
+        ("range_count", c_size_t),
+        ("reserved", c_uint64 * 3),
+    ]
+
+
+class xfslens_loss(Structure):
+    _fields_ = [*fields(c_uint64, "offset len"), ("cause", xfslens_error), ("reserved", c_uint64 * 2)]
+
+
+class xfslens_recovered(Structure):
+    _fields_ = [*fields(c_uint64, "size extents copied unreadable"), ("flags", c_uint32), ("reserved", c_uint32 * 7)]
+
+
+class xfslens_rebuilt_fork(Structure):
+    _fields_ = [("ino", c_uint64), ("fork", c_uint32), ("reserved", c_uint32 * 3)]
+
+
+class xfslens_savings(Structure):
+    _fields_ = [
+        *fields(c_uint64, "files scanned_bytes changed_files saved_bytes realtime_saved_bytes"),
+        ("reserved", c_uint64 * 3),
+    ]
+
+
+class xfslens_cell(Structure):
+    _fields_ = [
+        *fields(c_uint32, "strip ag"),
+        *fields(c_uint64, "start len shared_mappings max_refcount longest"),
+        ("blocks", c_uint64 * 16),
+        ("reserved", c_uint64 * 2),
+    ]
+
+
+class xfslens_free_bucket(Structure):
+    _fields_ = fields(c_uint64, "min_len extents blocks reserved")
 
 
 class xfslens_finding(Structure):

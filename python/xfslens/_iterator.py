@@ -81,3 +81,24 @@ def answer(handle: Handle, reading: Reading[T]) -> Records[T]:
     """The records of long work, whose warnings are known as soon as it has ended."""
     warn_of(handle.make("iter_warnings"), stacklevel=3)
     return Records(handle, reading)
+
+
+def read_all(records: Records[T]) -> tuple[list[T], list[Error]]:
+    """All that could be read of an answer, and its gaps."""
+    found: list[T] = []
+    try:
+        for batch in records.batches():
+            found += batch
+    except Error:
+        if not (gaps := records.gaps):
+            raise
+        return found, gaps
+    return found, []
+
+
+def warn_of_gaps(gaps: list[Error], stacklevel: int) -> tuple[Error, ...]:
+    """For a result that holds its gaps, where they could be overlooked. Gives each of them once."""
+    distinct = tuple({gap.strerror: gap for gap in gaps}.values())
+    if distinct:
+        warnings.warn(f"the answer is incomplete: {distinct[0].strerror}", XfsWarning, stacklevel=stacklevel + 1)
+    return distinct

@@ -1,15 +1,15 @@
 """Progress callbacks, and cancelling long calls."""
 
 import ctypes
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ._errors import Error
+from ._file_object import is_abandoned
 from ._header import ProgressFunction, xfslens_monitor
+from ._signals import deferred_signals
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -36,9 +36,9 @@ def monitor(on_progress: OnProgress) -> Iterator[object]:
                 on_progress(Progress(stage=now.stage.decode(), done=now.done, total=now.total))
         except BaseException as exception:  # it cannot pass through C
             raised.append(exception)
-        return bool(raised)
+        return bool(raised) or is_abandoned()
 
-    with deferred_interrupt(raised):
+    with deferred_signals(raised):
         try:
             yield ctypes.byref(xfslens_monitor(ctypes.sizeof(xfslens_monitor), ProgressFunction(report)))
         except Error:
@@ -46,17 +46,3 @@ def monitor(on_progress: OnProgress) -> Iterator[object]:
                 raise
     if raised:
         raise raised[0]
-
-
-@contextmanager
-def deferred_interrupt(raised: list[BaseException]) -> Iterator[None]:
-    """Python's own handler would raise on entry to the callback, where nothing can catch it."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: raised.append(KeyboardInterrupt()))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)

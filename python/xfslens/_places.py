@@ -1,5 +1,7 @@
 """Ways of naming the blocks that a question is about."""
 
+import ctypes
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -41,7 +43,9 @@ class Sectors:
     sector_size: int = 512
 
 
-Where: TypeAlias = Blocks | Fsblocks | Bytes | Sectors
+Location: TypeAlias = Blocks | Fsblocks | Bytes | Sectors | range
+# A `range` stands for bytes. A list may be empty, and then names nothing.
+Where: TypeAlias = Location | Iterable[Location]
 
 
 def ag_number(ag: int) -> int:
@@ -49,7 +53,30 @@ def ag_number(ag: int) -> int:
     return unsigned(ag, 31, "ag")
 
 
-def c_range(where: Where) -> c.xfslens_range:
+def locations(where: Iterable[Where]) -> Iterator[Location]:
+    for place in where:
+        if isinstance(place, Iterable) and not isinstance(place, range):
+            yield from place
+        else:
+            yield place
+
+
+def c_ranges(places: Iterable[Location], on_rtdev: bool = False) -> "ctypes.Array[c.xfslens_range]":
+    ranges = [c_range(place) for place in places]
+    for it in ranges:
+        if on_rtdev and it.kind == c.XFSLENS_RANGE_IMAGE_BYTES:
+            it.kind = c.XFSLENS_RANGE_RTDEV_BYTES
+    return (c.xfslens_range * len(ranges))(*ranges)
+
+
+def c_byte_ranges(where: Iterable[Where]) -> "ctypes.Array[c.xfslens_byte_range]":
+    ranges = c_ranges(locations(where))
+    if any(it.kind != c.XFSLENS_RANGE_IMAGE_BYTES for it in ranges):
+        raise TypeError("expected Bytes, Sectors or ranges of bytes, not blocks")
+    return (c.xfslens_byte_range * len(ranges))(*(c.xfslens_byte_range(it.start, it.len) for it in ranges))
+
+
+def c_range(where: Location) -> c.xfslens_range:
     ag, scale = 0, 1
     match where:
         case Blocks():
@@ -60,6 +87,8 @@ def c_range(where: Where) -> c.xfslens_range:
             kind = c.XFSLENS_RANGE_IMAGE_BYTES
         case Sectors():
             kind, scale = c.XFSLENS_RANGE_IMAGE_BYTES, where.sector_size
+        case range(step=1):
+            return c_range(Bytes(where.start, max(where.stop - where.start, 0)))
         case _:
-            raise TypeError(f"expected Blocks, Fsblocks, Bytes or Sectors, not {where!r}")
+            raise TypeError(f"expected Blocks, Fsblocks, Bytes, Sectors or a range of bytes, not {where!r}")
     return c.xfslens_range(kind, ag, unsigned(where.start * scale, 64, "start"), unsigned(where.len * scale, 64, "len"))

@@ -1,22 +1,10 @@
-"""Realtime groups, and the records of their trees."""
+"""The records of the realtime groups' trees."""
 
-import ctypes
 from dataclasses import dataclass
 
 from . import _convert as convert
 from . import _header as c
 from ._iterator import Reading
-from ._library import Handle, call
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class RtGroup:
-    """A realtime group or a zone. `start` counts from the start of the realtime section."""
-
-    number: int
-    start: int
-    len: int
-    used: int
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -40,17 +28,6 @@ class RtRefcount:
     len: int
     refcount: int
     cow: bool
-
-
-def groups(fs: Handle) -> list[RtGroup]:
-    section, s = c.xfslens_realtime_info(), c.xfslens_group()
-    call("get_realtime_info", fs, ctypes.byref(section))
-
-    def group(number: int) -> RtGroup:
-        call("get_group", fs, c.XFSLENS_RT_GROUP + number, ctypes.byref(s))
-        return RtGroup(number=number, start=s.start, len=s.len, used=s.used)
-
-    return [group(number) for number in range(section.group_count)]
 
 
 def mapping(s: c.xfslens_mapping) -> RtMapping:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from uuid import UUID
 
-from ._errors import Place
+from ._errors import Error, Place
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -26,6 +26,13 @@ class Info:
     partition: int | None
     metadump: bool
     replayed: bool = False
+    volume: str | None = None
+    obfuscated: bool = False
+    superblock_ag: int = 0
+    rt_extent_blocks: int = 0
+    rt_group_count: int = 0
+    rt_group_blocks: int = 0
+    rt_start: int | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -95,6 +102,33 @@ class FreeExtent:
     ag: int
     start: int
     len: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class InodeChunk:
+    """64 inodes from `start_ino`, which counts within the AG. `present` and `free` have a bit for each."""
+
+    ag: int
+    start_ino: int
+    present: int
+    free: int
+    free_count: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Loss:
+    """Bytes of a file that could not be read, and why."""
+
+    bytes: range
+    cause: Error
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Salvaged:
+    """Some of a file's contents, with zeros for what is `lost`."""
+
+    data: bytes
+    lost: tuple[Loss, ...]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -182,6 +216,16 @@ class UsageReport:
     rows: tuple[Usage, ...]
     total: Usage
     by_refcount: dict[int, int]
+    gaps: tuple[Error, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SharedRange:
+    """`len` bytes that a file has at `offset`, and another reads from the same place at `other_offset`."""
+
+    offset: int
+    len: int
+    other_offset: int
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -190,6 +234,7 @@ class Sharer:
 
     ino: int
     bytes: int
+    ranges: tuple[SharedRange, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -7,10 +7,11 @@ from os import fsdecode
 from typing import TYPE_CHECKING
 
 from . import _header as c
+from ._file_object import FileObjects
 from ._iterator import Reading, Records, answer
-from ._library import Handle, StrPath, c_path, call
+from ._library import StrPath, c_path, new_handle
 from ._monitor import OnProgress, monitor
-from ._open import Options, c_options
+from ._options import Options, c_options
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -47,7 +48,8 @@ def volumes(
     image: StrPath, *, scan: bool = False, progress: OnProgress = None, **options: "Unpack[Options]"
 ) -> Records[Volume]:
     """List a disk and all that lies on it. With `scan`, also read all of it for filesystems that no table names."""
-    found, flags = ctypes.c_void_p(), c.XFSLENS_VOLUMES_SCAN * bool(scan)
+    files, flags = FileObjects(), c.XFSLENS_VOLUMES_SCAN * bool(scan)
+    given = ctypes.byref(c_options(options, files))
     with monitor(progress) as watched:
-        call("volumes", c_path(image), ctypes.byref(c_options(options)), flags, watched, ctypes.byref(found))
-    return answer(Handle(found, "iter_free", None), Reading("volumes", c.xfslens_volume, volume))
+        found = new_handle("volumes", c_path(image), given, flags, watched, memory=files.to_keep())
+    return answer(found, Reading("volumes", c.xfslens_volume, volume))

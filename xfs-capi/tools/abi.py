@@ -66,27 +66,24 @@ def layouts(release: Path) -> dict[str, tuple[int, dict[str, int]]]:
     return found
 
 
-def without_growth(text: str, release: Path) -> tuple[str, list[str]]:
+def without_growth(header_path: Path, release: Path) -> tuple[str, list[str]]:
     """The header without the fields that structs may gain, and what must hold for the real one.
 
     abidiff would take them for changes. A struct that starts with its size may grow at its end. Any other
     may give reserved space a meaning, as long as it keeps its size and no released field moves.
     """
-    claims = []
-    for name, (size, offsets) in layouts(release).items():
-        if not (found := re.search(rf"(?s)\nstruct {name} \{{\n(.*?)\n\}};", text)):
+    text, claims, released = header_path.read_text(), [], layouts(release)
+    for struct in header.read(header_path).structs:
+        size, offsets = released.get(struct.name, (0, {}))
+        declared = {field.name: field.code for field in header.fields(struct)}
+        if not offsets or declared.keys() == offsets.keys():
             continue
-        declarations = re.sub(r"(?s)/\*.*?\*/", "", found[1]).split(";")[:-1]
-        fields = {re.findall(r"\(\*(\w+)\)|(\w+)(?:\[\w+\])?$", it)[0]: it for it in declarations}
-        named = {callback or plain: it for (callback, plain), it in fields.items()}
-        if named.keys() == offsets.keys():
-            continue
-        is_extensible = next(iter(named.values())).split() == ["size_t", "size"]
-        claims += [f"offsetof(struct {name}, {it}) == {at}" for it, at in offsets.items() if it != "reserved"]
-        claims.append(f"sizeof(struct {name}) {'>=' if is_extensible else '=='} {size}")
-        named["reserved"] = reserved_of(name, release)
-        kept = "".join(f"{named[field]};" for field in offsets if field in named)
-        text = text.replace(found[0], f"\nstruct {name} {{{kept}\n}};")
+        is_extensible = declared.get("size") == "size_t size"
+        claims += [f"offsetof(struct {struct.name}, {it}) == {at}" for it, at in offsets.items() if it != "reserved"]
+        claims.append(f"sizeof(struct {struct.name}) {'>=' if is_extensible else '=='} {size}")
+        declared["reserved"] = reserved_of(struct.name, release)
+        kept = "".join(f"    /**\n     * Released.\n     */\n    {declared[it]};\n" for it in offsets if it in declared)
+        text = text.replace(f"struct {struct.name} {{\n{struct.code}", f"struct {struct.name} {{\n{kept}")
     return text, claims
 
 
@@ -104,7 +101,7 @@ def reserved_of(struct: str, release: Path) -> str:
 
 
 def compare_with(release: Path, header_path: Path) -> tuple[int, str]:
-    text, claims = without_growth(header_path.read_text(), release)
+    text, claims = without_growth(header_path, release)
     source = header_path.read_text() + "".join(f'_Static_assert({claim}, "{claim}");\n' for claim in claims)
     compiler = [*os.environ.get("CC", "cc").split(), "-fsyntax-only", "-xc", "-"]
     compiled = subprocess.run(compiler, input=source, stderr=subprocess.PIPE, text=True, check=False)

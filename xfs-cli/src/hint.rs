@@ -18,6 +18,7 @@ pub fn hinted(message: impl Display, hint: Option<&Hint>) -> String {
         Some(Hint::AsRtdev) => ": give it as --rtdev, beside the data device",
         Some(Hint::AsLogdev) => ": give it as --logdev, beside the data device",
         Some(Hint::Replace) => " (--force replaces it)",
+        Some(Hint::Recover) => "; `recover` on IMAGE believes the trees instead",
         _ => "",
     };
     format!("{message}{advice}")

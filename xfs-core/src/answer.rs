@@ -4,6 +4,7 @@
 
 use std::fmt;
 
+use crate::addr::Ino;
 use crate::error::{Error, Result};
 use crate::hint::Hint;
 
@@ -63,15 +64,25 @@ pub struct Warning {
     kind: WarningKind,
     message: String,
     hint: Option<Hint>,
+    ino: Option<Ino>,
 }
 
 impl Warning {
     pub(crate) fn new(kind: WarningKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string(), hint: None }
+        Self { kind, message: message.to_string(), hint: None, ino: None }
     }
 
     pub(crate) fn with_hint(self, hint: Hint) -> Self {
         Self { hint: Some(hint), ..self }
+    }
+
+    pub(crate) fn of_inode(self, ino: Ino) -> Self {
+        Self { ino: Some(ino), ..self }
+    }
+
+    /// The one inode that it is about, if there is one.
+    pub fn ino(&self) -> Option<Ino> {
+        self.ino
     }
 
     /// What it is about.
@@ -116,6 +127,11 @@ impl Caveats {
     /// Reasons for care that leave the answer whole.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// For warnings that a caller acts on one by one, so that none is dropped.
+    pub(crate) fn of_warnings(warnings: Vec<Warning>) -> Self {
+        Self { warnings, ..Self::default() }
     }
 
     pub(crate) fn is_partial(&self) -> bool {

@@ -33,4 +33,6 @@ pub enum Hint {
     AsLogdev,
     /// Let the output replace what is there: [`IfExists::Replace`](crate::IfExists::Replace).
     Replace,
+    /// [`recover`](crate::Filesystem::recover) the file from the input, which believes the rmap trees instead.
+    Recover,
 }

@@ -24,6 +24,7 @@ pub(crate) fn hinted(message: impl Display, hint: Option<&Hint>) -> String {
         Some(Hint::AsRtdev) => ": give it as `rtdev`, beside the data device",
         Some(Hint::AsLogdev) => ": give it as `logdev`, beside the data device",
         Some(Hint::Replace) => " (`XFSLENS_OUTPUT_REPLACE` replaces it)",
+        Some(Hint::Recover) => "; `xfslens_recover()` on the input believes the trees instead",
         _ => "",
     };
     format!("{message}{advice}")

@@ -41,14 +41,14 @@ pub const XFSLENS_WARNING_UNKNOWN_SIZE: u32 = 14;
 pub const XFSLENS_WARNING_REPLAY: u32 = 15;
 /// A device was given that the filesystem has no use for.
 pub const XFSLENS_WARNING_IGNORED: u32 = 16;
-/// The evidence about a file disagreed, so a rebuild may have changed it. The message names its inode.
+/// The evidence about a file disagreed, so a rebuild may have changed it.
 pub const XFSLENS_WARNING_CONFLICT: u32 = 17;
 /// An array or a volume lacks a member or has a stale one, or the image holds another XFS too.
 pub const XFSLENS_WARNING_VOLUME: u32 = 18;
 /// A copy of files lacks something that the destination or the user's rights do not allow.
 pub const XFSLENS_WARNING_NOT_PRESERVED: u32 = 19;
 /// A ddrescue map counts from another byte in the disk than in its copy.
-pub const XFSLENS_WARNING_SHIFTED_MAP: u32 = 30;
+pub const XFSLENS_WARNING_SHIFTED_MAP: u32 = 22;
 
 static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_DIRTY_LOG, WarningKind::DirtyLog),
@@ -81,7 +81,9 @@ pub struct xfslens_warning {
     /// An `XFSLENS_WARNING_` constant.
     pub kind: u32,
     /// Zero.
-    pub reserved: [u32; 5],
+    pub reserved: [u32; 3],
+    /// The one inode that it is about, or 0.
+    pub ino: u64,
 }
 
 impl xfslens_warning {
@@ -89,7 +91,8 @@ impl xfslens_warning {
         Self {
             message: loans.lend(hinted(&warning, warning.hint())),
             kind: KINDS.number(warning.kind()),
-            reserved: [0; 5],
+            reserved: [0; 3],
+            ino: warning.ino().map_or(0, |ino| ino.0),
         }
     }
 }

@@ -1,4 +1,4 @@
-use xfs_core::{Conflict, ConflictKind, Filesystem, Fork};
+use xfs_core::{Fork, Warning};
 
 use crate::args::{ImageArgs, OutArgs};
 use crate::console::Console;
@@ -34,7 +34,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
             None => fs.rebuild(output, if_exists, monitor),
         })
     })?;
-    warn_of(&rebuilt.conflicts, &fs, console)?;
+    warn_of(rebuilt.caveats().warnings(), console);
     let inodes_with = |wanted: Fork| {
         let forks = rebuilt.forks.iter().filter(|&&(_, fork)| fork == wanted);
         Value::List(forks.map(|(ino, _)| ino.0.into()).collect())
@@ -50,19 +50,10 @@ pub fn run(args: Args, console: &mut Console) -> Result {
     ])
 }
 
-fn warn_of(conflicts: &[Conflict], fs: &Filesystem, console: &Console) -> Result {
+fn warn_of(conflicts: &[Warning], console: &Console) {
     let (shown, others) = conflicts.split_at(conflicts.len().min(MAX_CONFLICTS_SHOWN));
-    // The number will do for a file whose path the damage hides.
-    let (names, _) = console.watch(|monitor| fs.names(shown.iter().map(|it| it.ino), monitor))?.into_parts();
-    for conflict in shown {
-        let path = names.iter().find(|names| names.ino == conflict.ino).and_then(|names| names.paths.first());
-        let path = path.map_or(String::new(), |path| format!("{}: ", String::from_utf8_lossy(path)));
-        let is_overruled = conflict.kind == ConflictKind::InodeBelieved;
-        let hint = if is_overruled { "; `recover` on IMAGE believes the trees instead" } else { "" };
-        console.warn(format_args!("{path}{conflict}{hint}"));
-    }
+    console.warn_of(shown);
     if !others.is_empty() {
         console.warn(format_args!("{} more are listed under `conflicts`", others.len()));
     }
-    Ok(())
 }

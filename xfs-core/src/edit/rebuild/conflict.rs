@@ -13,6 +13,7 @@ use super::survey::{Damage, ForkId, Survey, fork_of};
 use super::witness::OldRmap;
 use crate::addr::{AgBlock, Ino};
 use crate::analysis::{Positions, refcounts_of};
+use crate::answer::{Warning, WarningKind};
 use crate::btree::{Tree, TreeKind};
 use crate::edit::group::blocks_of;
 use crate::edit::runs::Runs;
@@ -20,12 +21,14 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::format::features::Feature;
 use crate::format::geometry::Geometry;
 use crate::format::inode::Fork;
-use crate::fs::{Ag, Filesystem};
+use crate::fs::{Ag, Filesystem, printable};
+use crate::hint::Hint;
+use crate::monitor::Monitor;
 use crate::trees::free_space::FreeExtent;
 use crate::trees::rmap::RmapRecord;
 
 /// A fork whose contents may not be what they were before the damage. Displays as one line for people.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Conflict {
     /// Its inode.
@@ -34,6 +37,25 @@ pub struct Conflict {
     pub fork: Fork,
     /// What the evidence was, and what was made of it.
     pub kind: ConflictKind,
+    /// The inode's first path, unless the damage hides it.
+    pub path: Option<Vec<u8>>,
+}
+
+impl Conflict {
+    pub(super) fn warning(&self) -> Warning {
+        let warning = Warning::new(WarningKind::Conflict, self).of_inode(self.ino);
+        if self.kind == ConflictKind::InodeBelieved { warning.with_hint(Hint::Recover) } else { warning }
+    }
+}
+
+/// Gives each of `conflicts` its path.
+pub(super) fn name(conflicts: &mut [Conflict], fs: &Filesystem, monitor: &mut Monitor<'_>) -> Result<()> {
+    let (names, _) = fs.names(conflicts.iter().map(|conflict| conflict.ino), monitor)?.into_parts();
+    for conflict in conflicts {
+        let found = names.binary_search_by_key(&conflict.ino, |names| names.ino).ok();
+        conflict.path = found.and_then(|index| names[index].paths.first().cloned());
+    }
+    Ok(())
 }
 
 /// How a [`Conflict`] was settled.
@@ -62,6 +84,9 @@ impl fmt::Display for Conflict {
                 "the inode maps blocks that were listed as free or as another's, and was believed"
             }
         };
+        if let Some(path) = &self.path {
+            write!(f, "{}: ", printable(path))?;
+        }
         write!(f, "{part} of inode {}: {story}", self.ino)
     }
 }

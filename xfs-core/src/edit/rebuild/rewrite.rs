@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use super::conflict::{Conflict, ConflictKind, Objections};
+use super::conflict::{self, Conflict, ConflictKind, Objections};
 use super::survey::{Damage, Survey, fork_of};
 use super::witness::{self, OldRmap, RebuiltFork};
 use crate::addr::Ino;
 use crate::analysis::{Mapping, refcounts_of};
-use crate::answer::{Caveats, WarningKind};
+use crate::answer::Caveats;
 use crate::btree::Blueprint;
 use crate::device::IfExists;
 use crate::edit::group::Group;
@@ -37,11 +37,9 @@ pub struct Rebuilt {
 }
 
 impl Rebuilt {
-    /// The first thousand [`conflicts`](Self::conflicts), as warnings.
+    /// The [`conflicts`](Self::conflicts), as warnings.
     pub fn caveats(&self) -> Caveats {
-        let mut caveats = Caveats::default();
-        self.conflicts.iter().for_each(|conflict| caveats.warn(WarningKind::Conflict, conflict));
-        caveats
+        Caveats::of_warnings(self.conflicts.iter().map(Conflict::warning).collect())
     }
 }
 
@@ -92,7 +90,8 @@ impl Filesystem {
         survey.damaged.extend(outvoted.into_iter().flatten().map(|fork| (fork, Damage::Lost)));
         Objections::expect_no_stray_extent(&objections, &survey, self.geometry())?;
         let recalled = witness::recall(self, &survey)?;
-        let conflicts = conflicts(&objections, &recalled, &survey);
+        let mut conflicts = conflicts(&objections, &recalled, &survey);
+        conflict::name(&mut conflicts, self, monitor)?;
 
         let Survey { mut mappings, damaged, .. } = survey;
         let drop_damaged = |mappings: &mut Vec<Vec<RmapRecord>>| {
@@ -155,7 +154,7 @@ fn conflicts(objections: &[Objections], recalled: &[RebuiltFork], survey: &Surve
     all.sort_unstable();
     all.dedup_by_key(|(fork, _)| *fork);
     let fork = |attr| if attr { Fork::Attr } else { Fork::Data };
-    all.into_iter().map(|((ino, attr), kind)| Conflict { ino, fork: fork(attr), kind }).collect()
+    all.into_iter().map(|((ino, attr), kind)| Conflict { ino, fork: fork(attr), kind, path: None }).collect()
 }
 
 impl RebuiltFork {
