@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use xfs_core::{ByteRanges, OpenOptions};
 use xfs_volumes::Formats;
 
-use super::image::HEADING;
 use super::rescue::unrescued;
 use crate::console::Console;
 use crate::failure::{Failure, Result};
+
+pub(super) const HEADING: &str = "Opening the image";
 
 #[derive(clap::Args)]
 #[group(skip)]

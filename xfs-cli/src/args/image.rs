@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use xfs_core::{ByteRanges, Filesystem, OpenOptions};
 
-use super::disks::DiskArgs;
+use super::disks::{DiskArgs, HEADING};
 use super::{range, rescue};
 use crate::console::Console;
 use crate::failure::{Failure, Result};
@@ -112,8 +112,6 @@ pub struct OpenArgs {
     #[arg(long, value_name = "BYTES", default_value = "256M", help_heading = HEADING, value_parser = range::bytes)]
     cache: u64,
 }
-
-pub(super) const HEADING: &str = "Opening the image";
 
 impl OpenArgs {
     /// The options, and the bytes of `image` that were not rescued.

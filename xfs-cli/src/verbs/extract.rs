@@ -14,7 +14,7 @@ use crate::output::{Value, human_size};
 /// Copy files out, into a folder or a tar archive
 #[derive(clap::Args)]
 #[command(
-    after_help = "It keeps what cp -a keeps, reads in disk order, and goes on after damage. Each file that is
+    after_help = "It keeps what cp -a keeps, reads in disk order, and goes on after damage. Each file that is \
 not whole is named with its missing bytes, and the status is then 2. A run that was cut off can be repeated.
 
 Examples:

@@ -10,8 +10,8 @@ const MAX_CONFLICTS_SHOWN: usize = 100;
 /// Write damaged free-space, rmap, refcount and extent trees anew, in a new image
 #[derive(clap::Args)]
 #[command(
-    after_help = "The AGs' trees are made from the inodes, and a file's extent tree from the rmap trees. Where what
-survives is not enough to be sure, or other damage would remain, nothing is written. A file about which the
+    after_help = "The AGs' trees are made from the inodes, and a file's extent tree from the rmap trees. Where what \
+survives is not enough to be sure, or other damage would remain, nothing is written. A file about which the \
 evidence disagrees is named in a warning.
 
 Example:

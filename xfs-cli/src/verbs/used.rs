@@ -11,7 +11,7 @@ use crate::output::human_size;
 /// Write a ddrescue domain map of all that a faithful copy needs
 #[derive(clap::Args)]
 #[command(
-    after_help = "Positions count bytes from the start of IMAGE. Only what the filesystem surely lists as free is left out, so
+    after_help = "Positions count bytes from the start of IMAGE. Only what the filesystem surely lists as free is left out, so \
 partition tables and other partitions are kept. With --json, the rows are the ranges to copy.
 
 Examples:

@@ -58,7 +58,8 @@ impl Device for File {
     }
 }
 
-/// Follows a read that failed with `cause`. It also serves a descriptor that came with `O_DIRECT` set.
+/// Repeats with `O_DIRECT` a read that failed with `cause`. This also serves a descriptor that was opened
+/// with `O_DIRECT`, on which an unaligned read fails.
 #[cold]
 fn read_again(file: &File, buffer: &mut [u8], offset: u64, cause: io::Error) -> io::Result<()> {
     if cause.kind() == io::ErrorKind::UnexpectedEof {
@@ -76,7 +77,8 @@ pub(super) fn drop_page_cache(file: &File) {
     }
 }
 
-/// A block device that is spared needless tries: a failing disk takes seconds over each, and wears.
+/// A block device. It avoids repeating a read that is known to fail: a failing disk takes seconds over each
+/// try, and gets worse.
 struct BlockDevice {
     file: File,
     /// The start and end of the latest read that the page cache failed. Smaller reads within it are

@@ -1,4 +1,5 @@
-//! A sparse copy of parts of an image, and other help with output files.
+//! Copying parts of the input to an output file, on all threads, leaving zeros as holes; and other help with
+//! output files.
 
 use std::ops::Range;
 use std::os::unix::fs::FileExt;

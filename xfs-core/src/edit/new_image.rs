@@ -1,4 +1,5 @@
-//! The new image: what an edit has written, over what the input holds.
+//! [`NewImage`], the output of an edit. It reads as the input with the edit's writes laid over it. When it is
+//! finished the rest of the input is copied in, and it takes its name only if it passes the check.
 
 use std::io;
 use std::ops::Range;
@@ -17,7 +18,7 @@ use crate::error::Result;
 use crate::fs::Filesystem;
 use crate::monitor::Monitor;
 
-/// Bytes that are not to come from the input.
+/// Why some bytes are not to come from the input.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Override {
     Written,

@@ -1,4 +1,5 @@
-//! From a set of attributes to the bytes of an attribute fork.
+//! Encoding a whole attribute fork from a set of attributes. `edit/` writes a fork anew rather than insert into
+//! its dabtree, as when it finishes an attribute intent (ATTRI).
 //!
 //! ```text
 //! fork offset 0:  | root node | further nodes, level by level | leaves | remote values |

@@ -146,7 +146,7 @@ pub(crate) fn entries_at(header_size: usize, v5: bool) -> usize {
     info_size(v5) + header_size + if v5 { 4 } else { 0 }
 }
 
-/// Heads a new block whose entries are in place, and on v5 gives it its checksum. A missing sibling is 0.
+/// Writes the header of a new block whose entries are in place, and on v5 its checksum. A missing sibling is 0.
 pub(crate) fn seal(
     block: &mut [u8],
     role: Role,

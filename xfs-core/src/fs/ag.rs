@@ -5,7 +5,6 @@ use std::fmt;
 use std::sync::OnceLock;
 
 use super::filesystem::{AgCache, Filesystem, get_or_try_init};
-use super::group::{Group, GroupKind};
 use crate::addr::{AgBlock, AgNumber};
 use crate::btree::{Link, Tree, TreeKind, TreeOwner, Walk};
 use crate::error::{Error, ErrorKind, Place, Result, Structure};
@@ -13,13 +12,13 @@ use crate::format::ag::{AGF_SECTOR, AGFL_SECTOR, AGI_SECTOR, Agf, Agfl, Agi};
 use crate::format::features::Feature;
 use crate::trees::free_space::{Bno, Cnt};
 use crate::trees::inodes::{Finobt, Inobt};
-use crate::trees::refcount::{Pieces, Refcount};
+use crate::trees::refcount::Refcount;
 use crate::trees::rmap::Rmap;
 
 /// One allocation group. Damage in it does not affect what the others can answer.
 #[derive(Clone, Copy)]
 pub struct Ag<'fs> {
-    fs: &'fs Filesystem,
+    pub(super) fs: &'fs Filesystem,
     number: AgNumber,
     slot: &'fs OnceLock<Box<AgCache>>,
 }
@@ -83,20 +82,6 @@ impl<'fs> Ag<'fs> {
     #[inline]
     pub fn refcount(self) -> Result<&'fs Tree<Refcount>> {
         self.tree(&self.cache().refcount)
-    }
-
-    /// How many times `block` is held: 0 if it is free, 1 if it has one owner, more if it is shared.
-    pub fn refcount_of(self, block: AgBlock) -> Result<u32> {
-        self.as_group().refcount_of(block)
-    }
-
-    /// The `len` blocks from `start`, cut into shared and unshared pieces.
-    pub fn pieces(self, start: AgBlock, len: u32) -> Result<Pieces<'fs>> {
-        self.as_group().pieces(start, len)
-    }
-
-    pub(crate) fn as_group(self) -> Group<'fs> {
-        Group { fs: self.fs, kind: GroupKind::Ag(self) }
     }
 
     #[inline]

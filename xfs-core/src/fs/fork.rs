@@ -1,4 +1,5 @@
-//! The extents of an inode's forks, and reading metadata through them.
+//! An inode's data and attribute forks: the root of each one's extent map, a pass over all that it holds, and
+//! reading directory, attribute and symlink blocks through it.
 
 use super::inode::Inode;
 use crate::addr::{AgBlock, AgNumber, BlockAddr, FileBlock};

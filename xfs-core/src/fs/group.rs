@@ -134,6 +134,22 @@ impl<'fs> Group<'fs> {
     }
 }
 
+impl<'fs> Ag<'fs> {
+    /// How many times `block` is held: 0 if it is free, 1 if it has one owner, more if it is shared.
+    pub fn refcount_of(self, block: AgBlock) -> Result<u32> {
+        self.as_group().refcount_of(block)
+    }
+
+    /// The `len` blocks from `start`, cut into shared and unshared pieces.
+    pub fn pieces(self, start: AgBlock, len: u32) -> Result<Pieces<'fs>> {
+        self.as_group().pieces(start, len)
+    }
+
+    pub(crate) fn as_group(self) -> Group<'fs> {
+        Group { fs: self.fs, kind: GroupKind::Ag(self) }
+    }
+}
+
 impl fmt::Debug for Group<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Group").field(&self.number()).finish()

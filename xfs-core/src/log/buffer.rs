@@ -6,6 +6,7 @@
 use std::mem::offset_of;
 use std::ops::Range;
 
+use super::block_state::BufferState;
 use super::cancelled::BufferId;
 use super::inode::inspect_inode;
 use super::item::Item;
@@ -18,16 +19,6 @@ use crate::format::checksum;
 use crate::format::features::Feature;
 use crate::format::inode::{self, Dinode};
 use crate::format::log::{BlockHeader, BufferContent, BufferFormat};
-
-/// What is known of a v5 block that has a header.
-#[derive(Clone, Copy)]
-pub(super) enum BufferState {
-    /// No item has been applied yet. The block includes the transactions up to `lsn`. If its stored checksum
-    /// is wrong, that is kept with its offset, to tell later whether an item replaced the header.
-    OnDisk { lsn: Option<Lsn>, wrong_checksum: Option<(u16, [u8; 4])> },
-    /// This transaction was the last to change it.
-    Changed(Lsn),
-}
 
 impl Replay<'_> {
     pub(super) fn apply_buffer(&mut self, item: Item<'_>) -> Result<()> {

@@ -7,8 +7,9 @@ use std::mem::offset_of;
 
 use zerocopy::{FromZeros, IntoBytes};
 
+use super::block_state::BadChecksums;
 use super::item::Item;
-use super::replay::{BadChecksums, Replay};
+use super::replay::Replay;
 use crate::addr::{AgBlock, AgInode, AgNumber, Ino};
 use crate::error::{Error, Result, expect_eq, expect_within};
 use crate::format::bytes::{BASIC_BLOCK, Be32, expect_magic, put, view};

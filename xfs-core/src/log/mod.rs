@@ -32,6 +32,7 @@
 //! Both passes stream the log. Memory holds the open transactions, and each changed block once.
 
 mod bad_sectors;
+mod block_state;
 mod buffer;
 mod cancelled;
 mod growth;

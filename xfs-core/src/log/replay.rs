@@ -23,7 +23,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::buffer::BufferState;
+use super::block_state::{BadChecksums, BufferState};
 use super::cancelled::{BufferId, Cancelled};
 use super::intents::Intents;
 use super::item::Item;
@@ -224,21 +224,6 @@ impl Replay<'_> {
             }
         }
         Ok(bytes)
-    }
-}
-
-/// Counts the blocks and inodes whose checksum was wrong before the replay gave them a right one. That mends
-/// a torn write but can hide other damage, so the user is warned.
-#[derive(Default)]
-pub(super) struct BadChecksums {
-    count: u64,
-    first_byte: Option<u64>,
-}
-
-impl BadChecksums {
-    pub fn note(&mut self, byte: u64) {
-        self.count += 1;
-        self.first_byte.get_or_insert(byte);
     }
 }
 

@@ -64,7 +64,8 @@ impl Ring<'_> {
         self.unmount_at(head - len).iter().try_for_each(|(offset, bytes)| write(*offset, bytes))
     }
 
-    /// Padded as the kernel pads, which takes the head to be aligned. Like that of `mkfs.xfs`, it has no checksum.
+    /// An unmount record, padded to the log's stripe unit or sector, since the kernel expects an aligned head.
+    /// Like that of `mkfs.xfs`, it has no checksum.
     fn unmount_record(&self, position: u64) -> Vec<u8> {
         let (sb, version_2) = (&self.geometry.superblock, self.geometry.has(Feature::LogV2));
         let stripe = if version_2 { sb.logsunit.get().min(8 * BYTES_PER_HEADER) } else { 0 };

@@ -11,8 +11,9 @@ use xfs_core::Device;
 
 use super::Array;
 use super::device::{ArrayDevice, MemberUse};
-use super::layout::{Content, LINEAR, Layout, left_to_the_kernel, level_name};
+use super::layout::{LINEAR, Layout, level_name};
 use super::member::{DeviceRole, Member, Superblock};
+use super::place::{Content, left_to_the_kernel};
 use super::slot::{Slot, Source};
 use crate::problem::at;
 

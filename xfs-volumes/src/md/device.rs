@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use xfs_core::{Device, Layer, Role, Segment};
 
-use super::layout::{Content, Layout, Place};
+use super::layout::Layout;
+use super::place::{Content, Place};
 use super::rebuild::rebuild;
 use super::slot::Slot;
 use crate::problem::at;

@@ -4,9 +4,10 @@ use std::io;
 
 use super::member::Shape;
 use super::parity::Parity;
+use super::place::{Content, Place, left_to_the_kernel};
 use super::raid0::Zones;
 use super::raid10::Raid10;
-use crate::problem::{damaged, unsupported};
+use crate::problem::damaged;
 
 pub(super) const LINEAR: i32 = -1;
 
@@ -21,29 +22,6 @@ pub(super) enum Layout {
     Raid10(Raid10),
     /// RAID 4, 5 and 6.
     Parity(Parity),
-}
-
-/// Where some consecutive bytes of the array lie.
-#[derive(Clone, Copy)]
-pub(super) struct Place {
-    pub slot: usize,
-    pub offset: u64,
-    pub len: u64,
-}
-
-/// What some consecutive bytes of a slot are.
-pub(super) enum Content {
-    /// The array's bytes from this offset.
-    Data(u64),
-    Parity,
-    Unused,
-}
-
-/// The error for an array that only the kernel reads. `why` completes "it".
-pub(super) fn left_to_the_kernel(why: &str) -> io::Error {
-    unsupported(format!(
-        "it {why}: run `mdadm --assemble --readonly /dev/md0 DEVICE...` with all its members, then read /dev/md0"
-    ))
 }
 
 pub(super) fn level_name(level: i32) -> String {

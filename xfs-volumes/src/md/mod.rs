@@ -10,6 +10,7 @@ mod galois;
 mod layout;
 mod member;
 mod parity;
+mod place;
 mod raid0;
 mod raid10;
 mod rebuild;

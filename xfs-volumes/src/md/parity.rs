@@ -12,8 +12,8 @@
 
 use std::io;
 
-use super::layout::{Content, Place};
 use super::member::Shape;
+use super::place::{Content, Place};
 use crate::problem::damaged;
 use crate::striping::Striping;
 

@@ -12,8 +12,8 @@
 
 use std::io;
 
-use super::layout::{Content, Place, left_to_the_kernel};
 use super::member::Shape;
+use super::place::{Content, Place, left_to_the_kernel};
 use crate::problem::unsupported;
 use crate::striping::Striping;
 

@@ -1,4 +1,4 @@
-//! A virtual disk of any format as a device: it asks the format's [`Map`](super::map::Map) for runs, and
+//! A virtual disk of any format as a device: it asks the format's [`Map`] for runs, and
 //! reads them from the image, its backing files or the decompressor.
 
 use std::io;
@@ -9,10 +9,18 @@ use xfs_core::{Device, Layer};
 
 use super::compressed::{self, Job};
 use super::image::Image;
-use super::map::{Content, Layout, Run};
+use super::map::{Content, Map, Run};
 
 /// How much of a hint is followed. Its tables have to be read first, which must not take long.
 const MAX_PREFETCH: u64 = 256 << 20;
+
+/// An image whose headers have been read.
+pub(super) struct Layout {
+    /// The length of the disk in bytes.
+    pub size: u64,
+    pub map: Box<dyn Map>,
+    pub backing: Option<Backing>,
+}
 
 pub(super) struct Disk {
     name: &'static str,

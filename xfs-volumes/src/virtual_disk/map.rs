@@ -3,16 +3,7 @@
 use std::io;
 
 use super::compressed::Cluster;
-use super::disk::Backing;
 use super::image::Image;
-
-/// An image whose headers have been read.
-pub(super) struct Layout {
-    /// The length of the disk in bytes.
-    pub size: u64,
-    pub map: Box<dyn Map>,
-    pub backing: Option<Backing>,
-}
 
 pub(super) trait Map: Send + Sync {
     /// The run that starts at `offset`, which is within the disk. It is never empty, and may pass the disk's end.

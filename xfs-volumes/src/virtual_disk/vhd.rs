@@ -9,8 +9,9 @@ use xfs_core::Device;
 use zerocopy::big_endian::{U32, U64};
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
+use super::disk::Layout;
 use super::image::{Image, Table};
-use super::map::{Content, Flat, Layout, Map, Run};
+use super::map::{Content, Flat, Map, Run};
 use super::opener::Opener;
 
 pub(super) const MAGIC: &[u8] = b"conectix";

@@ -1,4 +1,5 @@
-//! The course of a rebuild.
+//! The steps of a rebuild, in order: survey the inodes, compare them with the old trees, recover damaged
+//! forks from the rmapbt, and write those forks and every AG's trees.
 
 use std::path::Path;
 
@@ -99,7 +100,8 @@ impl Filesystem {
                 records.retain(|record| fork_of(record).is_none_or(|fork| !damaged.contains_key(&fork)));
             }
         };
-        // The recalled extents count towards the space in use. Writing their forks lists them again.
+        // The recovered extents must count as space in use now. They are dropped again below, since writing
+        // their forks adds them back.
         drop_damaged(&mut mappings);
         for (ag, record) in recalled.iter().flat_map(RebuiltFork::mappings).filter_map(Mapping::to_record) {
             mappings[ag.0 as usize].push(record);
@@ -143,7 +145,8 @@ impl Filesystem {
     }
 }
 
-/// One for each fork: the objections to those that stay, and the inode's to those that are recalled.
+/// One conflict for each fork: where the old trees contradict one that is kept, or the inode one that is
+/// rebuilt.
 fn conflicts(objections: &[Objections], recalled: &[RebuiltFork], survey: &Survey) -> Vec<Conflict> {
     let raised = objections.iter().flat_map(|ag| &ag.forks).copied();
     let overruled = recalled.iter().filter(|fork| fork.overrules);

@@ -6,8 +6,8 @@
 
 use std::collections::BTreeMap;
 
+use super::changed_inode::ChangedInode;
 use super::finish::Finisher;
-use super::inodes::ChangedInode;
 use crate::addr::Ino;
 use crate::edit::fork_map::ForkMap;
 use crate::error::{Error, Result, Structure};

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::inodes::ChangedInode;
+use super::changed_inode::ChangedInode;
 use super::rt_space::RtSpace;
 use crate::addr::{AgNumber, Ino, RtGroupNumber};
 use crate::edit::runs::Runs;

@@ -1,8 +1,8 @@
-//! The inodes that intents change. Each is held in memory with editable fork maps, and written once at the
-//! end.
+//! Changing the inodes that intents name, and writing each once at the end.
 
 use std::collections::btree_map::Entry;
 
+use super::changed_inode::ChangedInode;
 use super::finish::Finisher;
 use crate::addr::Ino;
 use crate::analysis::Mapping;
@@ -10,30 +10,8 @@ use crate::edit::fork_map::{ForkMap, Placement, extents_of};
 use crate::edit::runs::Runs;
 use crate::error::{Error, Result, Structure, expect_eq};
 use crate::format::inode::{Fork, ForkFormat};
-use crate::fs::Inode;
-use crate::log::step::AttrChange;
 
 pub(super) const FORKS: [Fork; 2] = [Fork::Data, Fork::Attr];
-
-pub(super) struct ChangedInode {
-    /// Its size and flags are kept up to date; the forks wait.
-    pub bytes: Vec<u8>,
-    /// The maps of the forks that change.
-    pub maps: [Option<ForkMap>; 2],
-    pub attr_changes: Vec<AttrChange>,
-    realtime: bool,
-}
-
-impl ChangedInode {
-    pub fn new(inode: &Inode<'_>) -> Self {
-        let (bytes, realtime) = (inode.bytes().to_vec(), inode.is_realtime());
-        Self { bytes, maps: [None, None], attr_changes: Vec::new(), realtime }
-    }
-
-    pub fn is_realtime(&self, fork: Fork) -> bool {
-        self.realtime && fork == Fork::Data
-    }
-}
 
 impl Finisher<'_> {
     /// An inode as the steps so far have left it. It must have `generation`, if the intent gives one.

@@ -14,6 +14,7 @@
 //! Only the groups whose blocks change owners are read.
 
 mod attributes;
+mod changed_inode;
 mod counters;
 mod exchange;
 mod finish;

@@ -3,8 +3,9 @@
 
 use std::collections::BTreeSet;
 
+use super::changed_inode::ChangedInode;
 use super::finish::Finisher;
-use super::inodes::{ChangedInode, FORKS};
+use super::inodes::FORKS;
 use crate::addr::AgInode;
 use crate::edit::file::core_mut;
 use crate::edit::fork_map::ForkMap;

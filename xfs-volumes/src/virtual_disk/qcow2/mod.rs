@@ -11,8 +11,9 @@ use std::io;
 use zerocopy::big_endian::U64;
 
 use super::compressed::Cluster;
+use super::disk::Layout;
 use super::image::{Image, Table};
-use super::map::{Content, Layout, Map, Run};
+use super::map::{Content, Map, Run};
 use super::opener::Opener;
 use header::Header;
 

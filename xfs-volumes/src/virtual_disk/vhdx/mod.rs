@@ -14,8 +14,9 @@ use std::sync::Arc;
 use xfs_core::Device;
 use zerocopy::little_endian::U64;
 
+use super::disk::Layout;
 use super::image::{Image, Table};
-use super::map::{Content, Layout, Map, Run};
+use super::map::{Content, Map, Run};
 use super::opener::Opener;
 use header::{Header, Regions};
 use metadata::Geometry;

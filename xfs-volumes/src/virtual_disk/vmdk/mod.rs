@@ -7,9 +7,9 @@ mod sparse;
 
 use std::io;
 
-use super::disk::Backing;
+use super::disk::{Backing, Layout};
 use super::image::{CONVERT, Image};
-use super::map::{Content, Flat, Layout, Map, Run};
+use super::map::{Content, Flat, Map, Run};
 use super::opener::Opener;
 use descriptor::{Descriptor, ExtentKind, ExtentLine};
 use sparse::Sparse;
