@@ -12,22 +12,19 @@ from . import images, libxfs
 from .host import ROOT, TARGET, Failure, build_release, mounted, progress, run
 from .table import Table, figure, times
 
-TWO_THREAD_TARGET = 1.8
-
 
 @dataclass(frozen=True)
 class Case:
     work: str
     image: images.Image
-    target: float
 
 
 CASES = {
-    "rmap-point": Case("point", images.MANY, 20),
-    "rmap-shared": Case("point", images.BACKUPS, 10),
-    "rmap-scan": Case("scan", images.BACKUPS, 5),
-    "refcount": Case("refcount", images.BACKUPS, 3),
-    "bmap": Case("bmap", images.BACKUPS, 2),
+    "rmap-point": Case("point", images.MANY),
+    "rmap-shared": Case("point", images.BACKUPS),
+    "rmap-scan": Case("scan", images.BACKUPS),
+    "refcount": Case("refcount", images.BACKUPS),
+    "bmap": Case("bmap", images.BACKUPS),
 }
 
 
@@ -40,9 +37,9 @@ class Result:
 
     name: str
     peer: str
-    target: float
     ratio: float
     single_ratio: float
+    iterator_ratio: float | None
     tree_records: float
     answer_records: float
     xfslens_ns: float
@@ -53,6 +50,7 @@ class Result:
     floor_two_threads: float | None = None
     miss_ns: float | None = None
     batched_ns: float | None = None
+    iterator_ns: float | None = None
     batched_two_threads: float | None = None
     xfslens_two_threads: float | None = None
     xfslens_cold_blocks: float | None = None
@@ -94,7 +92,8 @@ def measure(name: str, queries: int, runs: int, kernel: bool) -> Result:
 
     quickest = "batched_ns" if "batched_ns" in samples else "xfslens_ns"
     peer = f"libxfs {libxfs.library().version}"
-    return Result(name, peer, case.target, ratio(quickest), ratio("xfslens_ns"), **medians)
+    by_iterator = ratio("iterator_ns") if "iterator_ns" in samples else None
+    return Result(name, peer, ratio(quickest), ratio("xfslens_ns"), by_iterator, **medians)
 
 
 def row(result: Result) -> list[str]:
@@ -105,24 +104,24 @@ def row(result: Result) -> list[str]:
         "-" if None in cold else " : ".join(f"{blocks:.1f}" for blocks in cold),
         *(figure(value, "ns") for value in (result.floor_ns, result.getfsmap_ns, result.libxfs_ns)),
         f"{figure(result.batched_ns, 'ns')} batched" if result.batched_ns else figure(result.xfslens_ns, "ns"),
-        f"{result.target:g}",
         times(result.ratio),
     ]
 
 
 def single_row(result: Result) -> list[str]:
     nanoseconds = (result.miss_ns, result.libxfs_ns, result.xfslens_ns)
-    return [f"single/{result.name}", *(figure(value, "ns") for value in nanoseconds), times(result.single_ratio)]
+    cells = [*(figure(value, "ns") for value in nanoseconds), times(result.single_ratio)]
+    return [f"single/{result.name}", *cells, times(result.iterator_ratio) if result.iterator_ratio else "-"]
 
 
 def thread_row(result: Result) -> list[str]:
     gains = (result.floor_two_threads, result.batched_two_threads, result.xfslens_two_threads)
-    return [f"threads/{result.name}", f"{TWO_THREAD_TARGET:g}", *(f"{gain:.2f}x" if gain else "-" for gain in gains)]
+    return [f"threads/{result.name}", *(f"{gain:.2f}x" if gain else "-" for gain in gains)]
 
 
 def tables(results: list[Result]) -> list[Table]:
     peer = results[0].peer
-    header = ["Case", "Records", "Cold blocks", "Floor", "GETFSMAP", peer, "xfslens", "Target", "Faster"]
+    header = ["Case", "Records", "Cold blocks", "Floor", "GETFSMAP", peer, "xfslens", "Faster"]
     caption = "Time for each query, or each record of a scan. Blocks read by a cold query are ours : libxfs's."
     for result in results:
         if result.xfslens_cpu_ns:
@@ -131,12 +130,12 @@ def tables(results: list[Result]) -> list[Table]:
         Table(caption, header, [row(result) for result in results]),
         Table(
             "The batched cases again, with one query in each call.",
-            ["Case", "One cache miss", peer, "xfslens", "Faster"],
+            ["Case", "One cache miss", peer, "xfslens", "Faster", "Through an iterator"],
             [single_row(result) for result in results if result.batched_ns],
         ),
         Table(
             "Throughput of two threads on one handle, against one thread. The floor's search is there for scale.",
-            ["Case", "Target", "Floor", "Batched", "Single"],
+            ["Case", "Floor", "Batched", "Single"],
             [thread_row(result) for result in results if result.xfslens_two_threads],
         ),
     ]

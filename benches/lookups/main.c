@@ -87,7 +87,7 @@ static void compare_lookups(struct subject *subject, size_t side_count, size_t r
 	struct workload load = draw_workload(subject, work, count, SEED);
 	struct runner flat = floor_runner(&load, "floor", search_flat_keys, load.keys);
 	struct runner miss = floor_runner(&load, "miss", follow_chain, random_chain(load.tree_records, SEED));
-	struct runner runners[SIDES], batched;
+	struct runner runners[SIDES], batched, iterated;
 	void *shared;
 
 	open_and_confirm(&load, subject, side_count, runners);
@@ -97,6 +97,11 @@ static void compare_lookups(struct subject *subject, size_t side_count, size_t r
 	batched.answer = sides[OURS]->answer_many[work];
 	if (batched.answer)
 		confirm(&load, &batched, &runners[LIBXFS], QUERIES_PER_CALL);
+	iterated = runners[OURS];
+	iterated.name = "iterator";
+	iterated.answer = sides[OURS]->answer_by_iterator[work];
+	if (iterated.answer)
+		confirm(&load, &iterated, &runners[LIBXFS], 1);
 
 	/* The sides take turns, so that a slow spell of the machine falls on all of them. */
 	while (rounds--) {
@@ -104,6 +109,8 @@ static void compare_lookups(struct subject *subject, size_t side_count, size_t r
 			report(sides[i]->name, "ns", time_warm(&load, &runners[i]));
 		if (batched.answer)
 			report(batched.name, "ns", time_warm(&load, &batched));
+		if (iterated.answer)
+			report(iterated.name, "ns", time_warm(&load, &iterated));
 		report(flat.name, "ns", time_warm(&load, &flat));
 		report(miss.name, "ns", time_warm(&load, &miss));
 		report(sides[OURS]->name, "two_threads", two_thread_gain(&load, &runners[OURS], shared));

@@ -69,6 +69,8 @@ struct side {
 	answer_fn *answer[WORK_KINDS];	/* NULL for work that the side cannot do */
 	/* The same answers through a call that takes many queries. NULL if there is none. */
 	answer_fn *answer_many[WORK_KINDS];
+	/* And through an iterator that is aimed for each query. */
+	answer_fn *answer_by_iterator[WORK_KINDS];
 };
 
 extern const struct side side_xfslens, side_libxfs, side_getfsmap;

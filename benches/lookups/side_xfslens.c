@@ -87,6 +87,15 @@ static inline void take_mappings(struct xfslens_iter *iter, struct sink *restric
 
 static void rmap_point(void *handle, const struct query *queries, size_t count, struct sink *sink)
 {
+	const struct handle *h = handle;
+	struct xfslens_mapping mappings[BATCH];
+
+	for (const struct query *q = queries; q < queries + count; q++)
+		emit_mappings(mappings, check(xfslens_mappings_of(h->fs, q->ag, q->block, mappings, BATCH)), sink);
+}
+
+static void rmap_point_by_iterator(void *handle, const struct query *queries, size_t count, struct sink *sink)
+{
 	struct xfslens_iter *iter = rmap_iterator(handle);
 
 	for (const struct query *q = queries; q < queries + count; q++) {
@@ -187,4 +196,5 @@ const struct side side_xfslens = {
 	.close = close_image,
 	.answer = { [RMAP_POINT] = rmap_point, [RMAP_SCAN] = rmap_scan, [REFCOUNT] = refcount, [BMAP] = bmap },
 	.answer_many = { [RMAP_POINT] = rmap_points, [BMAP] = bmaps },
+	.answer_by_iterator = { [RMAP_POINT] = rmap_point_by_iterator },
 };

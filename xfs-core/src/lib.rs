@@ -86,7 +86,7 @@ pub use analysis::{
     BlockSet, Hit, HitKind, Label, LostNames, Mapping, NameIndex, Names, OwnerIndex, OwnerScan, Recovered,
 };
 pub use answer::{Answer, Caveats, Warning, WarningKind};
-pub use btree::{Cursor, KeyRange, Overlapping, Scan, Seek, Tree, TreeKind};
+pub use btree::{Cursor, KeyRange, Overlapping, Point, Scan, Seek, Tree, TreeKind};
 pub use check::{Code, Finding, Report, Severity, Verdict};
 pub use deleted::{DeletedFile, Search, Survival};
 pub use device::{

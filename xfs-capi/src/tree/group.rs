@@ -16,7 +16,6 @@ use crate::open::xfslens_fs;
 pub const XFSLENS_RT_GROUP: u32 = 1 << 30;
 
 /// The group that an argument `ag` names.
-#[inline(always)]
 pub(super) fn group(fs: &Filesystem, ag: u32) -> xfs_core::Result<Group<'_>> {
     let is_realtime = (XFSLENS_RT_GROUP..XFSLENS_RT_GROUP + (1 << 24)).contains(&ag);
     if is_realtime { fs.group(RtGroupNumber(ag - XFSLENS_RT_GROUP)) } else { fs.group(AgNumber(ag)) }

@@ -8,7 +8,7 @@ use xfs_core::{
     RmapRecord, Tree, TreeKind,
 };
 
-use super::group::group;
+use super::group::{XFSLENS_RT_GROUP, group};
 use super::records::{xfslens_extent, xfslens_free_extent, xfslens_inode_chunk, xfslens_refcount};
 use crate::address::narrow;
 use crate::boundary::{Failure, Result};
@@ -135,7 +135,7 @@ impl Kind for Rmap {
 
     #[inline(always)]
     fn tree(fs: &Filesystem, ag: u32) -> xfs_core::Result<&Tree<Self>> {
-        group(fs, ag)?.rmap()
+        if ag < XFSLENS_RT_GROUP { fs.ag(AgNumber(ag))?.rmap() } else { group(fs, ag)?.rmap() }
     }
 
     #[inline(always)]
@@ -166,7 +166,7 @@ impl Kind for Refcount {
 
     #[inline(always)]
     fn tree(fs: &Filesystem, ag: u32) -> xfs_core::Result<&Tree<Self>> {
-        group(fs, ag)?.refcount()
+        if ag < XFSLENS_RT_GROUP { fs.ag(AgNumber(ag))?.refcount() } else { group(fs, ag)?.refcount() }
     }
 
     #[inline(always)]

@@ -1,8 +1,9 @@
-//! Many lookups in one call, which lets their cache misses overlap.
+//! Point queries straight into the caller's array: one, or many in a call so that their cache misses overlap.
 
 use std::ffi::c_int;
+use std::mem::MaybeUninit;
 
-use xfs_core::{AgBlock, FileBlock, Rmap, Tree};
+use xfs_core::{AgBlock, FileBlock, Point, Rmap, Tree};
 
 use super::kind::Kind;
 use super::records::xfslens_extent;
@@ -30,6 +31,54 @@ fn conclude(answered: usize, outcome: Result<()>) -> Result<c_int> {
     if answered == 0 { outcome.map(|()| 0) } else { Ok(answered as c_int) }
 }
 
+/// Writes the mappings of `point` from the start of `slots`. Returns their number, which may exceed the room.
+#[inline(always)]
+fn store_mappings(
+    point: Point<'_, Rmap>,
+    ag: u32,
+    slots: &mut [MaybeUninit<xfslens_mapping>],
+) -> Result<usize> {
+    let mut count = 0;
+    let counter = &mut count;
+    // What the closure owns can stay in registers.
+    let mut stored = 0;
+    point.visit(
+        #[inline(always)]
+        move |record| {
+            if let Some(slot) = slots.get_mut(stored) {
+                slot.write(Rmap::export(record, ag));
+            }
+            stored += 1;
+            *counter = stored;
+        },
+    )?;
+    Ok(count)
+}
+
+/// Finds the reverse mappings that cover one block, whole and in key order, and returns their number.
+///
+/// This is the quickest way to ask for one block at a time. A block that is free, or past the end of
+/// its AG, has none. It fails with -EOVERFLOW if they exceed `capacity`: `xfslens_iter_overlapping()`
+/// takes any number. Once the blocks on its way are cached, it takes no lock and allocates nothing.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn xfslens_mappings_of(
+    fs: Option<&xfslens_fs>,
+    ag: u32,
+    block: u32,
+    records: *mut xfslens_mapping,
+    capacity: usize,
+) -> c_int {
+    guard(|| {
+        // SAFETY: the header's contract.
+        let records = unsafe { array_to_fill(records, capacity.min(c_int::MAX as usize), "records")? };
+        let point = Rmap::tree(&required(fs, "fs")?.0, ag)?.at(AgBlock(block));
+        match store_mappings(point, ag, records)? {
+            count if count > records.len() => Err(overflow(xfslens_block { ag, block }, count, capacity)),
+            count => Ok(count as c_int),
+        }
+    })
+}
+
 /// Finds the reverse mappings that cover each of `count` blocks, faster than asking for one at a time.
 ///
 /// Returns how many blocks it has answered, from the first on. `ends` has room for `count` numbers.
@@ -38,8 +87,8 @@ fn conclude(answered: usize, outcome: Result<()>) -> Result<c_int> {
 ///
 /// It stops before a block that it cannot answer, and fails if that is the first: with -EOVERFLOW if
 /// the mappings exceed `capacity`, -EOPNOTSUPP without an rmap tree, -ERANGE if there is no such AG,
-/// or as reading did. `xfslens_iter_overlapping()` takes any number of owners, and unlike this
-/// function allocates nothing.
+/// or as reading did. `xfslens_iter_overlapping()` takes any number of owners. Once the blocks on
+/// its way are cached, it takes no lock and allocates nothing.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_mappings_at(
     fs: Option<&xfslens_fs>,
@@ -62,18 +111,16 @@ pub unsafe extern "C" fn xfslens_mappings_at(
             Some((tree.ok()?, AgBlock(asked.block)))
         });
         let (mut answered, mut used) = (0, 0);
-        let outcome = Tree::covering(
+        let outcome = Tree::at_each(
             points,
             #[inline(always)]
-            |found| {
+            |point| {
                 let asked = blocks[answered];
-                let slots = records[used..]
-                    .get_mut(..found.len())
-                    .ok_or_else(|| overflow(asked, found.len(), capacity))?;
-                for (slot, &record) in slots.iter_mut().zip(found) {
-                    slot.write(Rmap::export(record, asked.ag));
+                let found = store_mappings(point, asked.ag, &mut records[used..])?;
+                if found > capacity - used {
+                    return Err(overflow(asked, found, capacity));
                 }
-                used += found.len();
+                used += found;
                 ends[answered].write(used);
                 answered += 1;
                 Ok(())
@@ -93,7 +140,7 @@ fn overflow(xfslens_block { ag, block }: xfslens_block, count: usize, capacity: 
 ///
 /// Returns how many of the offsets, from the first on, it has answered: `records[i]` is for
 /// `offsets[i]`, and all zero in a hole. It stops before an offset whose extent cannot be read, and
-/// fails if that is the first. Unlike `xfslens_extent_at()`, it allocates.
+/// fails if that is the first.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_extents_at(
     inode: Option<&xfslens_inode>,
@@ -109,16 +156,18 @@ pub unsafe extern "C" fn xfslens_extents_at(
         let (inode, fork) = (xfslens_inode::get(inode)?, fork_of(fork)?);
         let (tree, holes) = (inode.extents(fork)?, inode.confirm_holes(fork));
         let mut answered = 0;
-        let outcome = Tree::covering(
+        let outcome = Tree::at_each(
             offsets[..count.min(MAX_QUESTIONS)].iter().map(|&offset| (tree, FileBlock(offset))),
             #[inline(always)]
-            |found| {
+            |point| {
+                let mut found = None;
+                point.visit(|extent| found = Some(extent))?;
                 if let Err(doubt) = &holes
-                    && found.is_empty()
+                    && found.is_none()
                 {
                     return Err(doubt.clone().into());
                 }
-                records[answered].write(found.first().copied().map(xfslens_extent::new).unwrap_or_default());
+                records[answered].write(found.map(xfslens_extent::new).unwrap_or_default());
                 answered += 1;
                 Ok(())
             },

@@ -1,27 +1,43 @@
-//! The bound on the memory that verified blocks may keep.
+//! How a filesystem's cache budget is divided among all that its handle keeps.
+//!
+//! | Share | For | When it is full |
+//! |---|---|---|
+//! | 7/8 | Nodes (`cache.rs`) | The oldest are evicted |
+//! | 1/16 | The owners of v4 blocks (`claims.rs`) | A sample is kept |
+//! | 1/64, twice | What has been confirmed (`confirmed.rs`) | It is forgotten |
+//! | 1/32 | The roots of the groups' trees, which always stay | The nodes get less |
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// Nothing is evicted, which is what lets lookups go without locks. Once the budget is spent, a
-/// block lives only as long as the cursor that stands on it.
+/// A hash table's entry of two words, in a table that has just doubled.
+const ENTRY_BYTES: usize = 40;
+/// However small the budget, since with fewer a sound filesystem would be read many times over.
+const MIN_ENTRIES: usize = 1024;
+
 pub(crate) struct Budget {
-    limit: usize,
-    spent: AtomicUsize,
+    bytes: usize,
+    roots: AtomicUsize,
 }
 
 impl Budget {
-    pub fn new(limit: usize) -> Self {
-        Self { limit, spent: AtomicUsize::new(0) }
+    pub fn new(bytes: usize) -> Self {
+        Self { bytes, roots: AtomicUsize::new(0) }
     }
 
-    /// Leaves stop short of the limit, which keeps room for the nodes that many lookups share.
-    pub fn try_spend(&self, bytes: usize, is_leaf: bool) -> bool {
-        let limit = if is_leaf { self.limit - self.limit / 8 } else { self.limit };
-        let add = |spent: usize| spent.checked_add(bytes).filter(|&total| total <= limit);
-        self.spent.fetch_update(Relaxed, Relaxed, add).is_ok()
+    pub(super) fn for_nodes(&self) -> usize {
+        let excess = self.roots.load(Relaxed).saturating_sub(self.bytes / 32);
+        (self.bytes - self.bytes / 8).saturating_sub(excess)
     }
 
-    pub fn refund(&self, bytes: usize) {
-        self.spent.fetch_sub(bytes, Relaxed);
+    pub(super) fn entries_for_claims(&self) -> usize {
+        (self.bytes / 16 / ENTRY_BYTES).max(MIN_ENTRIES)
+    }
+
+    pub fn entries_for_confirmed(&self) -> usize {
+        (self.bytes / 64 / ENTRY_BYTES).max(MIN_ENTRIES)
+    }
+
+    pub(super) fn add_root(&self, bytes: usize) {
+        self.roots.fetch_add(bytes, Relaxed);
     }
 }

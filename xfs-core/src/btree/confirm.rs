@@ -8,7 +8,7 @@
 //!   leaves  [0..250] [300..600]      a search for 400 ends in the left leaf, and finds a hole
 //! ```
 //!
-//! So keys are confirmed when a node is read, before it is kept, and a warm query has nothing to do:
+//! So keys are confirmed when a node is read, before it is cached, and a warm query has nothing to do:
 //!
 //! - A search goes no further right than the next key. Entering a child confirms that key.
 //! - Where records overlap, any child can reach a position if its high key is wrong. Entering a
@@ -17,26 +17,13 @@
 //! Only a sound block refutes a key. One that is damaged or unreadable is itself the fault, and
 //! the key stands, so that a bad block does not take its neighbours with it.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
 use super::batch::Batch;
 use super::kind::{Coordinate, Scope, TreeKind, TreeOwner};
-use super::node::{Branch, Node};
+use super::node::{Branch, Leaf, OwnedNode};
 use super::tree::Tree;
 use super::verify::{Entries, Link};
 use super::volume::Volume;
 use crate::error::Result;
-
-/// Where the latest nodes lie whose children have all been confirmed, in a prime number of slots.
-///
-/// Without this, a node that the cache has no room for would have its children read for every query.
-pub(super) struct ConfirmedNodes(Box<[AtomicU64]>);
-
-impl Default for ConfirmedNodes {
-    fn default() -> Self {
-        Self((0..1021).map(|_| AtomicU64::new(0)).collect())
-    }
-}
 
 /// The node for `entries`, which lie at `byte` if they have a block.
 ///
@@ -45,19 +32,18 @@ pub(super) fn confirmed_node<K: TreeKind>(
     volume: &Volume,
     tree_owner: TreeOwner,
     byte: Option<u64>,
-    entries: Entries<K>,
-) -> Node<K> {
-    if K::SHAPE.overlapping && !entries.links.is_empty() {
-        let slots = &volume.confirmed_nodes.0;
-        let slot = byte.map(|byte| (&slots[(byte % slots.len() as u64) as usize], byte));
-        if slot.is_none_or(|(slot, byte)| slot.load(Relaxed) != byte) {
-            if any_is_refuted(volume, volume.scope(tree_owner), &entries.links) {
-                return Node::Branch(Branch::with_refuted_keys(entries.links));
-            }
-            slot.inspect(|(slot, byte)| slot.store(*byte, Relaxed));
-        }
+    entries: &Entries<K>,
+) -> OwnedNode {
+    if entries.links.is_empty() {
+        return Leaf::<K>::build(&entries.records, 0);
     }
-    Node::new(entries)
+    // A node that comes back after an eviction does not have its children read again.
+    let is_known = !K::SHAPE.overlapping || byte.is_some_and(|byte| volume.confirmed_nodes.has(&byte));
+    let is_refuted = !is_known && any_is_refuted(volume, volume.scope(tree_owner), &entries.links);
+    if let Some(byte) = byte.filter(|_| !is_known && !is_refuted) {
+        volume.confirmed_nodes.add(byte);
+    }
+    Branch::build(&entries.links, is_refuted)
 }
 
 fn any_is_refuted<K: TreeKind>(volume: &Volume, scope: Scope<'_>, links: &[Link<K>]) -> bool {
@@ -86,25 +72,34 @@ fn hold_against<K: TreeKind>(
 }
 
 impl<K: TreeKind> Tree<K> {
-    /// Confirms that what lies beyond `child`, at `index` of `parent`, starts no earlier than `parent` says.
-    pub(super) fn confirm_next_key(&self, parent: &Branch<K>, index: usize, child: &Node<K>) -> Result<()> {
+    /// The link after `index` of `parent`, if its key has to be confirmed before `child` can be believed.
+    pub(super) fn next_link_in_doubt(
+        parent: &Branch<'_, K>,
+        index: usize,
+        child: &Entries<K>,
+    ) -> Option<Option<Link<K>>> {
         // The key after the last child is an ancestor's, and was confirmed on the way down.
-        let Some(next) = parent.links.get(index + 1) else { return Ok(()) };
+        if index + 1 >= parent.len() {
+            return Some(None);
+        }
+        let next = parent.link(index + 1)?;
         let is_known = match K::SHAPE.overlapping {
-            true => !parent.has_refuted_keys,
-            false => parent.kept_child(index + 1).is_some() || leaves_no_gap(child, next),
+            true => !parent.has_refuted_keys(),
+            false => parent.address(index + 1)?.was_cached() || leaves_no_gap(child, &next),
         };
-        if is_known { Ok(()) } else { self.confirm_low_key(*next) }
+        Some((!is_known).then_some(next))
     }
 
     /// Confirms where each of the root's children starts.
     pub(crate) fn confirm_root_keys(&self) -> Result<()> {
-        let links = self.root.as_branch().map_or(&[][..], |root| &root.links);
-        links.iter().try_for_each(|&link| self.confirm_low_key(link))
+        match self.levels {
+            1 => Ok(()),
+            _ => self.root_entries().links.into_iter().try_for_each(|link| self.confirm_low_key(link)),
+        }
     }
 
     /// Follows a key down the left edge of its subtree, to the record that it was copied from.
-    fn confirm_low_key(&self, link: Link<K>) -> Result<()> {
+    pub(super) fn confirm_low_key(&self, link: Link<K>) -> Result<()> {
         let (scope, mut entries) = (self.volume.scope(self.tree_owner), Entries::none());
         let mut next = Some(link);
         while let Some(link) = next
@@ -118,8 +113,8 @@ impl<K: TreeKind> Tree<K> {
 }
 
 /// Whether `child` is a leaf that reaches right up to `next`, so that no record can hide between them.
-fn leaves_no_gap<K: TreeKind>(child: &Node<K>, next: &Link<K>) -> bool {
+fn leaves_no_gap<K: TreeKind>(child: &Entries<K>, next: &Link<K>) -> bool {
     let coordinate = |key| K::position(key).coordinate();
-    let last = child.as_leaf().map(|leaf| coordinate(K::high_key(&leaf.record(leaf.len() - 1))));
+    let last = child.records.last().map(|record| coordinate(K::high_key(record)));
     last.is_some_and(|last| Some(last + 1) == next.low.map(coordinate))
 }

@@ -1,166 +1,68 @@
 //! Many point queries in step, so that they wait for memory together rather than one after another.
 //!
-//! A group of points goes down a level at a time. At each level the loads of different points are
-//! independent, and the processor overlaps them. Only blocks that are kept are entered this way;
-//! what lies below any other is left to the ordinary query.
+//! Finding a point's leaf asks the processor for the lines that it will need there. Those arrive while
+//! the leaves of the next few points are found, and the points before it are answered.
 
-use fearless_simd::{Simd, dispatch};
-
-use super::kind::{Coordinate, TreeKind};
-use super::node::{Branch, Node, Span};
-use super::overlap::Overlapping;
+use super::kind::TreeKind;
+use super::point::Point;
 use super::tree::Tree;
 use crate::error::{Error, Result};
 
-/// More than a processor has misses in flight, and few enough that what they fetch stays in its first cache.
-const GROUP: usize = 32;
-/// A block can have any number of owners, so the memory for a level needs a bound.
-const MAX_LEADS: usize = 32 * GROUP;
+/// Their lines are about as many as a processor can have in flight.
+const AHEAD: usize = 8;
+/// [`Tree::covering`] needs the heap only for a point with more records.
+const ON_THE_STACK: usize = 128;
 
 impl<K: TreeKind> Tree<K> {
+    /// Does what [`at`](Self::at) does for each of many points, which may lie in different trees of one kind.
+    ///
+    /// It takes points a few ahead of `visit`, and stops at the first error that this returns. It is
+    /// faster than a query for each, most of all in a tree that is larger than the processor's cache.
+    #[inline]
+    pub fn at_each<'a, E>(
+        points: impl IntoIterator<Item = (&'a Self, K::Position)>,
+        mut visit: impl FnMut(Point<'a, K>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (mut waiting, mut next) = ([None; AHEAD], 0);
+        let mut points = points.into_iter().fuse();
+        // It ends when every place has been emptied.
+        let mut empty = 0;
+        while empty < AHEAD {
+            let newest = match points.next() {
+                Some((tree, position)) => Some(tree.at(position)),
+                None => None,
+            };
+            empty += usize::from(newest.is_none());
+            if let Some(oldest) = std::mem::replace(&mut waiting[next], newest) {
+                visit(oldest)?;
+            }
+            next = (next + 1) % AHEAD;
+        }
+        Ok(())
+    }
+
     /// Passes `visit` the records that cover each of many points in turn, in key order; none if a point has none.
     ///
-    /// The points may lie in different trees of one kind. It stops at the first error, whether that
-    /// comes from `visit` or from the next point's blocks. This is faster than a query for each
-    /// point, most of all in a tree that is larger than the processor's cache.
+    /// This is [`at_each`](Self::at_each) with each point's records in a slice. It stops at the first
+    /// error, whether that comes from `visit` or from the next point's blocks.
     #[inline]
     pub fn covering<'a, E: From<Error>>(
         points: impl IntoIterator<Item = (&'a Self, K::Position)>,
         mut visit: impl FnMut(&[K::Record]) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut points = points.into_iter().fuse();
-        let mut group = Group { leads: Vec::with_capacity(GROUP), spare: Vec::new(), records: Vec::new() };
-        loop {
-            group.leads.clear();
-            let mut height = 0;
-            for (point, (tree, position)) in (0..GROUP).zip(&mut points) {
-                group.leads.push(Lead { point, position: position.coordinate(), tree, node: &tree.root });
-                height = height.max(tree.height());
-            }
-            let Some(first) = group.leads.first() else { return Ok(()) };
-            dispatch!(first.tree.vectors, simd => group.answer(simd, height, &mut visit))?;
-        }
-    }
-}
-
-/// A node that may have records for a point.
-struct Lead<'a, K: TreeKind> {
-    point: usize,
-    position: u64,
-    tree: &'a Tree<K>,
-    node: &'a Node<K>,
-}
-
-impl<'a, K: TreeKind> Lead<'a, K> {
-    /// Adds a lead for each matching child, unless one is not kept or there is no room.
-    #[inline(always)]
-    fn add_children<S: Simd>(&self, simd: S, branch: &'a Branch<K>, leads: &mut Vec<Self>) -> Option<()> {
-        let mut from = 0;
-        while leads.len() < MAX_LEADS {
-            let matches = branch.matches(simd, from, Span::at(self.position));
-            for index in matches {
-                leads.push(Self { node: branch.kept_child(index)?, ..*self });
-            }
-            from = matches.resume.into();
-            if from == 0 {
-                return Some(());
-            }
-        }
-        None
-    }
-
-    /// Appends the point's records below this node.
-    #[inline(always)]
-    fn collect<S: Simd>(&self, simd: S, records: &mut Vec<K::Record>) -> Result<()> {
-        let Node::Leaf(leaf) = self.node else { return self.collect_from_subtree(records) };
-        let mut from = 0;
-        loop {
-            let matches = leaf.matches(simd, from, Span::at(self.position));
-            for index in matches {
-                records.push(leaf.record(index));
-            }
-            from = matches.resume.into();
-            if from == 0 {
-                return Ok(());
-            }
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn collect_from_subtree(&self, records: &mut Vec<K::Record>) -> Result<()> {
-        let mut query = Overlapping::below(self.tree, self.node, Span::at(self.position));
-        query.visit(usize::MAX, |record| records.push(record))
-    }
-}
-
-struct Group<'a, K: TreeKind> {
-    /// In the order of the answer, and at least one for each point.
-    leads: Vec<Lead<'a, K>>,
-    spare: Vec<Lead<'a, K>>,
-    /// Of one point.
-    records: Vec<K::Record>,
-}
-
-impl<K: TreeKind> Group<'_, K> {
-    #[inline(always)]
-    fn answer<S: Simd, E: From<Error>>(
-        &mut self,
-        simd: S,
-        height: u32,
-        visit: &mut impl FnMut(&[K::Record]) -> Result<(), E>,
-    ) -> Result<(), E> {
-        for _ in 1..height {
-            if K::SHAPE.overlapping { self.fan_out(simd) } else { self.step_down() }
-        }
-        for lead in &self.leads {
-            if let Node::Leaf(leaf) = lead.node {
-                leaf.prefetch(simd, Span::at(lead.position));
-            }
-        }
-        for (index, lead) in self.leads.iter().enumerate() {
-            if !K::SHAPE.overlapping
-                && let Node::Leaf(leaf) = lead.node
-            {
-                visit(leaf.sole_record(lead.position).as_slice())?;
-                continue;
-            }
-            lead.collect(simd, &mut self.records)?;
-            if self.leads.get(index + 1).is_none_or(|next| next.point != lead.point) {
-                visit(&self.records)?;
-                self.records.clear();
-            }
-        }
-        Ok(())
-    }
-
-    /// Moves the leads down a level, in a tree where only one child can match.
-    #[inline(always)]
-    fn step_down(&mut self) {
-        for lead in &mut self.leads {
-            if let Node::Branch(branch) = lead.node
-                && let Some(child) = branch.sole_child(Span::at(lead.position))
-            {
-                lead.node = child;
-            }
-        }
-    }
-
-    /// The same where several can. A lead stays where it is if none does, to stand for its point.
-    #[inline(always)]
-    fn fan_out<S: Simd>(&mut self, simd: S) {
-        self.spare.clear();
-        for lead in &self.leads {
-            let before = self.spare.len();
-            let whole = match lead.node {
-                Node::Branch(branch) => lead.add_children(simd, branch, &mut self.spare).is_some(),
-                Node::Leaf(_) => false,
-            };
-            if !whole || self.spare.len() == before {
-                self.spare.truncate(before);
-                self.spare.push(Lead { ..*lead });
-            }
-        }
-        std::mem::swap(&mut self.leads, &mut self.spare);
+        let (mut few, mut many) = ([K::assemble(0, 1, [0; 2]); ON_THE_STACK], Vec::new());
+        Self::at_each(points, |point| {
+            let mut count = 0;
+            many.clear();
+            point.visit(|record| {
+                match few.get_mut(count) {
+                    Some(place) => *place = record,
+                    None if many.is_empty() => many.extend(few.into_iter().chain([record])),
+                    None => many.push(record),
+                }
+                count += 1;
+            })?;
+            visit(few.get(..count).unwrap_or(&many))
+        })
     }
 }

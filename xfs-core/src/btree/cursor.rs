@@ -3,7 +3,6 @@
 use std::iter::FusedIterator;
 
 use super::kind::TreeKind;
-use super::node::Node;
 use super::path::{Descent, Path};
 use super::tree::Tree;
 use crate::error::Result;
@@ -20,7 +19,7 @@ pub enum Seek {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Stand {
+enum Standing {
     BeforeFirst,
     OnRecord,
     AfterLast,
@@ -37,14 +36,14 @@ enum Direction {
 /// Every move returns the record that it lands on. After an error the cursor is past the end
 /// that it was moving towards.
 pub struct Cursor<'a, K: TreeKind> {
-    /// The state is the index of the entry in each node.
+    /// The state in the leaf is the index of the record.
     path: Path<'a, K, u16>,
-    stand: Stand,
+    stand: Standing,
 }
 
 impl<'a, K: TreeKind> Cursor<'a, K> {
     pub(super) fn new(tree: &'a Tree<K>) -> Self {
-        Self { path: Path::new(tree), stand: Stand::BeforeFirst }
+        Self { path: Path::new(tree, 0), stand: Standing::BeforeFirst }
     }
 
     /// Moves to the record that `key` stands for.
@@ -52,7 +51,7 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
     /// If there is none, the cursor is before the first record for [`Seek::LessOrEqual`], and
     /// after the last one otherwise.
     pub fn seek(&mut self, key: K::Key, seek: Seek) -> Result<Option<K::Record>> {
-        self.stand = if seek == Seek::LessOrEqual { Stand::BeforeFirst } else { Stand::AfterLast };
+        self.stand = if seek == Seek::LessOrEqual { Standing::BeforeFirst } else { Standing::AfterLast };
         let at_or_below = self.descend_to(key)?;
         if seek == Seek::LessOrEqual || at_or_below.is_some_and(|record| K::key(&record) == key) {
             return Ok(self.land(at_or_below));
@@ -77,64 +76,69 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
     /// Moves to the following record.
     pub fn forward(&mut self) -> Result<Option<K::Record>> {
         match self.stand {
-            Stand::BeforeFirst => self.first(),
-            Stand::OnRecord => self.step(Direction::Forward),
-            Stand::AfterLast => Ok(None),
+            Standing::BeforeFirst => self.first(),
+            Standing::OnRecord => self.step(Direction::Forward),
+            Standing::AfterLast => Ok(None),
         }
     }
 
     /// Moves to the preceding record.
     pub fn backward(&mut self) -> Result<Option<K::Record>> {
         match self.stand {
-            Stand::BeforeFirst => Ok(None),
-            Stand::OnRecord => self.step(Direction::Backward),
-            Stand::AfterLast => self.last(),
+            Standing::BeforeFirst => Ok(None),
+            Standing::OnRecord => self.step(Direction::Backward),
+            Standing::AfterLast => self.last(),
         }
     }
 
     fn land(&mut self, record: Option<K::Record>) -> Option<K::Record> {
-        record.inspect(|_| self.stand = Stand::OnRecord)
+        record.inspect(|_| self.stand = Standing::OnRecord)
     }
 
     fn fall_off(&mut self, direction: Direction) {
-        self.stand = if direction == Direction::Forward { Stand::AfterLast } else { Stand::BeforeFirst };
+        self.stand =
+            if direction == Direction::Forward { Standing::AfterLast } else { Standing::BeforeFirst };
     }
 
     /// Even a key below all of the root's leads to a leaf, which confirms that the tree starts there.
     fn descend_to(&mut self, key: K::Key) -> Result<Option<K::Record>> {
-        self.path.restart();
-        loop {
-            let (node, state) = self.path.top();
-            match node {
-                Node::Branch(branch) => {
-                    let index = branch.child_for(key);
-                    *state = index as u16;
-                    self.path.descend(index, Descent::ByKey)?;
-                }
-                Node::Leaf(leaf) => {
-                    let index = leaf.rank(key).checked_sub(1);
-                    *state = index.unwrap_or(0) as u16;
-                    return Ok(index.map(|index| leaf.record(index)));
-                }
-            }
+        self.path.restart(self.path.tree);
+        while !self.path.is_at_leaf() {
+            let index = self.path.branch(|branch| branch.child_for(key))?;
+            self.path.descend(index, Descent::ByKey)?;
+        }
+        let rank = self.path.leaf(|leaf| leaf.rank(key))?;
+        rank.checked_sub(1).map(|index| self.record(index)).transpose()
+    }
+
+    /// Moves to a record of the leaf that it is in.
+    fn record(&mut self, index: usize) -> Result<K::Record> {
+        *self.path.state() = index as u16;
+        self.path.leaf(|leaf| leaf.record(index))
+    }
+
+    /// The number of entries in the deepest node.
+    fn len(&mut self) -> Result<usize> {
+        match self.path.is_at_leaf() {
+            true => self.path.leaf(|leaf| Some(leaf.len())),
+            false => self.path.branch(|branch| Some(branch.len())),
         }
     }
 
     fn enter(&mut self, direction: Direction) -> Result<Option<K::Record>> {
         self.fall_off(direction);
-        self.path.restart();
+        self.path.restart(self.path.tree);
         self.descend_along_edge(direction)
     }
 
     /// Goes from the deepest node to the record that a walk in `direction` meets first below it.
     fn descend_along_edge(&mut self, direction: Direction) -> Result<Option<K::Record>> {
         loop {
-            let (node, state) = self.path.top();
-            let index = if direction == Direction::Forward { 0 } else { node.len().saturating_sub(1) };
-            *state = index as u16;
-            if let Node::Leaf(leaf) = node {
-                let record = (leaf.len() > 0).then(|| leaf.record(index));
-                return Ok(self.land(record));
+            // Only a root can be empty.
+            let Some(last) = self.len()?.checked_sub(1) else { return Ok(None) };
+            let index = if direction == Direction::Forward { 0 } else { last };
+            if self.path.is_at_leaf() {
+                return self.record(index).map(|record| self.land(Some(record)));
             }
             self.path.descend(index, Descent::InOrder)?;
         }
@@ -143,23 +147,19 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
     /// Goes through parents, never sibling pointers, so that each block is checked against its link.
     fn step(&mut self, direction: Direction) -> Result<Option<K::Record>> {
         self.fall_off(direction);
-        loop {
-            let (node, state) = self.path.top();
-            let index =
-                usize::from(*state).wrapping_add_signed(if direction == Direction::Forward { 1 } else { -1 });
-            if index < node.len() {
-                *state = index as u16;
-                if let Node::Leaf(leaf) = node {
-                    let record = leaf.record(index);
-                    return Ok(self.land(Some(record)));
-                }
+        let beside =
+            |index: usize| index.wrapping_add_signed(if direction == Direction::Forward { 1 } else { -1 });
+        let index = beside(usize::from(*self.path.state()));
+        if index < self.len()? {
+            return self.record(index).map(|record| self.land(Some(record)));
+        }
+        while let Some(index) = self.path.ascend().map(beside) {
+            if index < self.len()? {
                 self.path.descend(index, Descent::InOrder)?;
                 return self.descend_along_edge(direction);
             }
-            if !self.path.ascend() {
-                return Ok(None);
-            }
         }
+        Ok(None)
     }
 }
 

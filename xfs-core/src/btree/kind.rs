@@ -30,6 +30,9 @@ pub trait TreeKind: Sized + Send + Sync + 'static {
     /// The bytes that a root in an inode's fork allots to each link.
     #[doc(hidden)]
     const ROOT_LINK: usize = link_size::<Self>(Pointers::Long);
+    /// In a cached record of one word, the bits of each position and of the first payload. The second has the rest.
+    #[doc(hidden)]
+    const NARROW_BITS: [u32; 2] = [24, 15];
     #[doc(hidden)]
     type DiskRecord: FromBytes + IntoBytes + KnownLayout + Immutable + Unaligned;
     #[doc(hidden)]
@@ -59,8 +62,18 @@ pub trait TreeKind: Sized + Send + Sync + 'static {
     #[doc(hidden)]
     fn payload(record: &Self::Record) -> [u64; 2];
     /// The record that starts at the coordinate `start`, covers `len` positions and has `payload`.
+    /// It may be given any numbers, from a node that is being overwritten, and must not panic.
     #[doc(hidden)]
     fn assemble(start: u64, len: u64, payload: [u64; 2]) -> Self::Record;
+    /// A key as a cached branch holds it: its position, and what else it has where records overlap.
+    #[doc(hidden)]
+    fn key_to_words(key: Self::Key) -> [u64; 3] {
+        [Self::position(key).coordinate(), 0, 0]
+    }
+    #[doc(hidden)]
+    fn key_from_words([position, ..]: [u64; 3]) -> Self::Key {
+        Self::key(&Self::assemble(position, 1, [0; 2]))
+    }
 }
 
 /// A position as an integer with the same order.

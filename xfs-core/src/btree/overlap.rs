@@ -1,150 +1,143 @@
 //! The interval query: every record that meets a range.
+//!
+//! Records sort by where they start. In an rmap tree they may end anywhere, so each link also has a
+//! high key, the furthest that anything below it reaches (`XFS_BTGEO_OVERLAPPING` in the kernel).
+//! High keys are in no order, so a query is a pruned depth-first walk rather than one descent:
+//!
+//! ```text
+//!   wanted                     [=====]
+//!   child 0   [===========================]         entered
+//!   child 1       [======]                          passed by: it ends too early
+//!   child 2                [=======]                entered
+//!   child 3                             [======]    it starts too late, as all after it do
+//! ```
+//!
+//! The invariant: each node on the path holds the matches in it that are still to be visited, and
+//! all that lies to their left has been given. A single position takes the shortcut of `point.rs`.
 
 use std::iter::FusedIterator;
 use std::ops::RangeInclusive;
 
-use fearless_simd::{Simd, dispatch};
-
+use super::cache::Held;
 use super::kind::TreeKind;
-use super::node::{Branch, Matches, Node, Span};
+use super::node::{Leaf, Matches, Span};
 use super::path::{Descent, Path};
+use super::point::LeafSearch;
 use super::tree::Tree;
 use crate::error::Result;
 
 /// The records that meet a range, whole and in key order. Ends after an error.
-///
-/// Several children of a node can match, and high keys are in no order, so this is a pruned
-/// depth-first walk rather than one descent.
 pub struct Overlapping<'a, K: TreeKind> {
-    /// The state is the matches of each node that are still to be visited.
     path: Path<'a, K, Matches>,
     wanted: Span,
+    method: Method<'a>,
+}
+
+enum Method<'a> {
+    Walk,
+    /// A single position, in the leaf that seems to have all its records.
+    Leaf {
+        search: LeafSearch<'a>,
+        given: usize,
+    },
+    /// A single position that has no such leaf yet.
+    Miss,
 }
 
 impl<'a, K: TreeKind> Overlapping<'a, K> {
     #[inline]
     pub(super) fn new(tree: &'a Tree<K>, range: RangeInclusive<K::Position>) -> Self {
-        let mut query = Self { path: Path::new(tree), wanted: Span::default() };
+        let mut query = Self::walking(tree, Span::default());
         query.aim(tree, range);
         query
     }
 
-    /// The part of the answer that lies below a kept node.
-    pub(super) fn below(tree: &'a Tree<K>, node: &'a Node<K>, wanted: Span) -> Self {
-        let mut query = Self { path: Path::new(tree), wanted };
-        query.start_below(tree, node, wanted);
-        query
+    /// A query that takes no shortcut.
+    #[inline]
+    pub(super) fn walking(tree: &'a Tree<K>, wanted: Span) -> Self {
+        Self { path: Path::new(tree, Matches::UNKNOWN), wanted, method: Method::Walk }
     }
 
     /// Starts again with another range, in this tree or another of its kind.
-    #[inline(always)]
+    #[inline]
     pub fn aim(&mut self, tree: &'a Tree<K>, range: RangeInclusive<K::Position>) {
-        if range.is_empty() {
-            self.finish();
-        } else {
-            self.start_below(tree, &tree.root, Span::between(*range.start(), *range.end()));
-        }
+        self.wanted = Span::between(*range.start(), *range.end());
+        self.path.restart(tree);
+        *self.path.state() = if range.is_empty() { Matches::NONE } else { Matches::UNKNOWN };
+        self.method = match !range.is_empty() && range.start() == range.end() {
+            true => tree
+                .cached_leaf(self.wanted.first)
+                .map_or(Method::Miss, |leaf| Method::Leaf { search: LeafSearch::new(leaf), given: 0 }),
+            false => Method::Walk,
+        };
     }
 
-    #[inline(always)]
-    fn start_below(&mut self, tree: &'a Tree<K>, mut node: &'a Node<K>, wanted: Span) {
-        // While only one child can match, there is nothing to come back to, and no path to keep.
-        while let Some(child) = node.as_branch().and_then(|branch| branch.sole_child(wanted)) {
-            node = child;
+    /// Passes the next records to `visit`, up to `limit` of them. For many, this is quicker than iterating.
+    #[inline]
+    pub fn visit(&mut self, limit: usize, mut visit: impl FnMut(K::Record)) -> Result<()> {
+        let mut left = limit;
+        match &mut self.method {
+            Method::Walk => {}
+            Method::Miss => self.turn_to_walking(0)?,
+            Method::Leaf { search, given } => {
+                let outcome = search.visit(self.path.tree, self.wanted.first, &mut left, &mut visit);
+                *given += limit - left;
+                match (outcome, *given) {
+                    (Some(()), _) => return Ok(()),
+                    (None, given) => self.turn_to_walking(given)?,
+                }
+            }
         }
-        self.wanted = wanted;
-        self.path.restart_below(tree, node);
-        match node {
-            Node::Leaf(leaf) if leaf.is_disjoint() => *self.path.top().1 = leaf.disjoint_matches(0, wanted),
-            _ => self.search_with_vectors(),
-        }
+        self.walk(left, &mut visit)
+    }
+
+    /// Starts the walk after the `given` records that the shortcut has passed on.
+    #[cold]
+    fn turn_to_walking(&mut self, given: usize) -> Result<()> {
+        self.method = Method::Walk;
+        self.path.tree.prepare_leaf(self.wanted.first);
+        self.walk(given, &mut drop)
     }
 
     #[inline(never)]
-    fn search_with_vectors(&mut self) {
-        dispatch!(self.path.vectors(), simd => self.search(simd, 0));
+    fn walk(&mut self, mut limit: usize, visit: &mut impl FnMut(K::Record)) -> Result<()> {
+        while limit > 0 && self.find_matching_leaf().inspect_err(|_| self.finish())? {
+            let (mut matches, cache) = (*self.path.state(), self.path.tree.cache());
+            let Held { words, address } = self.path.node();
+            let outcome = Leaf::<K>::new(words).and_then(|leaf| {
+                leaf.visit((&mut matches, &mut limit), self.wanted, || cache.holds(address), visit)
+            });
+            *self.path.state() = matches;
+            if outcome.is_none() {
+                self.path.recover().inspect_err(|_| self.finish())?;
+            }
+        }
+        Ok(())
     }
 
-    /// Looks for matches in the deepest node.
-    #[inline(always)]
-    fn search<S: Simd>(&mut self, simd: S, from: usize) {
-        let (node, matches) = self.path.top();
-        *matches = node.matches(simd, from, self.wanted);
-        if let Node::Branch(branch) = node {
-            prefetch_leaves(simd, branch, *matches, self.wanted);
+    /// Goes on until the deepest node is a leaf that may have more. False if there is none.
+    fn find_matching_leaf(&mut self) -> Result<bool> {
+        let (path, wanted) = (&mut self.path, self.wanted);
+        loop {
+            let matches = *path.state();
+            *path.state() = match (matches.first(), matches.resume()) {
+                _ if path.is_at_leaf() && !matches.is_used_up() => return Ok(true),
+                (Some(child), _) => {
+                    path.state().drop_first();
+                    path.descend(child, Descent::ByKey)?;
+                    Matches::UNKNOWN
+                }
+                (None, Some(from)) => path.branch(|branch| branch.matches(from, wanted))?,
+                (None, None) if path.ascend().is_some() => continue,
+                (None, None) => return Ok(false),
+            };
         }
     }
 
     #[cold]
     fn finish(&mut self) {
-        self.path.restart();
-        *self.path.top().1 = Matches::default();
-    }
-
-    /// Passes the next records to `visit`, up to `limit` of them. For many, this is quicker than iterating.
-    #[inline(always)]
-    pub fn visit(&mut self, mut limit: usize, mut visit: impl FnMut(K::Record)) -> Result<()> {
-        loop {
-            let at_start = self.path.is_at_start();
-            let (node, stored) = self.path.top();
-            if let Node::Leaf(leaf) = node {
-                let mut matches = *stored;
-                while limit > 0
-                    && let Some(index) = matches.next()
-                {
-                    visit(leaf.record(index));
-                    limit -= 1;
-                }
-                stored.bits = matches.bits;
-                if at_start && matches.resume == 0 {
-                    return Ok(());
-                }
-            }
-            if limit == 0 || !self.find_matching_leaf()? {
-                return Ok(());
-            }
-        }
-    }
-
-    /// Goes on until the deepest node is a leaf with matches. False if there is none.
-    #[inline(never)]
-    fn find_matching_leaf(&mut self) -> Result<bool> {
-        dispatch!(self.path.vectors(), simd => self.walk_on(simd))
-    }
-
-    #[inline(always)]
-    fn walk_on<S: Simd>(&mut self, simd: S) -> Result<bool> {
-        loop {
-            let (node, matches) = self.path.top();
-            if matches.bits != 0 && node.as_leaf().is_some() {
-                return Ok(true);
-            }
-            let from = match (matches.next(), matches.resume) {
-                (Some(child), _) => {
-                    self.path.descend(child, Descent::ByKey).inspect_err(|_| self.finish()).map(|()| 0)?
-                }
-                (None, resume @ 1..) => resume.into(),
-                (None, 0) if self.path.ascend() => continue,
-                (None, 0) => return Ok(false),
-            };
-            self.search(simd, from);
-        }
-    }
-}
-
-/// Asks the CPU for what the matching leaves will be searched for, so that their cache misses overlap.
-#[inline(always)]
-fn prefetch_leaves<S: Simd, K: TreeKind>(simd: S, branch: &Branch<K>, matches: Matches, wanted: Span) {
-    if !K::SHAPE.overlapping {
-        return;
-    }
-    for index in matches {
-        branch.prefetch_child(index);
-    }
-    for index in matches {
-        if let Some(Node::Leaf(leaf)) = branch.kept_child(index) {
-            leaf.prefetch(simd, wanted);
-        }
+        self.path.restart(self.path.tree);
+        *self.path.state() = Matches::NONE;
     }
 }
 

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::cursor::{Cursor, KeyRange, Seek};
-use super::kind::TreeKind;
-use super::node::Node;
+use super::kind::{Coordinate, TreeKind};
+use super::node::Leaf;
 use super::overlap::Overlapping;
 use super::scan::Scan;
 use super::tree::Tree;
@@ -14,29 +14,28 @@ impl<K: TreeKind> Tree<K> {
     /// The record that `key` stands for.
     #[inline(always)]
     pub fn lookup(&self, key: K::Key, seek: Seek) -> Result<Option<K::Record>> {
-        match self.lookup_in_kept_nodes(key, seek) {
+        match self.lookup_in_cache(key, seek) {
             Some(answer) => Ok(answer),
             None => self.lookup_with_cursor(key, seek),
         }
     }
 
-    /// Gives up where a block has to be read, or the answer is in the next leaf.
+    /// Gives up where a block has to be read, the answer is in the next leaf, or keys are more than positions.
     #[inline(always)]
-    fn lookup_in_kept_nodes(&self, key: K::Key, seek: Seek) -> Option<Option<K::Record>> {
-        let mut node = &self.root;
-        let leaf = loop {
-            match node {
-                Node::Branch(branch) => node = branch.kept_child(branch.child_for(key))?,
-                Node::Leaf(leaf) => break leaf,
-            }
-        };
-        let rank = leaf.rank(key);
-        let at_or_below = rank.checked_sub(1).map(|index| leaf.record(index));
-        match (seek, at_or_below.filter(|record| K::key(record) == key)) {
-            (Seek::LessOrEqual, _) => Some(at_or_below),
-            (Seek::GreaterOrEqual, None) => (rank < leaf.len()).then(|| Some(leaf.record(rank))),
-            (_, equal) => Some(equal),
+    fn lookup_in_cache(&self, key: K::Key, seek: Seek) -> Option<Option<K::Record>> {
+        if K::SHAPE.overlapping {
+            return None;
         }
+        let held = self.cached_leaf(K::position(key).coordinate())?;
+        let leaf = Leaf::<K>::new(held.words)?;
+        let rank = leaf.rank(key)?;
+        let at_or_below = if rank == 0 { None } else { Some(leaf.record(rank - 1)?) };
+        let answer = match (seek, at_or_below.filter(|record| K::key(record) == key)) {
+            (Seek::LessOrEqual, _) => at_or_below,
+            (Seek::GreaterOrEqual, None) => Some(leaf.record(rank).filter(|_| rank < leaf.len())?),
+            (_, equal) => equal,
+        };
+        self.cache().holds(held.address).then_some(answer)
     }
 
     #[cold]

@@ -52,10 +52,10 @@ impl<'a, K: TreeKind> ReadAhead<'a, K> {
     /// `None` where a plain walk does better, or has to find what is wrong with the upper levels.
     pub fn start(tree: &'a Tree<K>) -> Option<Self> {
         let threads = tree.volume.threads.min(MAX_THREADS);
-        if threads < 2 || tree.height() < 3 || tree.volume.geometry.block_size > MAX_BLOCK_SIZE {
+        if threads < 2 || tree.levels < 3 || tree.volume.geometry.block_size > MAX_BLOCK_SIZE {
             return None;
         }
-        let mut subtrees = tree.root.to_entries().links;
+        let mut subtrees = tree.root_entries().links;
         while subtrees[0].level > 1 {
             let below = subtrees.iter().map(|link| Some(tree.read_entries(link).ok()?.links));
             subtrees = below.collect::<Option<Vec<_>>>()?.concat();

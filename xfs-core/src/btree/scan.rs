@@ -28,7 +28,7 @@ enum Source<'a, K: TreeKind> {
 
 impl<'a, K: TreeKind> Scan<'a, K> {
     pub(super) fn new(tree: &'a Tree<K>) -> Self {
-        let walk = || Source::Walk(Walk::below(&tree.volume, tree.tree_owner, tree.root.to_entries()));
+        let walk = || Source::Walk(Walk::below(&tree.volume, tree.tree_owner, tree.root_entries()));
         let source = ReadAhead::start(tree).map_or_else(walk, Source::ReadAhead);
         Self { source: Some(source), records: Vec::new(), given: 0, failure: None }
     }

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::budget::Budget;
+use super::cache::Cache;
 use super::claims::Claims;
-use super::confirm::ConfirmedNodes;
+use super::confirmed::Confirmed;
 use super::kind::{Scope, TreeKind, TreeOwner};
 use super::verify::Link;
 use crate::addr::{AgBlock, AgNumber};
@@ -19,20 +20,26 @@ pub(crate) struct Volume {
     pub geometry: Geometry,
     /// The most that one call may use.
     pub threads: usize,
-    pub(super) budget: Budget,
-    pub(super) confirmed_nodes: ConfirmedNodes,
+    pub budget: Budget,
+    pub(super) cache: Cache,
+    /// Where the rmap nodes lie whose children all agree with their keys.
+    pub(super) confirmed_nodes: Confirmed<u64>,
     claims: Claims,
 }
 
 impl Volume {
     pub fn new(device: Arc<dyn Device>, geometry: Geometry, threads: usize, cache_bytes: usize) -> Self {
+        // No cache is of use beyond the size of the filesystem, and "unlimited" must not cost memory.
+        let size = geometry.blocks.saturating_mul(geometry.block_size.into());
+        let budget = Budget::new(cache_bytes.min(size.try_into().unwrap_or(usize::MAX)));
         Self {
+            cache: Cache::new(budget.for_nodes(), geometry.block_size as usize),
+            confirmed_nodes: Confirmed::new(&budget),
+            claims: Claims::new(budget.entries_for_claims()),
             device,
             geometry,
             threads,
-            budget: Budget::new(cache_bytes),
-            confirmed_nodes: ConfirmedNodes::default(),
-            claims: Claims::default(),
+            budget,
         }
     }
 

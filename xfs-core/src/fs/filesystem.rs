@@ -4,13 +4,13 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use super::confirmed::Confirmed;
+use super::confirmed::Fact;
 use super::log::Recovery;
 use super::origin::Origin;
 use super::rt_group::RtGroupSlots;
-use crate::addr::AgNumber;
+use crate::addr::{AgNumber, Ino};
 use crate::answer::{Warning, WarningKind};
-use crate::btree::{Tree, Volume};
+use crate::btree::{Confirmed, Tree, Volume};
 use crate::device::{ByteRanges, Device, Stack};
 use crate::format::ag::{Agf, Agi};
 use crate::format::features::Feature;
@@ -34,7 +34,7 @@ pub struct Filesystem {
     pub(super) rt_groups: RtGroupSlots,
     pub(super) log: OnceLock<LogStatus>,
     pub(crate) recovery: Recovery,
-    pub(super) confirmed: Confirmed,
+    pub(super) confirmed: Confirmed<(Ino, Fact)>,
 }
 
 /// What a filesystem was opened with, besides its data device.
@@ -78,13 +78,13 @@ impl Filesystem {
     pub(super) fn new(volume: Volume, attachments: Attachments) -> Self {
         let ags = volume.geometry.ag_numbers().map(|_| OnceLock::new()).collect();
         Self {
+            confirmed: Confirmed::new(&volume.budget),
             volume: Arc::new(volume),
             attachments,
             ags,
             rt_groups: RtGroupSlots::default(),
             log: OnceLock::new(),
             recovery: Recovery::NotTried,
-            confirmed: Confirmed::default(),
         }
     }
 

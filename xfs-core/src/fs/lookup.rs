@@ -76,7 +76,7 @@ impl Inode<'_> {
         let mut search = Search::new(name, self.geometry());
         let indexed = self.search_by_hash(&mut search);
         let is_settled =
-            || self.local_data().is_some() || self.fs.confirmed.has(self.ino(), Fact::AllNamesIndexed);
+            || self.local_data().is_some() || self.fs.confirmed.has(&(self.ino(), Fact::AllNamesIndexed));
         if search.exact.is_some() || indexed.is_ok() && search.lost.is_none() && is_settled() {
             return Ok(search.best());
         }
@@ -154,7 +154,7 @@ impl Inode<'_> {
         }
         let is_large = self.size() > self.geometry().dir_block_size() as u64;
         if is_large && index_may_be_sound && outcome.is_ok() && self.digest_of_index() == Some(digest) {
-            self.fs.confirmed.add(self.ino(), Fact::AllNamesIndexed);
+            self.fs.confirmed.add((self.ino(), Fact::AllNamesIndexed));
         }
         outcome
     }

@@ -68,6 +68,8 @@ impl TreeKind for Extents {
         pointers: Pointers::Long,
         overlapping: false,
     };
+    /// For a file in small pieces, which may lie anywhere in the AGs.
+    const NARROW_BITS: [u32; 2] = [14, 28];
 
     #[inline(always)]
     fn decode(record: &DiskExtent, scope: Scope<'_>) -> Result<Extent> {

@@ -241,6 +241,8 @@ impl TreeKind for Rmap {
         overlapping: true,
     };
     const REALTIME_SHAPE: Shape = rt_rmap::SHAPE;
+    /// For small files, whose offsets are small too.
+    const NARROW_BITS: [u32; 2] = [13, 30];
 
     #[inline(always)]
     fn decode(record: &DiskRmapRecord, scope: Scope<'_>) -> Result<RmapRecord> {
@@ -308,5 +310,13 @@ impl TreeKind for Rmap {
     fn assemble(start: u64, len: u64, [owner, offset]: [u64; 2]) -> RmapRecord {
         let (raw_owner, raw_offset) = (owner.wrapping_sub(SPECIAL_OWNERS), offset.rotate_right(FLAG_BITS));
         RmapRecord { start: AgBlock(start as u32), len: len as u32, raw_owner, raw_offset }
+    }
+
+    fn key_to_words(key: RmapKey) -> [u64; 3] {
+        [key.block.0.into(), key.raw_owner, key.raw_offset]
+    }
+
+    fn key_from_words([block, raw_owner, raw_offset]: [u64; 3]) -> RmapKey {
+        RmapKey { block: AgBlock(block as u32), raw_owner, raw_offset }
     }
 }

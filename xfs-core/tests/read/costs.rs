@@ -5,7 +5,7 @@ use std::hint::black_box;
 use allocation_counter::measure;
 use xfs_core::{
     Ag, AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, Filesystem, Fork, Monitor, OpenOptions, RmapKey,
-    Seek,
+    Seek, Tree,
 };
 use xfs_testkit::{image, images, rng};
 
@@ -36,7 +36,8 @@ fn a_warm_lookup_allocates_nothing_and_reads_nothing() {
             black_box(ag.cnt().unwrap().lookup((1, block), Seek::GreaterOrEqual).unwrap());
             black_box(ag.ino().unwrap().lookup(AgInode(block.0), Seek::LessOrEqual).unwrap());
             black_box((ag.refcount_of(block).unwrap(), ag.pieces(block, 5).unwrap().count()));
-            black_box(rmap.overlapping(block..=near).count());
+            black_box((rmap.overlapping(block..=near).count(), rmap.overlapping(near..=near).count()));
+            Tree::at_each([(rmap, block); 40], |point| point.visit(|record| _ = black_box(record))).unwrap();
             black_box(rmap.range(RmapKey::lowest(block)..=RmapKey::highest(near)).count());
             let mut cursor = rmap.cursor();
             black_box((
@@ -89,14 +90,15 @@ fn the_cache_keeps_to_its_budget() {
         let tree = deepest_ag(&fs).rmap().unwrap();
         measure(|| assert!(tree.overlapping(AgBlock(0)..=AgBlock(u32::MAX)).count() > 0)).bytes_current
     };
-    assert_eq!(kept(0), 0);
-    let budget = kept(1 << 30) / 2;
+    assert!(kept(0) < 500, "only the note of the nodes whose keys were confirmed");
+    let budget = 40_000;
+    assert!(kept(1 << 30) > 2 * budget);
     let within_budget = kept(budget as usize);
     assert!(budget / 2 < within_budget && within_budget <= budget, "{within_budget} of {budget}");
 }
 
 #[test]
-fn a_closed_inode_gives_its_share_of_the_budget_back() {
+fn closed_inodes_leave_room_for_the_next() {
     let (fs, recorder) = Recorder::open(image("rmap-1k"), OpenOptions::new().cache_bytes(64 << 10));
     for _ in 0..20 {
         let file = fs.resolve("/files/extents-300").unwrap();
@@ -104,6 +106,21 @@ fn a_closed_inode_gives_its_share_of_the_budget_back() {
         assert!(count() == 300 && recorder.take_total() > 0);
         assert!(count() == 300 && recorder.take_total() == 0);
     }
+}
+
+#[test]
+fn the_cache_does_not_grow_for_inodes_that_are_closed_again() {
+    let fs = open(image("rmap-1k"));
+    let read = || {
+        let file = fs.resolve("/files/extents-2500").unwrap();
+        assert_eq!(
+            file.extents(Fork::Data).unwrap().overlapping(FileBlock(0)..=FileBlock(1 << 40)).count(),
+            2500
+        );
+    };
+    // Each round caches over 20 kB.
+    let kept = measure(|| (0..100).for_each(|_| read())).bytes_current;
+    assert!(kept < 1 << 20, "{kept}");
 }
 
 #[test]

@@ -4,8 +4,14 @@
 //! buckets and notes how many entries come before each. One multiplication then finds the bucket,
 //! and a few independent compares find the entry. Only a crowded bucket needs the binary search.
 
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use super::word;
+use crate::btree::cache::Words;
+
 /// Maps a distance from the start of a range to its bucket. A greater distance never has a lesser bucket.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(transparent)]
 pub(super) struct Scale {
     /// Buckets for each unit of distance, as a binary fraction.
     slope: u32,
@@ -23,15 +29,27 @@ impl Scale {
         let product = u128::from(distance) * u128::from(u64::from(self.slope) << u32::BITS);
         (product >> u64::BITS) as usize
     }
+}
 
-    /// For each bucket in turn, how many of the leading `distances` all lie in earlier ones. Never ends.
-    pub fn counts_before(self, distances: impl Iterator<Item = u64>) -> impl Iterator<Item = usize> {
-        let (mut distances, mut count) = (distances.peekable(), 0);
-        (0..).map(move |bucket| {
-            while distances.next_if(|&distance| self.bucket(distance) < bucket).is_some() {
+/// An index has a count of 16 bits for each bucket.
+pub(super) const COUNTS_PER_WORD: usize = 4;
+
+/// The words of an index: for each bucket, how many of the rising `distances` lie in earlier ones. Never ends.
+pub(super) fn counts(scale: Scale, distances: impl Iterator<Item = u64>) -> impl Iterator<Item = u64> {
+    let (mut buckets, mut count) = (distances.map(move |distance| scale.bucket(distance)).peekable(), 0);
+    (0..).map(move |word| {
+        (0..COUNTS_PER_WORD).fold(0, |counts, within| {
+            while buckets.next_if(|&bucket| bucket < word * COUNTS_PER_WORD + within).is_some() {
                 count += 1;
             }
-            count
+            counts | count << (within * 16)
         })
-    }
+    })
+}
+
+/// The count for `bucket`, in an index that starts at `index_at` of a node's `words`.
+#[inline(always)]
+pub(super) fn count_at(words: &Words, index_at: usize, bucket: usize) -> Option<usize> {
+    let counts = word(words, index_at + bucket / COUNTS_PER_WORD)?;
+    Some(((counts >> (bucket % COUNTS_PER_WORD * 16)) as u16).into())
 }

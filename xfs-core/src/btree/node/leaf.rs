@@ -1,157 +1,344 @@
-//! A leaf: packed records, and a cache line's worth of index that says which of them to look at.
+//! A leaf: its packed records, and an index that says which of them to look at.
+//!
+//! | Words | Hold |
+//! |---|---|
+//! | 5 | The [`Header`], the origin of the buckets, and the three bases of the packing |
+//! | `width * (len + WINDOW)` | The records, then padding that sorts after them all |
+//! | The rest | The index |
+//!
+//! In a *disjoint* leaf no record overlaps the next, as in most leaves even of an rmap tree. It has a
+//! bucket for each record, and its index counts the records that start before each bucket.
+//!
+//! Otherwise records end in any order. The index then has a byte for each record, the bucket that it
+//! reaches, and one addition tests eight of them.
 
 use std::marker::PhantomData;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use fearless_simd::Simd;
+use prefetch_index::prefetch_index;
+use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::line::{LINE, line_from};
+use super::buckets::{COUNTS_PER_WORD, Scale, count_at, counts};
 use super::matches::Matches;
-use super::packed::{Packed, Row};
-use super::parts::Parts;
+use super::packing::{Row, latest_starting_by, pack, unpack, width_for};
 use super::span::Span;
-use super::starts::Starts;
+use super::{OwnedNode, bisect, chunk, owned, word};
+use crate::btree::cache::{LINE, Words};
 use crate::btree::kind::{Coordinate, TreeKind};
 
-/// In this order, a node needs no tag besides that of the index.
+const RECORDS_AT: usize = 5;
+/// How many records a search compares at once. A bucket seldom has more.
+const WINDOW: usize = 5;
+/// Where records overlap. It leaves the top bit of a byte free for the carry of a test.
+const LAST_REACH: usize = 127;
+const EACH_BYTE: u64 = u64::MAX / 0xff;
+/// Multiplying by it brings the top bits of a word's bytes together in its highest byte.
+const GATHER_TOPS: u64 = 0x0002_0408_1020_4081;
+
+/// The parent's slot has a copy, from which a query knows what to fetch before it has seen the leaf.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
-pub(in crate::btree) struct Leaf<K: TreeKind> {
-    index: Index,
+struct Header {
     len: u16,
-    records: Packed,
+    /// The words in a record.
+    width: u8,
+    /// 0 if it is disjoint. Otherwise one more than the number of leading records that it carries
+    /// over from earlier leaves.
+    overlap: u8,
+    scale: Scale,
+}
+
+impl Header {
+    #[inline(always)]
+    fn is_disjoint<K: TreeKind>(self) -> bool {
+        !K::SHAPE.overlapping || self.overlap == 0
+    }
+
+    #[inline(always)]
+    fn index_at(self) -> usize {
+        RECORDS_AT + usize::from(self.width) * (usize::from(self.len) + WINDOW)
+    }
+
+    #[inline(always)]
+    fn reach(self, distance: u64) -> usize {
+        self.scale.bucket(distance).min(LAST_REACH)
+    }
+}
+
+/// Calls a method that is generic over the width.
+macro_rules! by_width {
+    ($leaf:ident . $method:ident $arguments:tt) => {
+        match $leaf.header.width {
+            1 => $leaf.$method::<1> $arguments,
+            2 => $leaf.$method::<2> $arguments,
+            _ => $leaf.$method::<4> $arguments,
+        }
+    };
+}
+
+pub(in crate::btree) struct Leaf<'a, K> {
+    header: Header,
+    head: &'a [AtomicU64; RECORDS_AT],
+    words: &'a Words,
+    /// The carried records that this view leaves out.
+    skipped: usize,
     kind: PhantomData<K>,
 }
 
-enum Index {
-    /// No record overlaps the next, as in most leaves even of an rmap tree. A position has one candidate.
-    Disjoint(Starts),
-    Overlapping(Parts),
-}
+impl<'a, K: TreeKind> Leaf<'a, K> {
+    pub const MAX_CARRIED: usize = u8::MAX as usize - 1;
 
-#[inline(always)]
-fn assemble<K: TreeKind>([start, last, first, second]: Row) -> K::Record {
-    K::assemble(start, last - start + 1, [first, second])
-}
-
-impl<K: TreeKind> Leaf<K> {
-    pub fn new(records: &[K::Record]) -> Self {
+    /// The first `carried` of `records` belong to earlier leaves, and overlap the one after them.
+    pub fn build(records: &[K::Record], carried: usize) -> OwnedNode {
         let row = |record: &K::Record| {
             let (span, [first, second]) = (Span::of::<K>(record), K::payload(record));
             [span.first, span.last, first, second]
         };
-        let rows: Vec<Row> = records.iter().map(row).collect();
-        let records = Packed::new(&rows);
-        let index = match rows.windows(2).all(|pair| pair[0][1] < pair[1][0]) {
-            true => Index::Disjoint(Starts::new(&rows, records.base())),
-            false => Index::Overlapping(Parts::new(&records, rows.len())),
+        let mut rows: Vec<Row> = records.iter().map(row).collect();
+        let least = |field: usize| rows.iter().map(|row| row[field]).min().unwrap_or(0);
+        let bases = [least(0), least(0), least(2), least(3)];
+        rows.iter_mut().for_each(|row| *row = std::array::from_fn(|field| row[field] - bases[field]));
+
+        let start_of = |row: Option<&Row>| row.map_or(0, |row| row[0]);
+        let (len, origin) = (rows.len(), start_of(rows.get(carried)));
+        let is_disjoint = rows.windows(2).all(|pair| pair[0][1] < pair[1][0]);
+        let header = Header {
+            len: len as u16,
+            width: width_for::<K>(&rows) as u8,
+            overlap: if is_disjoint { 0 } else { carried as u8 + 1 },
+            scale: Scale::new(start_of(rows.last()) - origin, if is_disjoint { len } else { LAST_REACH }),
         };
-        Self { records, index, len: rows.len() as u16, kind: PhantomData }
+
+        let mut words = Vec::with_capacity(header.index_at() + len / COUNTS_PER_WORD + LINE + 1);
+        words.extend([zerocopy::transmute!(header), bases[0] + origin, bases[0], bases[2], bases[3]]);
+        match header.width {
+            1 => words.extend(rows.iter().flat_map(pack::<K, 1>)),
+            2 => words.extend(rows.iter().flat_map(pack::<K, 2>)),
+            _ => words.extend(rows.iter().flat_map(pack::<K, 4>)),
+        }
+        words.resize(header.index_at(), u64::MAX);
+        if is_disjoint {
+            words.extend(counts(header.scale, rows.iter().map(|row| row[0])).take(len / COUNTS_PER_WORD + 1));
+        } else {
+            let reach = |row: &Row| header.reach(row[1].saturating_sub(origin)) as u64;
+            let eight = |rows: &[Row]| rows.iter().rev().fold(0, |word, row| word << 8 | reach(row));
+            words.extend(rows.chunks(8).map(eight).chain([0; Matches::ROOM / 8]));
+        }
+        owned(words)
+    }
+
+    /// With the records that it carries for point queries.
+    #[inline(always)]
+    pub fn with_carried(words: &'a Words) -> Option<Self> {
+        let head = words.first_chunk::<RECORDS_AT>()?;
+        Some(Self {
+            header: zerocopy::transmute!(head[0].load(Relaxed)),
+            head,
+            words,
+            skipped: 0,
+            kind: PhantomData,
+        })
+    }
+
+    /// The records of its own block, numbered as they are there.
+    #[inline(always)]
+    pub fn new(words: &'a Words) -> Option<Self> {
+        let leaf = Self::with_carried(words)?;
+        let skipped = if K::SHAPE.overlapping { leaf.header.overlap.saturating_sub(1).into() } else { 0 };
+        Some(Self { skipped, ..leaf })
     }
 
     #[inline(always)]
     pub fn len(&self) -> usize {
-        self.len.into()
-    }
-
-    pub fn footprint(&self) -> usize {
-        self.records.footprint()
-    }
-
-    /// The record at `index`, which is below the length.
-    #[inline(always)]
-    pub fn record(&self, index: usize) -> K::Record {
-        assemble::<K>(self.records.row(index))
-    }
-
-    /// The number of records whose key is at most `key`.
-    #[inline(always)]
-    pub fn rank(&self, key: K::Key) -> usize {
-        if K::SHAPE.overlapping {
-            self.rank_by_whole_key(key)
-        } else {
-            self.started_by(K::position(key).coordinate())
-        }
-    }
-
-    fn rank_by_whole_key(&self, key: K::Key) -> usize {
-        let mut open = 0..self.len();
-        while !open.is_empty() {
-            let middle = open.start.midpoint(open.end);
-            open =
-                if K::key(&self.record(middle)) <= key { middle + 1..open.end } else { open.start..middle };
-        }
-        open.start
-    }
-
-    /// In a disjoint leaf, the number of records that start at or before `position`.
-    #[inline(always)]
-    fn started_by(&self, position: u64) -> usize {
-        let Some(distance) = position.checked_sub(self.records.base()) else { return 0 };
-        let latest = self.records.latest_starting_by(distance);
-        if let Index::Disjoint(starts) = &self.index
-            && let Some(before) = starts.before(distance)
-            && let Some([words @ .., beyond]) = line_from(self.records.words(), before)
-            && *beyond > latest
-        {
-            return before + words.iter().filter(|&&word| word <= latest).count();
-        }
-        self.search_crowded_bucket(latest)
-    }
-
-    #[cold]
-    fn search_crowded_bucket(&self, latest: u64) -> usize {
-        self.records.words()[..self.len()].partition_point(|&word| word <= latest)
-    }
-
-    /// Where records cannot overlap, the one that covers `position`.
-    #[inline(always)]
-    pub fn sole_record(&self, position: u64) -> Option<K::Record> {
-        let row = self.records.row(self.started_by(position).checked_sub(1)?);
-        (row[1] >= position).then(|| assemble::<K>(row))
-    }
-
-    /// See [`Node::matches`](super::Node::matches).
-    #[inline(always)]
-    pub fn matches<S: Simd>(&self, simd: S, from: usize, wanted: Span) -> Matches {
-        match &self.index {
-            Index::Overlapping(parts) if K::SHAPE.overlapping => match self.records.probe(wanted) {
-                Some(probe) => parts.matches(simd, &self.records, from..self.len(), probe),
-                None => Matches::default(),
-            },
-            _ => self.disjoint_matches(from, wanted),
-        }
+        usize::from(self.header.len).saturating_sub(self.skipped)
     }
 
     #[inline(always)]
     pub fn is_disjoint(&self) -> bool {
-        !K::SHAPE.overlapping || matches!(self.index, Index::Disjoint(_))
+        self.header.is_disjoint::<K>()
     }
 
-    /// The matches of a disjoint leaf: the records that start in `wanted`, and the one before if it reaches in.
+    /// Where its own first record starts.
     #[inline(always)]
-    pub fn disjoint_matches(&self, from: usize, wanted: Span) -> Matches {
-        let started = self.started_by(wanted.first);
-        let reaches_in = started > 0 && self.records.row(started - 1)[1] >= wanted.first;
-        if wanted.first == wanted.last {
-            return Matches::new(started.saturating_sub(1), reaches_in.into(), None);
-        }
-        Matches::all_of(from.max(started - usize::from(reaches_in))..self.started_by(wanted.last))
+    fn origin(&self) -> u64 {
+        self.head[1].load(Relaxed)
     }
 
-    /// Asks the CPU for the records that a search for `wanted` will start with.
     #[inline(always)]
-    pub fn prefetch<S: Simd>(&self, simd: S, wanted: Span) {
-        match &self.index {
-            Index::Disjoint(starts) => {
-                if let Some(before) = starts.before(wanted.first.wrapping_sub(self.records.base())) {
-                    self.records.prefetch(before.saturating_sub(1));
-                    self.records.prefetch(before + LINE - 1);
-                }
-            }
-            Index::Overlapping(parts) => {
-                if let Some(probe) = self.records.probe(wanted) {
-                    parts.prefetch(simd, &self.records, probe);
-                }
-            }
+    fn row<const WIDTH: usize>(&self, index: usize) -> Option<Row> {
+        let words = chunk::<WIDTH>(self.words, RECORDS_AT + WIDTH * (self.skipped + index))?;
+        let [first, last, one, two] = unpack::<K, WIDTH>(&std::array::from_fn(|at| words[at].load(Relaxed)));
+        let base = |at: usize| self.head[at].load(Relaxed);
+        let start = base(2);
+        Some([
+            start.wrapping_add(first),
+            start.wrapping_add(last),
+            base(3).wrapping_add(one),
+            base(4).wrapping_add(two),
+        ])
+    }
+
+    #[inline(always)]
+    fn assemble([first, last, payload @ ..]: Row) -> K::Record {
+        K::assemble(first, last.wrapping_sub(first).wrapping_add(1), payload)
+    }
+
+    /// The record at `index`, which is below the length.
+    #[inline(always)]
+    pub fn record(&self, index: usize) -> Option<K::Record> {
+        by_width!(self.row(index)).map(Self::assemble)
+    }
+
+    pub fn records(&self) -> Option<Vec<K::Record>> {
+        (0..self.len()).map(|index| self.record(index)).collect()
+    }
+
+    /// The number of records whose key is at most `key`.
+    #[inline(always)]
+    pub fn rank(&self, key: K::Key) -> Option<usize> {
+        if K::SHAPE.overlapping {
+            bisect(0..self.len(), |index| Some(K::key(&self.record(index)?) <= key))
+        } else {
+            by_width!(self.started_by(K::position(key).coordinate()))
         }
     }
+
+    /// In a disjoint leaf, the number of records that start at or before `position`.
+    #[inline(always)]
+    fn started_by<const WIDTH: usize>(&self, position: u64) -> Option<usize> {
+        let Some(distance) = position.checked_sub(self.origin()) else { return Some(0) };
+        let (len, latest) = (usize::from(self.header.len), latest_starting_by::<K, WIDTH>(distance));
+        let bucket = self.header.scale.bucket(distance).min(len);
+        let before = count_at(self.words, RECORDS_AT + WIDTH * (len + WINDOW), bucket)?;
+        let window = self.words.get(RECORDS_AT + WIDTH * before..RECORDS_AT + WIDTH * (before + WINDOW))?;
+        let has_started = |index: usize| usize::from(window[WIDTH * index].load(Relaxed) <= latest);
+        if has_started(WINDOW - 1) == 1 {
+            return search_crowded_bucket(self.words, WIDTH, before..len, latest);
+        }
+        Some(before + (has_started(0) + has_started(1)) + (has_started(2) + has_started(3)))
+    }
+
+    /// In a disjoint leaf, the record that covers `position`, if any.
+    #[inline(always)]
+    pub fn sole_record(&self, position: u64) -> Option<Option<K::Record>> {
+        Some(by_width!(self.last_started_by(position))?.filter(|row| row[1] >= position).map(Self::assemble))
+    }
+
+    #[inline(always)]
+    fn last_started_by<const WIDTH: usize>(&self, position: u64) -> Option<Option<Row>> {
+        match self.started_by::<WIDTH>(position)? {
+            0 => Some(None),
+            started => self.row::<WIDTH>(started - 1).map(Some),
+        }
+    }
+
+    /// The next of the records from `from` on that may reach `position`. It may name some past the end.
+    #[inline(always)]
+    fn candidates<const WIDTH: usize>(&self, from: usize, position: u64) -> Option<Matches> {
+        if self.is_disjoint() {
+            let first = if from > 0 { from } else { self.started_by::<WIDTH>(position)?.saturating_sub(1) };
+            return Some(Matches::all_of(first..self.len()));
+        }
+        let (word, within) = ((self.skipped + from) / 8, (self.skipped + from) % 8);
+        let reaches = chunk::<{ Matches::ROOM / 8 }>(self.words, self.header.index_at() + word)?;
+        // This carries into the top bit of just those bytes that reach the position's bucket.
+        let gap = (0x80 - self.header.reach(position.saturating_sub(self.origin())) as u64) * EACH_BYTE;
+        let mut bits = 0;
+        for eight in reaches.iter().rev() {
+            let tops = eight.load(Relaxed).wrapping_add(gap) & (0x80 * EACH_BYTE);
+            bits = bits << 8 | tops.wrapping_mul(GATHER_TOPS) >> 56;
+        }
+        let next = from + Matches::ROOM - within;
+        Some(Matches::new(from, bits >> within, (next < self.len()).then_some(next)))
+    }
+
+    /// Passes on the records that meet `wanted`, until `limit` is used up or `state` has none left.
+    ///
+    /// Nothing that has been read is used before `is_intact` vouches for it. `None` if that does not.
+    #[inline(always)]
+    pub fn visit(
+        &self,
+        (state, limit): (&mut Matches, &mut usize),
+        wanted: Span,
+        is_intact: impl Fn() -> bool,
+        visit: &mut impl FnMut(K::Record),
+    ) -> Option<()> {
+        let (mut matches, mut left) = (*state, *limit);
+        let outcome = by_width!(self.visit_rows(&mut matches, &mut left, wanted, is_intact, visit));
+        (*state, *limit) = (matches, left);
+        outcome
+    }
+
+    #[inline(always)]
+    fn visit_rows<const WIDTH: usize>(
+        &self,
+        matches: &mut Matches,
+        limit: &mut usize,
+        wanted: Span,
+        is_intact: impl Fn() -> bool,
+        visit: &mut impl FnMut(K::Record),
+    ) -> Option<()> {
+        while *limit > 0 {
+            let Some(index) = matches.first() else {
+                let Some(from) = matches.resume() else { break };
+                *matches = self.candidates::<WIDTH>(from, wanted.first).filter(|_| is_intact())?;
+                continue;
+            };
+            let row = self.row::<WIDTH>(index);
+            is_intact().then_some(())?;
+            // Records sort by their start, so the first that starts too late ends the search.
+            let Some(row) = row.filter(|row| index < self.len() && row[0] <= wanted.last) else {
+                *matches = Matches::NONE;
+                break;
+            };
+            matches.drop_first();
+            if row[1] >= wanted.first {
+                visit(Self::assemble(row));
+                *limit -= 1;
+            }
+        }
+        Some(())
+    }
+
+    /// Asks the processor for all that a search will read of the leaf at `words`, `distance` from its origin.
+    ///
+    /// The index would say where the record is, but only after a cache miss of its own. The bucket's
+    /// number is a good guess, and lets the two misses overlap.
+    #[inline(always)]
+    pub fn prefetch(words: &Words, header: u64, distance: u64) {
+        let header: Header = zerocopy::transmute!(header);
+        let (bucket, width) = (header.scale.bucket(distance), usize::from(header.width));
+        prefetch_index(words, 0);
+        if header.is_disjoint::<K>() {
+            prefetch_index(words, header.index_at() + bucket / COUNTS_PER_WORD);
+            prefetch_index(words, bucket.wrapping_mul(width).wrapping_add(RECORDS_AT - 3));
+            prefetch_index(words, bucket.wrapping_mul(width).wrapping_add(RECORDS_AT + WINDOW));
+        } else {
+            prefetch_overlapping(words, header, bucket);
+        }
+    }
+}
+
+#[inline(never)]
+fn prefetch_overlapping(words: &Words, header: Header, bucket: usize) {
+    /// Beyond this, a large block's lines would push each other out of the processor's first cache.
+    const MOST_WORDS: usize = 64 * LINE;
+    let (len, carried) = (usize::from(header.len), usize::from(header.overlap));
+    let started =
+        (carried + len.saturating_sub(carried) * bucket.min(LAST_REACH) / LAST_REACH + LINE).min(len);
+    let index = header.index_at()..header.index_at() + (started / 8 + LINE).min(MOST_WORDS);
+    let records = LINE..(RECORDS_AT + started * usize::from(header.width)).min(MOST_WORDS);
+    for lines in [index, records] {
+        lines.step_by(LINE).for_each(|at| prefetch_index(words, at));
+    }
+}
+
+#[cold]
+fn search_crowded_bucket(
+    words: &Words,
+    width: usize,
+    among: std::ops::Range<usize>,
+    latest: u64,
+) -> Option<usize> {
+    bisect(among, |index| Some(word(words, RECORDS_AT + width * index)? <= latest))
 }

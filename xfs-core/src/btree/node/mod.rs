@@ -1,89 +1,73 @@
-//! A verified block, in the form that searches fastest.
+//! A verified block as the cache holds it: an array of words, laid out for searching.
 //!
-//! A warm lookup's time goes to loads that wait for one another, and to mispredicted branches.
-//! So a node lies in its parent's slot, with no pointer between, and its searches rarely branch.
-//! It is a `branch`, or a `leaf` of `packed` records with an index of `starts` or of `parts`.
+//! A warm lookup spends its time on loads that wait for one another. So a node is searched by
+//! arithmetic (`buckets.rs`) rather than by bisection, and a record is packed into a single word
+//! where it fits (`packing.rs`), which keeps more of a tree in the processor's caches.
 //!
-//! Whatever takes a `simd` is inlined into a `dispatch!`, which compiles it for each instruction set.
+//! Looking up block 1,234 in a tree of two levels:
+//!
+//! ```text
+//!  branch  [ header | buckets 0 0 1 1 2 .. | 0, slot | 900, slot | 1500, slot | .. | links ]
+//!                             (1) ^                      (2) |
+//!            +-----------------------------------------------+
+//!            v
+//!  leaf    [ header | .. 1201 1210 1230 1241 1250 1277 .. | buckets 0 1 3 3 5 7 8 .. ]
+//!                         (4)      ^^^^                                   (3) ^
+//! ```
+//!
+//! 1. A multiplication gives the bucket, which says that one child lies wholly before the block.
+//! 2. The child after the next starts at 1,500, so this is the one. Its slot has its address in the
+//!    cache, and a copy of its header, by which the processor is asked for the lines of 3 and 4 at once.
+//! 3. The leaf's bucket says that seven records start before the block.
+//! 4. The next five are compared without a branch, and the last that starts by 1,234 is unpacked.
+//!
+//! A node has no tag: its depth says whether it is a leaf. Another thread may overwrite it while it
+//! is read (see `cache.rs`), so every reader here takes any words at all. It gives `None` where they
+//! make no sense, and its arithmetic wraps.
+//!
+//! What a point query calls is `#[inline(always)]`. Its views then stay in registers, and the
+//! query is short enough for the processor to start on the next while this one waits for memory.
 
 mod branch;
 mod buckets;
 mod leaf;
-mod line;
 mod matches;
-mod packed;
-mod parts;
+mod packing;
 mod span;
-mod starts;
 
-use std::sync::OnceLock;
-
-use fearless_simd::Simd;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 pub(super) use self::branch::Branch;
-use self::leaf::Leaf;
+pub(super) use self::leaf::Leaf;
 pub(super) use self::matches::Matches;
 pub(super) use self::span::Span;
-use crate::btree::kind::TreeKind;
-use crate::btree::verify::Entries;
+use super::cache::Words;
 
-pub(super) enum Node<K: TreeKind> {
-    Branch(Branch<K>),
-    Leaf(Leaf<K>),
+/// A node outside the cache.
+pub(super) type OwnedNode = Box<Words>;
+
+fn owned(words: Vec<u64>) -> OwnedNode {
+    words.into_iter().map(AtomicU64::new).collect()
 }
 
-/// The place of a child, once it has been read: two cache lines.
-#[repr(align(64))]
-pub(super) struct Slot<K: TreeKind>(pub OnceLock<Node<K>>);
+#[inline(always)]
+fn word(words: &Words, index: usize) -> Option<u64> {
+    words.get(index).map(|word| word.load(Relaxed))
+}
 
-impl<K: TreeKind> Node<K> {
-    pub fn new(Entries { records, links }: Entries<K>) -> Self {
-        if links.is_empty() { Self::Leaf(Leaf::new(&records)) } else { Self::Branch(Branch::new(links)) }
-    }
+/// The `N` words from `start` on.
+#[inline(always)]
+fn chunk<const N: usize>(words: &Words, start: usize) -> Option<&[AtomicU64; N]> {
+    words.get(start..start + N)?.first_chunk()
+}
 
-    /// What the node was made from.
-    pub fn to_entries(&self) -> Entries<K> {
-        match self {
-            Self::Branch(branch) => Entries { records: Vec::new(), links: branch.links.to_vec() },
-            Self::Leaf(leaf) => Entries {
-                records: (0..leaf.len()).map(|index| leaf.record(index)).collect(),
-                links: Vec::new(),
-            },
-        }
+/// The first index that is not `before`, where all that are come first.
+fn bisect(among: Range<usize>, before: impl Fn(usize) -> Option<bool>) -> Option<usize> {
+    let (mut low, mut high) = (among.start, among.end);
+    while low < high {
+        let middle = low.midpoint(high);
+        (low, high) = if before(middle)? { (middle + 1, high) } else { (low, middle) };
     }
-
-    #[inline(always)]
-    pub fn as_branch(&self) -> Option<&Branch<K>> {
-        if let Self::Branch(branch) = self { Some(branch) } else { None }
-    }
-
-    #[inline(always)]
-    pub fn as_leaf(&self) -> Option<&Leaf<K>> {
-        if let Self::Leaf(leaf) = self { Some(leaf) } else { None }
-    }
-
-    #[inline(always)]
-    pub fn len(&self) -> usize {
-        match self {
-            Self::Branch(branch) => branch.links.len(),
-            Self::Leaf(leaf) => leaf.len(),
-        }
-    }
-
-    /// The memory that keeping this node takes, beyond its parent's slot.
-    pub fn footprint(&self) -> usize {
-        match self {
-            Self::Branch(branch) => branch.footprint(),
-            Self::Leaf(leaf) => leaf.footprint(),
-        }
-    }
-
-    /// The first of the entries that meet `wanted`; or the next, if `from` is where earlier ones said to resume.
-    #[inline(always)]
-    pub fn matches<S: Simd>(&self, simd: S, from: usize, wanted: Span) -> Matches {
-        match self {
-            Self::Branch(branch) => branch.matches(simd, from, wanted),
-            Self::Leaf(leaf) => leaf.matches(simd, from, wanted),
-        }
-    }
+    Some(low)
 }

@@ -10,17 +10,17 @@ pub(in crate::btree) struct Span {
 }
 
 impl Span {
-    #[inline(always)]
+    #[inline]
     pub fn at(position: u64) -> Self {
         Self { first: position, last: position }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn between(first: impl Coordinate, last: impl Coordinate) -> Self {
         Self { first: first.coordinate(), last: last.coordinate() }
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn of<K: TreeKind>(record: &K::Record) -> Self {
         Self::between(K::position(K::key(record)), K::position(K::high_key(record)))
     }

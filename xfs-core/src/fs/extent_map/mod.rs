@@ -39,7 +39,7 @@ impl Inode<'_> {
     fn open_extent_map(&self, fork: Fork) -> Result<Box<ExtentMap>> {
         let stored = self.extent_root(fork).and_then(|root| {
             let tree = Tree::with_root(&self.fs.volume, self.tree_owner(fork), root);
-            tree.confirm_root_keys().map(|()| tree)
+            tree.confirm_root_keys().map(|()| tree.without_narrow_top())
         });
         let tree = stored.or_else(|error| self.rekeyed_tree(fork).ok_or(error))?;
         Ok(Box::new(ExtentMap { tree, rekeyed: OnceLock::new(), is_whole: OnceLock::new() }))
@@ -99,7 +99,7 @@ impl Inode<'_> {
 
     fn expect_all_blocks(&self) -> Result<()> {
         let is_large = self.core().extent_count(Fork::Data) >= EXTENTS_WORTH_REMEMBERING;
-        if is_large && self.fs.confirmed.has(self.ino(), Fact::AllBlocksMapped) {
+        if is_large && self.fs.confirmed.has(&(self.ino(), Fact::AllBlocksMapped)) {
             return Ok(());
         }
         // A block that cannot be read accounts for what is missing, and fails whoever needs it.
@@ -112,7 +112,7 @@ impl Inode<'_> {
             return Err(error.at(self.place(Structure::ExtentTree)));
         }
         if is_large {
-            self.fs.confirmed.add(self.ino(), Fact::AllBlocksMapped);
+            self.fs.confirmed.add((self.ino(), Fact::AllBlocksMapped));
         }
         Ok(())
     }

@@ -54,7 +54,7 @@ fn change_keys<K: TreeKind>(generate: fn(&mut Rng, usize, &Geometry) -> Vec<K::R
     records.sort_by_key(K::key);
     records.dedup_by_key(|record| K::key(record));
     let sound = plant::<K>(&records, &Blueprint(vec![24, 6, 2, 1]), &geometry, 0, rng);
-    let mut walk = Walk::below(&sound.volume, sound.tree_owner, sound.root.to_entries());
+    let mut walk = Walk::below(&sound.volume, sound.tree_owner, sound.root_entries());
     let nodes: Vec<_> =
         std::iter::from_fn(|| walk.next_step()?.unwrap().block).filter(|block| block.level > 0).collect();
 
@@ -76,7 +76,7 @@ fn change_keys<K: TreeKind>(generate: fn(&mut Rng, usize, &Geometry) -> Vec<K::R
 
         let device = Arc::new(Patched(Arc::clone(&sound.volume.device), offset, key));
         let volume = Arc::new(Volume::new(device, geometry.clone(), 1, [0, 1 << 20][round % 2]));
-        let tree = Tree::with_root(&volume, sound.tree_owner, sound.root.to_entries());
+        let tree = Tree::with_root(&volume, sound.tree_owner, sound.root_entries());
         // A pass in order must leave nothing in the cache that a search would believe.
         if round % 4 == 1 {
             let mut cursor = tree.cursor();

@@ -45,16 +45,13 @@ fn with_faulty_leaves(fault: Fault, test: impl Fn(&Tree<Bno>, &[FreeExtent])) {
     let (rng, geometry) = (&mut xfs_testkit::rng("faults"), geometry(4, 10));
     let records = records::free_extents(rng, 200 * PER_LEAF, &geometry);
     let sound = plant::<Bno>(&records, &Blueprint(vec![200, 20, 1]), &geometry, 0, rng);
-    let mut walk = Walk::below(&sound.volume, sound.tree_owner, sound.root.to_entries());
+    let mut walk = Walk::below(&sound.volume, sound.tree_owner, sound.root_entries());
     let blocks = std::iter::from_fn(|| walk.next_step()?.unwrap().block);
     for (index, leaf) in blocks.filter(|block| block.level == 0).enumerate().step_by(11) {
         let offset = geometry.byte_of(leaf.ag, leaf.block);
         let device = Faulty { sound: Arc::clone(&sound.volume.device), offset, fault };
         let volume = Arc::new(Volume::new(Arc::new(device), geometry.clone(), 1 + index % 4, 0));
-        test(
-            &Tree::with_root(&volume, sound.tree_owner, sound.root.to_entries()),
-            &records[..index * PER_LEAF],
-        );
+        test(&Tree::with_root(&volume, sound.tree_owner, sound.root_entries()), &records[..index * PER_LEAF]);
     }
 }
 

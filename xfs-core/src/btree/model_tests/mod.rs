@@ -1,5 +1,6 @@
 //! Every query against a brute-force filter, on trees that the bulk loader makes of random records.
 
+mod eviction;
 mod queries;
 mod records;
 mod sandbox;

@@ -1,6 +1,5 @@
 //! The shapes of the trees, and the comparison with a filter.
 
-use fearless_simd::Level;
 use xfs_testkit::Rng;
 
 use super::records;
@@ -55,9 +54,9 @@ fn every_shape<K: TreeKind>(label: &str, generate: Generator<K>) {
         let try_tree = |rng: &mut Rng, records: &[K::Record], blueprint: &Blueprint| {
             // Keys of records that the tree lacks fall before, between and after its own.
             let strangers = generate(rng, records.len() + 20, geometry);
-            for cache_bytes in [0, 20_000, usize::MAX / 2] {
-                let mut tree = plant::<K>(records, blueprint, geometry, cache_bytes, rng);
-                tree.vectors = rng.choice(instruction_sets()).unwrap();
+            for cache_bytes in [0, 20_000, 64 << 20] {
+                let tree = plant::<K>(records, blueprint, geometry, cache_bytes, rng);
+                let tree = if in_fork && rng.bool() { tree.without_narrow_top() } else { tree };
                 assert_eq!(tree.height(), blueprint.height() + u32::from(in_fork));
                 compare(&tree, records, &strangers, rng);
             }
@@ -91,21 +90,11 @@ fn every_shape<K: TreeKind>(label: &str, generate: Generator<K>) {
     }
 }
 
-/// All that this processor can run.
-fn instruction_sets() -> Vec<Level> {
-    let best = Level::new();
-    #[cfg(target_arch = "x86_64")]
-    let between = [best.as_sse4_2().map(Level::Sse4_2), best.as_avx2().map(Level::Avx2)];
-    #[cfg(not(target_arch = "x86_64"))]
-    let between = [None];
-    between.into_iter().flatten().chain([Level::baseline(), best]).collect()
-}
-
-fn all<T>(found: impl Iterator<Item = Result<T>>) -> Vec<T> {
+pub fn all<T>(found: impl Iterator<Item = Result<T>>) -> Vec<T> {
     found.collect::<Result<_>>().unwrap()
 }
 
-fn compare<K: TreeKind>(tree: &Tree<K>, records: &[K::Record], strangers: &[K::Record], rng: &mut Rng) {
+pub fn compare<K: TreeKind>(tree: &Tree<K>, records: &[K::Record], strangers: &[K::Record], rng: &mut Rng) {
     assert_eq!(all(tree.scan()), records);
     let key = |rng: &mut Rng| {
         let from = if rng.bool() && !records.is_empty() { records } else { strangers };
@@ -177,9 +166,7 @@ fn the_smallest_tree_is_at_least_half_full() {
         records.sort_by_key(Refcount::key);
         let blueprint = Blueprint::rooted_in_block::<Refcount>(records.len(), geometry);
         let tree = plant::<Refcount>(&records, &blueprint, geometry, 0, rng);
-        let links = tree.root.as_branch().unwrap().links.to_vec();
-        let root = crate::btree::Entries { records: Vec::new(), links };
-        let mut walk = crate::btree::Walk::below(&tree.volume, tree.tree_owner, root);
+        let mut walk = crate::btree::Walk::below(&tree.volume, tree.tree_owner, tree.root_entries());
         while let Some(step) = walk.next_step() {
             let block = step.unwrap().block.unwrap();
             assert!(block.count >= block.capacity / 2, "{block:?}");
@@ -188,19 +175,13 @@ fn the_smallest_tree_is_at_least_half_full() {
 }
 
 #[test]
-fn points_with_more_leaves_than_a_group_has_room_for() {
+fn a_point_with_more_records_than_a_leaf_can_carry() {
     let (rng, geometry) = (&mut xfs_testkit::rng("crowd"), &geometry(5, 10));
     let records = records::owners_of_one_block(6000);
     let blueprint = Blueprint::half_full::<Rmap>(Rmap::SHAPE.pointers, records.len(), geometry);
-    let tree = plant::<Rmap>(&records, &blueprint, geometry, usize::MAX / 2, rng);
+    let tree = plant::<Rmap>(&records, &blueprint, geometry, 64 << 20, rng);
     let points: Vec<_> = (0..40).map(|index| records[0].start + index % 2).collect();
     for _cold_then_warm in 0..2 {
         compare_points(&tree, &records, &points);
     }
-}
-
-#[test]
-#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
-fn a_slot_is_two_cache_lines() {
-    assert_eq!(size_of::<crate::btree::node::Slot<Rmap>>(), 128);
 }
