@@ -12,8 +12,8 @@ use crate::output::Value;
 #[derive(clap::Args)]
 #[command(mut_arg("trim", |trim| trim.hide(true)))]
 #[command(
-    after_help = "The files stay as they are. Free blocks, unwritten extents, the ends of last blocks, free inodes, gaps
-in directories and attributes, and the log are left out. A dirty log is replayed first, and a damaged filesystem
+    after_help = "The files stay as they are. Free blocks, unwritten extents, the ends of last blocks, free inodes, gaps \
+in directories and attributes, and the log are left out. A dirty log is replayed first, and a damaged filesystem \
 is refused. Other partitions are copied as they are.
 
 Examples:

@@ -1,13 +1,13 @@
-//! Reading with `O_DIRECT`. The page cache fails a whole page where the disk fails one sector, so `file.rs`
-//! repeats a failed read this way to save the sectors around the bad one.
+//! Getting around the page cache: dropping it, and reading with `O_DIRECT`. The cache fails a whole page where
+//! the disk fails one sector, so `file.rs` repeats a failed read directly to save the sectors around the bad one.
 
 use std::fs::File;
 use std::io;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::os::unix::fs::{FileExt, FileTypeExt, OpenOptionsExt};
 use std::path::PathBuf;
 
-use rustix::fs::{OFlags, fcntl_getfl};
+use rustix::fs::{Advice, OFlags, fcntl_getfl};
 use rustix::io::Errno;
 
 /// The largest logical sector that Linux knows.
@@ -61,4 +61,12 @@ fn read_sectors(direct: &File, buffer: &mut [u8], offset: u64, sector: usize) ->
     }
     buffer.copy_from_slice(&aligned[skip..needed]);
     Ok(())
+}
+
+/// Empties the page cache of a block device. That of a regular file is always current.
+pub(super) fn drop_page_cache(file: &File) {
+    if file.metadata().is_ok_and(|metadata| metadata.file_type().is_block_device()) {
+        // It fails only for a descriptor that cannot be read either.
+        let _ = rustix::fs::fadvise(file, 0, None, Advice::DontNeed);
+    }
 }

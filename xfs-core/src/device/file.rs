@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rustix::fs::{Advice, FsWord, OFlags};
 
-use super::direct::read_direct;
+use super::direct::{drop_page_cache, read_direct};
 use super::source::Device;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -67,14 +67,6 @@ fn read_again(file: &File, buffer: &mut [u8], offset: u64, cause: io::Error) -> 
     }
     let was_misaligned = cause.kind() == io::ErrorKind::InvalidInput;
     read_direct(file, buffer, offset).map_err(|again| if was_misaligned { again } else { cause })
-}
-
-/// Empties the page cache of a block device. That of a regular file is always current.
-pub(super) fn drop_page_cache(file: &File) {
-    if file.metadata().is_ok_and(|metadata| metadata.file_type().is_block_device()) {
-        // It fails only for a descriptor that cannot be read either.
-        let _ = rustix::fs::fadvise(file, 0, None, Advice::DontNeed);
-    }
 }
 
 /// A block device. It avoids repeating a read that is known to fail: a failing disk takes seconds over each

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
-use super::file::drop_page_cache;
+use super::direct::drop_page_cache;
 use super::layer::Layer;
 use crate::error::{Error, Result};
 

@@ -26,7 +26,7 @@ const FLAG_INCOMPLETE: u8 = 0x80;
 layout! {
     /// The header of shortform attributes: `struct xfs_attr_sf_hdr`. Each `struct xfs_attr_sf_entry` after it
     /// is `namelen`, `valuelen` and `flags`, a byte each, then the name and the value.
-    struct ShortHeader: 4 {
+    struct ShortformHeader: 4 {
         /// `totsize`: bytes of the header and all entries.
         totsize: Be16,
         /// `count`: the number of entries.
@@ -179,9 +179,9 @@ pub(crate) fn hash_of(name: &[u8], parent: Option<Ino>, geometry: &Geometry) -> 
 
 /// Decodes a shortform attribute fork.
 pub(crate) fn decode_short(fork: &[u8]) -> Result<Vec<RawAttr<'_>>> {
-    let header: &ShortHeader = view(fork, 0)?;
+    let header: &ShortformHeader = view(fork, 0)?;
     let bytes = slice(fork, 0, header.totsize.get().into())?;
-    let mut at = size_of::<ShortHeader>();
+    let mut at = size_of::<ShortformHeader>();
     let mut attrs = Vec::with_capacity(header.count.into());
     for _ in 0..header.count {
         let &[name_len, value_len, flags] = view::<[u8; 3]>(bytes, at)?;

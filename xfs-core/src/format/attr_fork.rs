@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use zerocopy::FromZeros;
 
-use super::attr::{FLAG_LOCAL, LeafEntry, LeafHeader, NAME_ALIGNMENT, OwnedAttr, ShortHeader, hash_of};
+use super::attr::{FLAG_LOCAL, LeafEntry, LeafHeader, NAME_ALIGNMENT, OwnedAttr, ShortformHeader, hash_of};
 use super::bytes::{Be16, Be32, put};
 use super::dabtree::{self, HashEntry, Role};
 use super::geometry::Geometry;
@@ -31,13 +31,13 @@ fn node_table(geometry: &Geometry) -> usize {
 pub(crate) fn encode_shortform(attrs: &[OwnedAttr]) -> Option<Vec<u8>> {
     let length = |bytes: &[u8]| u8::try_from(bytes.len()).ok().filter(|&len| len < u8::MAX);
     let count = u8::try_from(attrs.len()).ok()?;
-    let mut bytes = vec![0; size_of::<ShortHeader>()];
+    let mut bytes = vec![0; size_of::<ShortformHeader>()];
     for attr in attrs {
         bytes.extend([length(&attr.name)?, length(&attr.value)?, attr.namespace.flags()]);
         bytes.extend(attr.name.iter().chain(&attr.value));
     }
     let totsize = u16::try_from(bytes.len()).ok()?.into();
-    put(&mut bytes, 0, &ShortHeader { totsize, count, padding: 0 });
+    put(&mut bytes, 0, &ShortformHeader { totsize, count, padding: 0 });
     Some(bytes)
 }
 

@@ -1,4 +1,5 @@
-//! An open filesystem.
+//! [`Filesystem`] itself: the devices, geometry and caches behind every question. Its methods are spread over
+//! the modules that answer those questions, each in an `impl Filesystem` of its own.
 
 use std::fmt;
 use std::ops::Range;
@@ -37,11 +38,12 @@ pub struct Filesystem {
     pub(super) confirmed: Confirmed<(Ino, Fact)>,
 }
 
-/// What a filesystem was opened with, besides its data device.
+/// The devices and options that a filesystem was opened with, besides the metadata device in its `Volume`.
 #[derive(Clone)]
 pub(crate) struct Attachments {
     pub origin: Origin,
-    /// The data device again, for bytes that nothing verifies: it refuses all that are `unreadable`.
+    /// The data device as file contents and the log read it. Nothing verifies those, so it fails every read
+    /// of `unreadable`.
     pub contents_device: Arc<dyn Device>,
     pub unreadable: Arc<ByteRanges>,
     /// Those of them that no mirror or parity makes good, counted in `image`.

@@ -1,8 +1,11 @@
 //! Finding a name in a directory.
 //!
-//! The hash index finds a name quickly, but only the blocks of entries can say that it is absent: one
-//! wrong hash in the index hides it. So a miss reads them all, which also finds any name that a
-//! listing shows when the index is lost. If the index agrees with them, later misses rest on it.
+//! **Problem.** The hash index finds a name quickly, but one wrong hash in it would hide a file that a
+//! listing shows, and "no such file" would be a wrong answer.
+//!
+//! **Rule.** A hit is trusted, since the entry itself was read. A miss is trusted only after all data blocks
+//! have been read, which also finds the name if the index is lost. That pass compares a digest of the entries
+//! with one of the index; if they agree, later misses in the directory rest on the index alone.
 
 use super::confirmed::Fact;
 use super::dabtree::DaBtree;
@@ -89,7 +92,7 @@ impl Inode<'_> {
         }
     }
 
-    /// The same by the index alone, for one who checks the index anyway.
+    /// Looks `name` up in the hash index alone. The check uses this, since it verifies the index anyway.
     pub(crate) fn lookup_in_index(&self, name: &[u8]) -> Result<Option<Ino>> {
         self.expect_type(FileType::Dir)?;
         let mut search = Search::new(name, self.geometry());
@@ -159,7 +162,8 @@ impl Inode<'_> {
         outcome
     }
 
-    /// Sums up the entries of the index, but for `.` and `..`. `None` unless a search would reach each.
+    /// The digest of the dabtree's entries, without `.` and `..`. `None` if its keys or order would mislead a
+    /// search.
     fn digest_of_index(&self) -> Option<Digest> {
         let geometry = self.geometry();
         let after_dots = (dir::entries_at(geometry) + 2 * dir::entry_size(2, geometry)) as u64;
@@ -183,7 +187,8 @@ impl Inode<'_> {
     }
 }
 
-/// Stands for a set of entries, in any order: each by its name's hash and its offset in its block.
+/// A hash of a set of entries that does not depend on their order. Each counts by its name's hash and its
+/// offset in its block.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Digest(u64);
 

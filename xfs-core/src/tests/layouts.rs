@@ -185,7 +185,7 @@ fn inodes_directories_and_attributes_match_the_c_headers() {
     same_layout!(claims, dabtree::HashEntry = "xfs_da_node_entry" "" { hash = "hashval", target = "before" });
     same_layout!(claims, dabtree::HashEntry = "xfs_dir2_leaf_entry" "" { hash = "hashval", target = "address" });
 
-    same_layout!(claims, attr::ShortHeader = "xfs_attr_sf_hdr" "" { totsize, count, padding });
+    same_layout!(claims, attr::ShortformHeader = "xfs_attr_sf_hdr" "" { totsize, count, padding });
     same_layout!(claims, attr::LeafHeader = "xfs_attr3_leaf_hdr" "" + 56 { count, usedbytes, firstused, holes, pad1, freemap });
     same_layout!(claims, attr::LeafEntry = "xfs_attr_leaf_entry" "" { hashval, nameidx, flags, pad2 });
     same_layout!(claims, remote::RemoteHeader = "xfs_dsymlink_hdr" "sl_" { magic, offset, bytes, crc, uuid, owner, blkno, lsn });

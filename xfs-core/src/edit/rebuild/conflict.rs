@@ -93,7 +93,7 @@ impl fmt::Display for Conflict {
 
 /// Where the old trees of one AG contradict the inodes.
 #[derive(Default)]
-pub(super) struct Objections {
+pub(super) struct Disagreements {
     pub forks: Vec<(ForkId, ConflictKind)>,
     /// The forks with an extent in free space, or in blocks with more mappings than their refcount.
     suspects: Vec<ForkId>,
@@ -101,8 +101,8 @@ pub(super) struct Objections {
     leak: Option<Range<u64>>,
 }
 
-impl Objections {
-    pub fn raise(fs: &Filesystem, ag: Ag<'_>, old: &OldRmap, survey: &Survey) -> Self {
+impl Disagreements {
+    pub fn find(fs: &Filesystem, ag: Ag<'_>, old: &OldRmap, survey: &Survey) -> Self {
         let (geometry, index) = (fs.geometry(), ag.number().0 as usize);
         let span = |record: &RmapRecord| blocks_of(geometry, ag.number(), record.start, record.len);
         let of_files = |records: &[RmapRecord]| -> Vec<RmapRecord> {
@@ -112,8 +112,8 @@ impl Objections {
         };
         let (ours, theirs) = (of_files(&survey.mappings[index]), of_files(&old.records));
         let (overruled, unconfirmed) = (not_among(&theirs, &ours), not_among(&ours, &theirs));
-        let mut objections = Self::default();
-        objections
+        let mut disagreements = Self::default();
+        disagreements
             .forks
             .extend(overruled.iter().filter_map(fork_of).map(|it| (it, ConflictKind::InodeBelieved)));
 
@@ -130,10 +130,10 @@ impl Objections {
         for (fork, blocks) in unconfirmed.iter().filter_map(|record| Some((fork_of(record)?, span(record)))) {
             let meets = |set: &Positions| set.within(blocks.clone()).next().is_some();
             if trees_agree && meets(&free) || meets(&overshared) {
-                objections.suspects.push(fork);
+                disagreements.suspects.push(fork);
             }
             if [&free, &overshared, &of_structures].into_iter().any(meets) {
-                objections.forks.push((fork, ConflictKind::Unconfirmed));
+                disagreements.forks.push((fork, ConflictKind::Unconfirmed));
             }
         }
 
@@ -142,9 +142,9 @@ impl Objections {
                 [&survey.mappings[index], &structures.records, &old.records].into_iter().flatten().map(span);
             let accounted = Positions::new(owned.chain(free.ranges().iter().cloned()).collect());
             let whole = Positions::new(vec![blocks_of(geometry, ag.number(), AgBlock(0), ag.blocks())]);
-            objections.leak = whole.without(accounted.ranges().iter().cloned()).ranges().first().cloned();
+            disagreements.leak = whole.without(accounted.ranges().iter().cloned()).ranges().first().cloned();
         }
-        objections
+        disagreements
     }
 
     /// Refuses if a fork that is not written anew has a suspect extent, while blocks somewhere have no owner.

@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use super::conflict::{self, Conflict, ConflictKind, Objections};
+use super::conflict::{self, Conflict, ConflictKind, Disagreements};
 use super::survey::{Damage, Survey, fork_of};
 use super::witness::{self, OldRmap, RebuiltFork};
 use crate::addr::Ino;
@@ -82,16 +82,16 @@ impl Filesystem {
     fn rebuild_into(&self, new_image: NewImage<'_>, monitor: &mut Monitor<'_>) -> Result<Rebuilt> {
         let mut survey = Survey::take(self, monitor)?;
         let ags: Vec<Ag<'_>> = self.ags().collect();
-        let hear = |unit: usize| {
+        let compare = |unit: usize| {
             let (ag, old) = (ags[unit], OldRmap::read(self, ags[unit]));
-            (witness::outvoted(self, ag, &old.records, &survey), Objections::raise(self, ag, &old, &survey))
+            (witness::outvoted(self, ag, &old.records, &survey), Disagreements::find(self, ag, &old, &survey))
         };
-        let heard = self.thread_pool(monitor).map("reading the old trees", ags.len(), hear)?;
-        let (outvoted, objections): (Vec<_>, Vec<_>) = heard.into_iter().unzip();
+        let compared = self.thread_pool(monitor).map("reading the old trees", ags.len(), compare)?;
+        let (outvoted, disagreements): (Vec<_>, Vec<_>) = compared.into_iter().unzip();
         survey.damaged.extend(outvoted.into_iter().flatten().map(|fork| (fork, Damage::Lost)));
-        Objections::expect_no_stray_extent(&objections, &survey, self.geometry())?;
-        let recalled = witness::recall(self, &survey)?;
-        let mut conflicts = conflicts(&objections, &recalled, &survey);
+        Disagreements::expect_no_stray_extent(&disagreements, &survey, self.geometry())?;
+        let rebuilt_forks = witness::forks_from_rmap(self, &survey)?;
+        let mut conflicts = conflicts(&disagreements, &rebuilt_forks, &survey);
         conflict::name(&mut conflicts, self, monitor)?;
 
         let Survey { mut mappings, damaged, .. } = survey;
@@ -103,7 +103,9 @@ impl Filesystem {
         // The recovered extents must count as space in use now. They are dropped again below, since writing
         // their forks adds them back.
         drop_damaged(&mut mappings);
-        for (ag, record) in recalled.iter().flat_map(RebuiltFork::mappings).filter_map(Mapping::to_record) {
+        for (ag, record) in
+            rebuilt_forks.iter().flat_map(RebuiltFork::mappings).filter_map(Mapping::to_record)
+        {
             mappings[ag.0 as usize].push(record);
         }
         let mut space = Space::new(self, 0);
@@ -114,7 +116,7 @@ impl Filesystem {
         drop_damaged(&mut mappings);
 
         let mut writer = Writer::new(self, space, new_image);
-        for forks in recalled.chunk_by(|a, b| a.ino == b.ino) {
+        for forks in rebuilt_forks.chunk_by(|a, b| a.ino == b.ino) {
             let (ino, mut inode) = (forks[0].ino, self.inode_bytes(forks[0].ino)?);
             for fork in forks {
                 writer.write_fork((ino, &mut inode), fork.fork, &fork.extents, fork.blocks)?;
@@ -128,7 +130,7 @@ impl Filesystem {
         writer.finish("cannot rebuild, since damage would remain", monitor)?;
         Ok(Rebuilt {
             ags: ags.len() as u32,
-            forks: recalled.iter().map(|fork| (fork.ino, fork.fork)).collect(),
+            forks: rebuilt_forks.iter().map(|fork| (fork.ino, fork.fork)).collect(),
             conflicts,
         })
     }
@@ -147,10 +149,14 @@ impl Filesystem {
 
 /// One conflict for each fork: where the old trees contradict one that is kept, or the inode one that is
 /// rebuilt.
-fn conflicts(objections: &[Objections], recalled: &[RebuiltFork], survey: &Survey) -> Vec<Conflict> {
-    let raised = objections.iter().flat_map(|ag| &ag.forks).copied();
-    let overruled = recalled.iter().filter(|fork| fork.overrules);
-    let mut all: Vec<_> = raised
+fn conflicts(
+    disagreements: &[Disagreements],
+    rebuilt_forks: &[RebuiltFork],
+    survey: &Survey,
+) -> Vec<Conflict> {
+    let found = disagreements.iter().flat_map(|ag| &ag.forks).copied();
+    let overruled = rebuilt_forks.iter().filter(|fork| fork.overrules);
+    let mut all: Vec<_> = found
         .filter(|(fork, _)| survey.damaged.get(fork) != Some(&Damage::Lost))
         .chain(overruled.map(|it| ((it.ino, it.fork == Fork::Attr), ConflictKind::RmapBelieved)))
         .collect();

@@ -92,7 +92,7 @@ pub(super) fn unmapped(geometry: &Geometry, ag: Ag<'_>, mappings: &[RmapRecord])
 }
 
 /// The damaged forks, if the records that survive add up to each inode's own count of its blocks.
-pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<RebuiltFork>> {
+pub(super) fn forks_from_rmap(fs: &Filesystem, survey: &Survey) -> Result<Vec<RebuiltFork>> {
     let mut by_inode: BTreeMap<Ino, Vec<Mapping>> =
         survey.damaged.keys().map(|&(ino, _)| (ino, Vec::new())).collect();
     let is_lost = |fork: &ForkId| survey.damaged.get(fork) == Some(&Damage::Lost);
@@ -103,7 +103,7 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<RebuiltFork
             }
         }
     }
-    let mut recalled = Vec::new();
+    let mut rebuilt_forks = Vec::new();
     for (ino, mut mappings) in by_inode {
         let unsure = |why: &dyn std::fmt::Display| {
             let error = Error::new(ErrorKind::Damaged, format_args!("damaged, and cannot be rebuilt: {why}"));
@@ -141,7 +141,7 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<RebuiltFork
                     .map_err(|error| unsure(&error))?;
                 total += blocks;
                 let overrules = own_extents(&inode, fork).is_some_and(|own| own != extents);
-                recalled.push(RebuiltFork { ino, fork, extents, blocks, overrules });
+                rebuilt_forks.push(RebuiltFork { ino, fork, extents, blocks, overrules });
             }
         }
         let counted = inode.core().nblocks.get();
@@ -151,7 +151,7 @@ pub(super) fn recall(fs: &Filesystem, survey: &Survey) -> Result<Vec<RebuiltFork
             )));
         }
     }
-    Ok(recalled)
+    Ok(rebuilt_forks)
 }
 
 /// What the inode says of a fork, joined as extents from the rmapbt are. `None` unless all of it can be read.

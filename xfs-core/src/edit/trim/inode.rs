@@ -12,7 +12,7 @@ use crate::addr::FileBlock;
 use crate::analysis::{InodeSlot, Slots, inode_chunks, scan_slots};
 use crate::edit::file::byte_of_inode;
 use crate::error::{Result, Structure};
-use crate::format::attr::ShortHeader;
+use crate::format::attr::ShortformHeader;
 use crate::format::btree::Pointers;
 use crate::format::bytes::{Be32, view};
 use crate::format::file_type::FileType;
@@ -160,7 +160,7 @@ fn in_use(inode: &Inode<'_>, fork: Fork) -> Result<[Range<usize>; 2]> {
     let ranges = match (inode.format(fork), fork) {
         (ForkFormat::Device, _) => first(size_of::<Be32>()),
         (ForkFormat::Local, Fork::Data) => first(inode.size() as usize),
-        (ForkFormat::Local, Fork::Attr) => first(view::<ShortHeader>(bytes, 0)?.totsize.get().into()),
+        (ForkFormat::Local, Fork::Attr) => first(view::<ShortformHeader>(bytes, 0)?.totsize.get().into()),
         (ForkFormat::Extents, _) => first(inode.core().extent_count(fork) as usize * EXTENT_SIZE),
         (ForkFormat::Btree, _) => root_in_use::<Extents>(bytes)?,
         (ForkFormat::MetaBtree, _) if holds_rmap(inode) => root_in_use::<Rmap>(bytes)?,

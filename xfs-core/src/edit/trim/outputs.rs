@@ -8,7 +8,7 @@ use super::copier::Copier;
 use super::options::TrimOptions;
 use crate::device::{Device, IfExists, OutputFile, size_of_device};
 use crate::edit::copy::{copy_image, is_same_place, reader_of, write_sparse};
-use crate::edit::refusals::{expect_no_damage, expect_sound_with_log, reopen};
+use crate::edit::refusals::{expect_copyable, expect_no_damage, expect_sound_with_log, reopen};
 use crate::error::{Error, ErrorKind, Result};
 use crate::fs::Filesystem;
 use crate::log::Overlay;
@@ -117,5 +117,25 @@ impl TrimOutputs {
         let end = origin.image_size.min(origin.offset + (blocks << geometry.block_log));
         let outside = [0..origin.offset, end..origin.image_size].into_iter().collect();
         copy_image(&*fs.attachments.image, &outside, &self.image, fs.thread_pool(monitor))
+    }
+}
+
+impl Filesystem {
+    /// Writes a sparse copy to `output` that holds the same files and nothing that was deleted.
+    ///
+    /// A dirty log is replayed first. What lies outside the filesystem, such as other partitions, is
+    /// copied as it is. Fails, with no output, unless the filesystem passes [`check`](Self::check):
+    /// after damage, blocks that look unused may be a file's.
+    pub fn trim(
+        &self,
+        output: impl AsRef<Path>,
+        if_exists: IfExists,
+        options: &TrimOptions,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<()> {
+        expect_copyable(self, "trim", false)?;
+        let outputs = TrimOutputs::create(self, output.as_ref(), if_exists, options)?;
+        let refusal = "cannot trim a damaged filesystem, since that could lose data (see check and rebuild)";
+        outputs.write(self, Arc::clone(&self.attachments.image), refusal, monitor)
     }
 }

@@ -1,4 +1,5 @@
-//! The CRC-32C that covers every v5 structure.
+//! The CRC-32C of every v5 structure. It covers the whole sector, block or inode, with its own field taken as
+//! zero, and is stored little-endian. To *seal* a block is to store its checksum.
 
 #[cfg(target_arch = "x86_64")]
 mod avx512;

@@ -1,4 +1,11 @@
-//! A fork's extents, for readers: found in spite of a wrong key, and with no hole taken on trust.
+//! A fork's extent map (bmbt or extent list), as readers of files and directories use it.
+//!
+//! Two kinds of damage pass a block's verifier, and are dealt with here:
+//!
+//! - A wrong key in a bmbt node. The kernel loads all leaves without looking at keys, so the file works
+//!   there. A query that fails on one is repeated on a copy of the tree with keys taken from its leaves.
+//! - A lost extent, which looks like a hole. The first hole that a reader meets is checked against
+//!   `di_nblocks`.
 
 mod witness;
 
@@ -12,7 +19,7 @@ use crate::error::{Error, ErrorKind, Result, Structure};
 use crate::format::inode::{EXTENT_SIZE, Fork, ForkFormat};
 use crate::trees::extents::Extents;
 
-/// Counting fewer extents again is cheaper than remembering that they were counted.
+/// With fewer extents than this, counting them again is cheaper than an entry in the filesystem's cache.
 const EXTENTS_WORTH_REMEMBERING: u64 = 256;
 
 /// What an inode keeps of a fork that has been asked about.
@@ -45,7 +52,8 @@ impl Inode<'_> {
         Ok(Box::new(ExtentMap { tree, rekeyed: OnceLock::new(), is_whole: OnceLock::new() }))
     }
 
-    /// Puts `question` to the extent map, and again under new keys if the stored ones fail it.
+    /// Runs a query on the extent map. If it fails on a damaged bmbt block, runs it again on the rekeyed
+    /// tree.
     #[inline]
     pub(crate) fn ask_extents<T>(
         &self,
@@ -66,7 +74,7 @@ impl Inode<'_> {
         })
     }
 
-    /// The kernel reads a fork's leaves without looking at a key, so a file with a wrong one works there.
+    /// The bmbt with its keys rebuilt from its leaves, if that gives a sound tree.
     #[cold]
     fn rekeyed_tree(&self, fork: Fork) -> Option<Tree<Extents>> {
         if self.format(fork) != ForkFormat::Btree {
@@ -102,7 +110,7 @@ impl Inode<'_> {
         if is_large && self.fs.confirmed.has(&(self.ino(), Fact::AllBlocksMapped)) {
             return Ok(());
         }
-        // A block that cannot be read accounts for what is missing, and fails whoever needs it.
+        // An unreadable bmbt block explains the missing blocks, and any read that needs it fails by itself.
         let (Ok(data), Ok(attrs)) = (self.blocks_held(Fork::Data), self.blocks_held(Fork::Attr)) else {
             return Ok(());
         };

@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::explain::MAX_LISTED;
 use super::node::Node;
 use super::survey::Survey;
 use crate::answer::{Warning, WarningKind};
@@ -12,6 +11,9 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::fs::secondary::find_secondary;
 use crate::fs::superblocks::{distance_from_start, read_superblock};
 use crate::hint::Hint;
+
+/// A message lists this many volumes.
+pub(super) const MAX_LISTED: usize = 32;
 
 /// Where the caller says that the filesystem is.
 #[derive(Clone, Debug, Default)]

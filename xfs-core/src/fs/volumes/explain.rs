@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use super::choose::Chosen;
+use super::choose::{Chosen, MAX_LISTED};
 use super::node::Node;
 use super::survey::Survey;
 use crate::device::{Content, Window, identify, identify_by_end};
@@ -12,8 +12,6 @@ use crate::hint::Hint;
 
 /// Where the first partition of most disks starts, now and before 2010.
 const USUAL_STARTS: [u64; 2] = [1 << 20, 63 * 512];
-/// A message lists this many volumes.
-pub(super) const MAX_LISTED: usize = 32;
 
 impl Survey<'_> {
     /// The error for a chosen volume in which no superblock was found.
