@@ -14,7 +14,7 @@ tests = []
 
 parts = [
   'opening', 'disks', 'trees', 'batches', 'owners', 'files', 'sharing', 'damage', 'edits',
-  'misuse', 'lifetimes', 'threads',
+  'changes', 'misuse', 'lifetimes', 'threads',
 ]
 sources = []
 foreach name : parts + ['expect', 'main', 'rows', 'support', 'truth']

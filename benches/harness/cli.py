@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
-from . import dedupe, extract, growth, images, jobs, lookups, replay, report, volumes
+from . import changes, dedupe, extract, growth, images, jobs, lookups, replay, report, volumes
 from .host import Failure, build_release, progress
 from .report import Comparison, R
 from .table import Table
@@ -50,7 +50,10 @@ def parse() -> argparse.Namespace:
     saving = comparison("extract", "extract and the FUSE mount beside the kernel's mount", 3, extract.CASES)
     saving.add_argument("--files", type=positive, default=10**6, help="small files (default: %(default)s)")
     saving.add_argument("--megabytes", type=positive, default=1000, help="of large files (default: %(default)s)")
-    for verb in (whole, copies, layers, crash, saving):
+    states = comparison("changes", "comparing two states beside mounting both and rsync", 3)
+    states.add_argument("--size", choices=images.SIZES_RISING, default="full", help="(default: %(default)s)")
+    states.add_argument("--changes", type=positive, default=1000, help="(default: %(default)s)")
+    for verb in (whole, copies, layers, crash, saving, states):
         verb.add_argument("--xfslens", type=Path, help="the program to measure (default: a fresh release build)")
     verbs.add_parser("docs", help="write the latest results into docs/performance.md and its charts")
     return parser.parse_args()
@@ -97,6 +100,9 @@ def dispatch(args: argparse.Namespace) -> int:
     if args.verb == "extract":
         ways = [partial(extract.measure, name, args.files, args.megabytes, xfslens, args.runs) for name in args.only]
         return compare(report.EXTRACT, ways, args.markdown)
+    if args.verb == "changes":
+        states = partial(changes.measure, args.size, args.changes, xfslens, args.runs)
+        return compare(report.CHANGES, [states], args.markdown)
     if args.verb == "replay":
         return compare(report.REPLAY, [partial(replay.measure, args.mebibytes, xfslens, args.runs)], args.markdown)
     if args.verb == "volumes":

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from . import chart, dedupe, extract, growth, host, jobs, lookups, replay, volumes
+from . import changes, chart, dedupe, extract, growth, host, jobs, lookups, replay, volumes
 from .table import Table
 from .tasks import JOBS
 
@@ -20,6 +20,7 @@ R = TypeVar(
     replay.Result,
     volumes.Result,
     growth.Result,
+    changes.Result,
 )
 
 FOLDER = host.TARGET / "compare"
@@ -68,7 +69,7 @@ class Comparison(Generic[R]):
         return section.sub(lambda marks: f"{marks[1]}\n{body}\n{marks[2]}", page)
 
     def bars(self) -> list[chart.Bar]:
-        headline, bars = {*lookups.CASES, *JOBS, "dedupe", "extract-tar", "replay"}, []
+        headline, bars = {*lookups.CASES, *JOBS, "dedupe", "extract-tar", "replay", "changes"}, []
         for result in self.load():
             if isinstance(result, lookups.Result) and result.batched_ns:
                 bars.append(chart.Bar(f"{result.name}, batched", result.peer, result.ratio))
@@ -84,15 +85,17 @@ GROWTH = Comparison("growth", growth.Result, growth.tables)
 DEDUPE = Comparison("dedupe", dedupe.Result, dedupe.tables)
 EXTRACT = Comparison("extract", extract.Result, extract.tables)
 REPLAY = Comparison("replay", replay.Result, replay.tables)
+CHANGES = Comparison("changes", changes.Result, changes.tables)
 VOLUMES = Comparison("volumes", volumes.Result, volumes.tables)
 
 
 def write_docs() -> None:
-    bars = LOOKUPS.bars() + WHOLE_JOBS.bars() + DEDUPE.bars() + EXTRACT.bars() + REPLAY.bars()
+    bars = LOOKUPS.bars() + WHOLE_JOBS.bars() + DEDUPE.bars() + EXTRACT.bars() + REPLAY.bars() + CHANGES.bars()
     if not bars:
         raise host.Failure(f"{FOLDER} holds no results: run lookups, jobs or dedupe first")
     PAGE.write_text(DEDUPE.fill_in(WHOLE_JOBS.fill_in(LOOKUPS.fill_in(PAGE.read_text()))))
     PAGE.write_text(EXTRACT.fill_in(REPLAY.fill_in(VOLUMES.fill_in(PAGE.read_text()))))
+    PAGE.write_text(CHANGES.fill_in(PAGE.read_text()))
     PAGE.with_suffix(".svg").write_text(chart.draw(bars))
     if grown := growth.series(GROWTH.load()):
         lines = [

@@ -8,6 +8,7 @@ Positions and lengths count filesystem blocks unless they are said to be bytes. 
 """
 
 from ._batches import MappingBatch
+from ._changes import Change
 from ._deleted import DeletedFile
 from ._editing import Edit, Rebuilt, Savings
 from ._errors import (
@@ -63,6 +64,7 @@ __all__ = [
     "Blocks",
     "Bytes",
     "Cell",
+    "Change",
     "ChecksumError",
     "DamagedError",
     "DeletedFile",

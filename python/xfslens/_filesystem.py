@@ -7,6 +7,7 @@ from functools import cached_property
 
 from . import _convert as convert
 from . import _header as c
+from ._changes import CHANGES, Change
 from ._deleted import DELETED_FILES, DeletedFile
 from ._editing import Editing
 from ._extract import Extracted, extract
@@ -123,6 +124,18 @@ class Filesystem(Trees, Rescue, Editing):
         """
         flags = c.XFSLENS_OUTPUT_REPLACE * bool(replace) | c.XFSLENS_EXTRACT_ORPHANS * bool(orphans)
         return extract(self._handle, files, to, flags | c.XFSLENS_EXTRACT_TAR * bool(tar), progress)
+
+    def changes(
+        self, new: "Filesystem", *, ranges: bool = False, all_contents: bool = False, progress: OnProgress = None
+    ) -> Records[Change]:
+        """What changed from this state of a filesystem to `new`: a record for each name, in order of paths.
+
+        `ranges` adds the bytes that a backup must copy. `all_contents` compares files whose inodes are unchanged too.
+        """
+        flags = c.XFSLENS_CHANGES_RANGES * bool(ranges) | c.XFSLENS_CHANGES_ALL_CONTENTS * bool(all_contents)
+        with monitor(progress) as watched:
+            found = self._handle.make("changes", new._handle, flags, watched)
+        return answer(found, CHANGES)
 
     def deleted_files(self, *, scan: bool = False, progress: OnProgress = None) -> Records[DeletedFile]:
         """The deleted files of which a name or some data survives. With `scan`, all free space is read too."""

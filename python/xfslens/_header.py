@@ -50,6 +50,16 @@ XFSLENS_OUTPUT_REPLACE = 1
 XFSLENS_EXTRACT_ORPHANS = 1 << 8
 XFSLENS_EXTRACT_DELETED = 1 << 9
 XFSLENS_SEARCH_FREE_SPACE = 1 << 16
+XFSLENS_CHANGES_RANGES = 1
+XFSLENS_CHANGES_ALL_CONTENTS = 2
+XFSLENS_CHANGE_FLAG_UNCERTAIN = 1
+XFSLENS_DIFFERS_CONTENTS = 1
+XFSLENS_DIFFERS_MODE = 2
+XFSLENS_DIFFERS_OWNER = 4
+XFSLENS_DIFFERS_MTIME = 8
+XFSLENS_DIFFERS_NLINK = 16
+XFSLENS_DIFFERS_FLAGS = 32
+XFSLENS_DIFFERS_XATTRS = 64
 XFSLENS_DELETED_SIZE_EXACT = 1
 XFSLENS_DELETED_TIME = 2
 XFSLENS_INCOMPLETE_SAVED = 1
@@ -264,6 +274,17 @@ class xfslens_log_transaction(Structure):
 
 class xfslens_subject(Structure):
     _fields_ = [("path", c_char_p), ("ino", c_uint64)]
+
+
+class xfslens_change(Structure):
+    _fields_ = [
+        *fields(c_char_p, "path from_path"),
+        *fields(c_uint64, "ino size"),
+        ("ranges", POINTER(xfslens_byte_range)),
+        ("range_count", c_size_t),
+        *fields(c_uint32, "change type differences flags"),
+        ("reserved", c_uint64 * 4),
+    ]
 
 
 class xfslens_deleted_file(Structure):

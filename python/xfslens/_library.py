@@ -18,7 +18,7 @@ StrPath: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 P = c_void_p
 RECORDS = """errors warnings mappings free_extents refcounts extents dir_entries walk_entries xattrs inode_names
-    byte_ranges usage_rows refcount_bytes sharers findings extracted volumes disk_pieces log_transactions
+    byte_ranges usage_rows refcount_bytes sharers findings extracted volumes disk_pieces log_transactions changes
     deleted_files hits lost_directories holders losses inode_chunks recovered rebuilt_forks cells free_buckets"""
 
 # Each function without its prefix: what it returns, then what it takes.
@@ -43,6 +43,8 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     "names": (c_int, P, P, c_size_t, P, P),
     "usage": (c_int, P, P, c_size_t, P, P, P, P),
     "extract": (c_int, P, P, c_size_t, c_char_p, c_uint32, P, P),
+    "changes": (c_int, P, P, c_uint32, P, P),
+    "change_name": (c_char_p, c_uint32),
     "deleted_files": (c_int, P, c_uint32, P, P),
     "extract_fd": (c_int, P, P, c_size_t, c_int, c_uint32, P, P),
     "mappings_at": (c_int, P, P, c_size_t, P, P, c_size_t),

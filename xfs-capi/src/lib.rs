@@ -60,6 +60,8 @@ mod salvage;
 
 mod sharing;
 
+mod changes;
+
 mod check;
 
 mod output;
@@ -73,8 +75,8 @@ mod extract;
 mod edit;
 
 pub use {
-    address::*, bytes::*, check::*, deleted::*, edit::*, error::*, extract::*, features::*, hits::*, info::*,
-    inode::*, iter::*, listing::*, log::*, mapping::*, monitor::*, names::*, open::*, open_options::*,
-    output::*, owners::*, reader::*, recover::*, rescue::*, salvage::*, sharing::*, stat::*, tree::*,
-    volumes::*,
+    address::*, bytes::*, changes::*, check::*, deleted::*, edit::*, error::*, extract::*, features::*,
+    hits::*, info::*, inode::*, iter::*, listing::*, log::*, mapping::*, monitor::*, names::*, open::*,
+    open_options::*, output::*, owners::*, reader::*, recover::*, rescue::*, salvage::*, sharing::*, stat::*,
+    tree::*, volumes::*,
 };

@@ -5,8 +5,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::console::Console;
 use crate::failure::Result;
 use crate::verbs::{
-    cat, check, clone, dedupe, demo, df, diff, du, dump, extents, extract, generate, info, log, ls, map,
-    mount, owners, punch, rebuild, recover, replay, shared, stat, trim, used, volumes, write,
+    cat, changes, check, clone, dedupe, demo, df, diff, du, dump, extents, extract, generate, info, log, ls,
+    map, mount, owners, punch, rebuild, recover, replay, shared, stat, trim, used, volumes, write,
 };
 
 const EXAMPLES: &str = "\
@@ -49,6 +49,7 @@ enum Verb {
     Du(du::Args),
     Shared(shared::Args),
     Diff(diff::Args),
+    Changes(changes::Args),
     Map(map::Args),
     Used(used::Args),
     Check(check::Args),
@@ -85,6 +86,7 @@ impl Command {
             Verb::Du(args) => du::run(args, console),
             Verb::Shared(args) => shared::run(args, console),
             Verb::Diff(args) => diff::run(args, console),
+            Verb::Changes(args) => changes::run(args, console),
             Verb::Map(args) => map::run(args, console),
             Verb::Used(args) => used::run(args, console),
             Verb::Check(args) => check::run(args, console),

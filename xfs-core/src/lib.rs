@@ -23,6 +23,7 @@
 //! | Copy files out | [`Filesystem::extract`], [`Filesystem::deleted_files`] |
 //! | Measure shared space | [`Filesystem::usage`], [`Inode::sharers`], [`Inode::diff`] |
 //! | See where the space is | [`Filesystem::capacity`], [`Filesystem::space`], [`Filesystem::free_space`] |
+//! | Compare two snapshots | [`Filesystem::changes`] |
 //! | Check and recover | [`Filesystem::check`], [`Filesystem::recover`] |
 //! | See what a crash cut off | [`Filesystem::replayed`], [`Filesystem::log_transactions`] |
 //! | Write a changed copy | [`Filesystem::edit`], [`Filesystem::rebuild`], [`Filesystem::trim`] |
@@ -61,6 +62,8 @@ mod sharing;
 
 mod space;
 
+mod changes;
+
 mod remains;
 
 mod deleted;
@@ -87,11 +90,12 @@ pub use analysis::{
 };
 pub use answer::{Answer, Caveats, Warning, WarningKind};
 pub use btree::{Cursor, KeyRange, Overlapping, Point, Scan, Seek, Tree, TreeKind};
+pub use changes::{Change, ChangeKind, ChangeOptions, Differences};
 pub use check::{Code, Finding, Report, Severity, Verdict};
 pub use deleted::{DeletedFile, Search, Survival};
 pub use device::{
     Assembled, ByteRanges, Containers, Device, IfExists, Layer, Membership, OutputFile, Role, Segment,
-    format_ddrescue_domain, open_image, parse_badblocks, parse_ddrescue, parse_ddrescue_for,
+    Stored, format_ddrescue_domain, open_image, parse_badblocks, parse_ddrescue, parse_ddrescue_for,
 };
 pub use edit::{Conflict, ConflictKind, Edit, Rebuilt, ReplayOptions, Savings, TrimOptions};
 pub use error::{Error, ErrorKind, Place, Result, Structure};

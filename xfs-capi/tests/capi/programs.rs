@@ -84,6 +84,7 @@ suite! {
     sharing [],
     damage ["xfs_db"],
     edits ["xfs_db"],
+    changes ["xfs_db"],
     misuse [],
     lifetimes [],
     threads [],

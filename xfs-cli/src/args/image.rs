@@ -86,7 +86,7 @@ pub struct OpenArgs {
 
     /// The realtime device: a file, or the name of a volume
     #[arg(long, value_name = "FILE", help_heading = HEADING)]
-    rtdev: Option<PathBuf>,
+    pub(super) rtdev: Option<PathBuf>,
 
     /// The map of the rescue that made the realtime device's copy
     #[arg(long, value_name = "MAPFILE", help_heading = HEADING)]

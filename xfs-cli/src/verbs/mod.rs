@@ -1,6 +1,7 @@
 //! A file for each verb: its arguments, whose doc comment is its help, and `run`.
 
 pub mod cat;
+pub mod changes;
 pub mod check;
 pub mod clone;
 pub mod dedupe;

@@ -3,6 +3,8 @@
 mod absurd;
 mod bad_sectors;
 mod block_devices;
+mod changes;
+mod changes_shared;
 mod check;
 mod editing;
 mod extract;

@@ -34,7 +34,7 @@ fn top() -> &'static Path {
     })
 }
 
-fn disks(kind: &str) -> Vec<PathBuf> {
+pub fn disks(kind: &str) -> Vec<PathBuf> {
     let files = std::fs::read_dir(top().join(kind)).unwrap().map(|entry| entry.unwrap().path());
     let mut disks: Vec<_> = files.filter(|path| path.extension().is_some_and(|end| end == "img")).collect();
     disks.sort();

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, HashSet};
 use super::inode_set::InodeSet;
 use super::links::{Links, keep_wanted, links_from_inode};
 use crate::addr::Ino;
-use crate::answer::Caveats;
+use crate::answer::{Answer, Caveats};
 use crate::error::{Error, Place, Structure};
 use crate::format::features::Feature;
 use crate::fs::{Filesystem, Link};
@@ -104,6 +104,21 @@ impl Ancestors {
             }
         }
     }
+}
+
+/// The path of each of `directories`, for which only they and their ancestors are read. The root's is empty.
+pub(crate) fn directory_paths(
+    fs: &Filesystem,
+    directories: impl Iterator<Item = Ino>,
+) -> Answer<BTreeMap<Ino, Vec<u8>>> {
+    let (directories, mut caveats): (InodeSet, _) = (directories.collect(), Caveats::default());
+    let ancestors = Ancestors::of(fs, &directories, &mut caveats);
+    let path = |ino: Ino| {
+        let mut path = ancestors.path(ancestors.find(ino), b"");
+        path.pop();
+        (ino, path)
+    };
+    Answer::new(directories.iter().map(path).collect(), caveats)
 }
 
 /// The entries of `directories` and of their ancestors.

@@ -42,6 +42,7 @@ pub use names::{NameIndex, Names};
 pub use owner_scan::OwnerScan;
 pub use recover::Recovered;
 
+pub(crate) use ancestors::directory_paths;
 pub(crate) use block_set::Positions;
 pub(crate) use derive::{visit_ag_mappings, visit_group_mappings};
 pub(crate) use fork_from_rmap::extents_of;

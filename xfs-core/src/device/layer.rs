@@ -38,6 +38,46 @@ pub trait Layer: Send + Sync {
     fn map_up(&self, _member: usize, _bytes: Range<u64>, _found: &mut dyn FnMut(Segment)) -> io::Result<()> {
         Err(io::ErrorKind::Unsupported.into())
     }
+
+    /// Reports parts of `bytes` with the place that they are read from, even in a virtual disk.
+    ///
+    /// Two layers that name the same place must read the same bytes, which a comparison then skips. Any part
+    /// may be left out. By default a disk reports nothing, and others what [`map_down`](Self::map_down) does.
+    fn map_stored(&self, bytes: Range<u64>, found: &mut dyn FnMut(Range<u64>, Stored)) -> io::Result<()> {
+        if self.is_disk() {
+            return Ok(());
+        }
+        self.map_down(bytes, &mut |Segment { member, bytes, role }| {
+            if let Role::Data { offset, .. } = role {
+                found(
+                    offset..offset + (bytes.end - bytes.start),
+                    Stored::Plain { member, offset: bytes.start },
+                );
+            }
+        })
+    }
+}
+
+/// Where [`Layer::map_stored`] finds the first of some consecutive bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stored {
+    /// They are in a member as they are.
+    Plain {
+        /// An index into [`Layer::members`].
+        member: usize,
+        /// Where in that member.
+        offset: u64,
+    },
+    /// They are part of a compressed cluster.
+    Compressed {
+        /// An index into [`Layer::members`].
+        member: usize,
+        /// Where in that member the cluster starts.
+        offset: u64,
+        /// How many bytes come before them once it is decompressed.
+        skip: u64,
+    },
 }
 
 /// Consecutive bytes of one member of a [`Layer`], and what they hold.

@@ -10,6 +10,7 @@
 //! | Writing an output that can never replace an input | `output.rs`, `inputs.rs`, `privacy.rs`, `storage.rs` |
 //! | Noticing that the filesystem is mounted | `mounts.rs` |
 
+mod common;
 mod containers;
 mod direct;
 mod file;
@@ -34,11 +35,12 @@ mod storage;
 mod text;
 mod window;
 
+pub(crate) use common::CommonStorage;
 pub use containers::{Assembled, Containers, Membership};
 pub use file::open_image;
 pub(crate) use holes::written_ranges;
 pub(crate) use inputs::Inputs;
-pub use layer::{Layer, Role, Segment};
+pub use layer::{Layer, Role, Segment, Stored};
 pub use mapfile::{format_ddrescue_domain, parse_badblocks, parse_ddrescue, parse_ddrescue_for};
 pub(crate) use masked::Masked;
 pub(crate) use memory::Memory;

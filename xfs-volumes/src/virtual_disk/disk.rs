@@ -5,7 +5,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use xfs_core::{Device, Layer};
+use xfs_core::{Device, Layer, Stored};
 
 use super::compressed::{self, Job};
 use super::image::Image;
@@ -139,5 +139,22 @@ impl Layer for Disk {
 
     fn is_disk(&self) -> bool {
         true
+    }
+
+    fn map_stored(&self, bytes: Range<u64>, found: &mut dyn FnMut(Range<u64>, Stored)) -> io::Result<()> {
+        let mut start = bytes.start;
+        // Only the top of a backing chain is handed out, and its files are numbered as the images are.
+        self.walk(start..bytes.end.min(self.layout.size), &mut |Run { len, content }| {
+            let own = start..start + len;
+            start = own.end;
+            match content {
+                Content::Zeros | Content::Unallocated => {}
+                Content::Stored { image, offset } => found(own, Stored::Plain { member: image.id, offset }),
+                Content::Compressed { cluster, skip } => {
+                    found(own, Stored::Compressed { member: cluster.image.id, offset: cluster.offset, skip });
+                }
+            }
+            Ok(())
+        })
     }
 }

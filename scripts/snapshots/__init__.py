@@ -1,0 +1,1 @@
+"""What `scripts/changes-campaign` is made of: random operations, and what two mounts show of their result."""
