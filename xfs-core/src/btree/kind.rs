@@ -41,6 +41,12 @@ pub trait TreeKind: Sized + Send + Sync + 'static {
     /// Decodes a record and checks all that can be said of it alone.
     #[doc(hidden)]
     fn decode(record: &Self::DiskRecord, scope: Scope<'_>) -> Result<Self::Record>;
+    /// A quicker way to the usual records of one block, with its bounds worked out once. It leaves the rest to `decode`.
+    #[doc(hidden)]
+    #[inline]
+    fn quick_decoder(_: Scope<'_>) -> impl Fn(&Self::DiskRecord) -> Option<Self::Record> {
+        |_| None
+    }
     #[doc(hidden)]
     fn decode_key(key: &Self::DiskKey) -> Self::Key;
     #[doc(hidden)]
@@ -138,16 +144,21 @@ impl Scope<'_> {
         }
     }
 
-    /// Whether a record of this group's tree may cover the `len` blocks from `start`.
+    /// The first block that a record of this group's tree may cover, and the end of the group.
     #[inline(always)]
-    pub(crate) fn holds(self, start: AgBlock, len: u32) -> bool {
-        // Bounds first, so that a loop over many records works them out once.
-        let (first, end) = match self.tree_owner {
+    pub(crate) fn bounds(self) -> (u32, u32) {
+        match self.tree_owner {
             TreeOwner::RtGroup { group, .. } => {
                 (self.geometry.realtime.superblock_blocks(group), self.geometry.realtime.group_len(group))
             }
             _ => (self.geometry.header_blocks, self.geometry.ag_len(self.ag())),
-        };
+        }
+    }
+
+    /// Whether a record of this group's tree may cover the `len` blocks from `start`.
+    #[inline(always)]
+    pub(crate) fn holds(self, start: AgBlock, len: u32) -> bool {
+        let (first, end) = self.bounds();
         u64::from(start.0) + u64::from(len) <= end.into() && start.0 >= first && len > 0
     }
 

@@ -58,8 +58,12 @@ impl<K: TreeKind> Tree<K> {
             let child = Branch::<K>::new(node.words)?.child_at(position)?;
             node = self.cache().at(child.address())?;
             oldest = oldest.min(node.address);
-            if below == 1 {
-                Leaf::<K>::prefetch(node.words, child.header(), position.wrapping_sub(child.start()));
+            let distance = position.wrapping_sub(child.start());
+            match below {
+                1 => Leaf::<K>::prefetch(node.words, child.header(), distance),
+                // The few branches of a lower tree stay in the processor's cache.
+                _ if self.levels > 3 => Branch::<K>::prefetch(node.words, child.header(), distance),
+                _ => {}
             }
         }
         let is_enough = !K::SHAPE.overlapping || node.address.has(Mark::SelfContained);

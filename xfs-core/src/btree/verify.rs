@@ -267,8 +267,12 @@ fn visit_records<K: TreeKind>(
     };
     let mut keys = KeySummary::new(K::key(&first), K::high_key(&first));
     visit(first);
+    let quickly = K::quick_decoder(scope);
     for record in records {
-        let record = K::decode(record, scope)?;
+        let record = match quickly(record) {
+            Some(record) => record,
+            None => K::decode(record, scope)?,
+        };
         keys.add(K::key(&record), K::high_key(&record))?;
         visit(record);
     }

@@ -248,7 +248,7 @@ impl Geometry {
         if self.is_in_ag(ag, start, len) { Ok(()) } else { Err(self.outside_ag(what, ag, start, len)) }
     }
 
-    /// Always inlined, like `could_be_ino`: a scan of the rmapbt calls both for every record.
+    /// Always inlined: a scan of a tree calls it for every record.
     #[inline(always)]
     pub(crate) fn is_in_ag(&self, ag: AgNumber, start: AgBlock, len: u32) -> bool {
         u64::from(start.0) + u64::from(len) <= self.ag_len(ag).into()
@@ -291,10 +291,16 @@ impl Geometry {
     /// Whether [`split_ino`](Self::split_ino) would succeed, in a few instructions for a loop over many.
     #[inline(always)]
     pub(crate) fn could_be_ino(&self, ino: Ino) -> bool {
+        self.ino_test()(ino)
+    }
+
+    /// The same test, with its bounds worked out beforehand.
+    #[inline(always)]
+    pub(crate) fn ino_test(&self) -> impl Fn(Ino) -> bool + use<> {
         let inodes = |blocks: u32| u64::from(blocks) << self.inodes_per_block_log;
-        let in_ag = ino.0 & (self.ino(AgNumber(1), AgInode(0)).0 - 1);
+        let (mask, in_ag) = (self.ino(AgNumber(1), AgInode(0)).0 - 1, inodes(self.header_blocks)..inodes(self.ag_blocks));
         let end = self.ino(AgNumber(self.ag_count - 1), AgInode(0)).0 + inodes(self.last_ag_blocks);
-        (ino.0 < end) & (inodes(self.header_blocks)..inodes(self.ag_blocks)).contains(&in_ag)
+        move |ino| (ino.0 < end) & in_ag.contains(&(ino.0 & mask))
     }
 
     /// Damage, unless an inode could lie at `ino`.

@@ -99,13 +99,6 @@ impl RmapRecord {
         Self { start, len, raw_owner: record.owner.get(), raw_offset: record.offset.get() }
     }
 
-    /// Whether it is written data of a possible inode, as nearly all are, at an offset that leaves room for any length.
-    #[inline(always)]
-    fn is_plain_data(&self, geometry: &Geometry) -> bool {
-        geometry.could_be_ino(Ino(self.raw_owner)) && self.raw_offset < OFFSET - u64::from(u32::MAX)
-    }
-
-    #[cold]
     fn verify_in_full(self, scope: Scope<'_>) -> Result<()> {
         let geometry = scope.geometry;
         if let TreeOwner::RtGroup { group, .. } = scope.tree_owner {
@@ -241,16 +234,29 @@ impl TreeKind for Rmap {
         overlapping: true,
     };
     const REALTIME_SHAPE: Shape = rt_rmap::SHAPE;
-    /// For small files, whose offsets are small too.
-    const NARROW_BITS: [u32; 2] = [13, 30];
+    /// For short mappings: those of small files, or of clones that have been written to.
+    const NARROW_BITS: [u32; 2] = [11, 27];
 
-    #[inline(always)]
+    #[cold]
     fn decode(record: &DiskRmapRecord, scope: Scope<'_>) -> Result<RmapRecord> {
         let record = RmapRecord::from_disk(record);
-        if !(scope.holds(record.start, record.len) && record.is_plain_data(scope.geometry)) {
-            record.verify_in_full(scope)?;
+        record.verify_in_full(scope).map(|()| record)
+    }
+
+    /// Takes written data of a possible inode, at an offset that leaves room for any length.
+    #[inline(always)]
+    fn quick_decoder(scope: Scope<'_>) -> impl Fn(&DiskRmapRecord) -> Option<RmapRecord> {
+        let ((first, end), could_be_ino) = (scope.bounds(), scope.geometry.ino_test());
+        move |record| {
+            let record = RmapRecord::from_disk(record);
+            let (start, len) = (u64::from(record.start.0), u64::from(record.len));
+            let is_plain = start >= first.into()
+                && start + len <= end.into()
+                && len > 0
+                && could_be_ino(Ino(record.raw_owner))
+                && record.raw_offset < OFFSET - u64::from(u32::MAX);
+            is_plain.then_some(record)
         }
-        Ok(record)
     }
 
     fn decode_key(key: &DiskRmapKey) -> RmapKey {

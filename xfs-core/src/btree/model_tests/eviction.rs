@@ -157,6 +157,7 @@ fn a_node_that_is_being_overwritten_makes_no_reader_panic() {
             }
             for leaf in [Leaf::<K>::new(&words), Leaf::with_carried(&words)].into_iter().flatten() {
                 Leaf::<K>::prefetch(&words, rng.u64(..), position);
+                Branch::<K>::prefetch(&words, rng.u64(..), position);
                 answers += usize::from(leaf.rank(key).is_some());
                 std::hint::black_box((
                     leaf.visit((&mut Matches::UNKNOWN.clone(), &mut 100), span, || true, &mut drop),

@@ -13,6 +13,7 @@ use std::marker::PhantomData;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
+use prefetch_index::prefetch_index;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::buckets::{COUNTS_PER_WORD, Scale, count_at, counts};
@@ -210,6 +211,15 @@ impl<'a, K: TreeKind> Branch<'a, K> {
         }
         let is_next = position >= next[0].load(Relaxed);
         Some(Child { index: passed + usize::from(is_next), words: select_unpredictable(is_next, next, this) })
+    }
+
+    /// Asks the processor for what a search will read of the branch at `words`, `distance` from its start.
+    #[inline(always)]
+    pub fn prefetch(words: &Words, header: u64, distance: u64) {
+        let header: Header = zerocopy::transmute!(header);
+        let guess = header.scale.bucket(distance) / COUNTS_PER_WORD;
+        prefetch_index(words, BUCKETS_AT + guess);
+        prefetch_index(words, Self::children_at(header.len.into()) + CHILD_WORDS * (guess + 1));
     }
 
     #[cold]

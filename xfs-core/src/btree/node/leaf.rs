@@ -165,17 +165,20 @@ impl<'a, K: TreeKind> Leaf<'a, K> {
     }
 
     #[inline(always)]
-    fn row<const WIDTH: usize>(&self, index: usize) -> Option<Row> {
+    fn bases(&self) -> Row {
+        let [first, one, two] = std::array::from_fn(|at| self.head[2 + at].load(Relaxed));
+        [first, first, one, two]
+    }
+
+    #[inline(always)]
+    fn packed<const WIDTH: usize>(&self, index: usize) -> Option<[u64; WIDTH]> {
         let words = chunk::<WIDTH>(self.words, RECORDS_AT + WIDTH * (self.skipped + index))?;
-        let [first, last, one, two] = unpack::<K, WIDTH>(&std::array::from_fn(|at| words[at].load(Relaxed)));
-        let base = |at: usize| self.head[at].load(Relaxed);
-        let start = base(2);
-        Some([
-            start.wrapping_add(first),
-            start.wrapping_add(last),
-            base(3).wrapping_add(one),
-            base(4).wrapping_add(two),
-        ])
+        Some(std::array::from_fn(|at| words[at].load(Relaxed)))
+    }
+
+    #[inline(always)]
+    fn row<const WIDTH: usize>(&self, index: usize) -> Option<Row> {
+        Some(unpack::<K, WIDTH>(&self.packed(index)?, self.bases()))
     }
 
     #[inline(always)]
@@ -263,41 +266,66 @@ impl<'a, K: TreeKind> Leaf<'a, K> {
         is_intact: impl Fn() -> bool,
         visit: &mut impl FnMut(K::Record),
     ) -> Option<()> {
-        let (mut matches, mut left) = (*state, *limit);
-        let outcome = by_width!(self.visit_rows(&mut matches, &mut left, wanted, is_intact, visit));
-        (*state, *limit) = (matches, left);
-        outcome
+        by_width!(self.visit_rows(state, limit, wanted, is_intact, visit))
     }
 
+    /// Records are copied out a batch at a time, so that one question to `is_intact` covers them all.
     #[inline(always)]
     fn visit_rows<const WIDTH: usize>(
         &self,
-        matches: &mut Matches,
+        state: &mut Matches,
         limit: &mut usize,
         wanted: Span,
         is_intact: impl Fn() -> bool,
         visit: &mut impl FnMut(K::Record),
     ) -> Option<()> {
-        while *limit > 0 {
+        let (mut buffer, bases) = ([0; Matches::ROOM], self.bases());
+        let (batch, _) = buffer.as_chunks_mut::<WIDTH>();
+        while *limit > 0 && !state.is_used_up() {
+            let (mut matches, room) = (*state, batch.len().min(*limit));
+            let count = self.copy_matches(&mut matches, wanted, bases[0], &mut batch[..room]);
+            let count = count.filter(|_| is_intact())?;
+            (*state, *limit) = (matches, *limit - count);
+            for packed in &batch[..count] {
+                visit(Self::assemble(unpack::<K, WIDTH>(packed, bases)));
+            }
+        }
+        Some(())
+    }
+
+    /// Fills `batch` with the next records that meet `wanted`, and says how many there were.
+    #[inline(always)]
+    fn copy_matches<const WIDTH: usize>(
+        &self,
+        matches: &mut Matches,
+        wanted: Span,
+        base: u64,
+        batch: &mut [[u64; WIDTH]],
+    ) -> Option<usize> {
+        let Some(to_last) = wanted.last.checked_sub(base) else {
+            *matches = Matches::NONE;
+            return Some(0);
+        };
+        let (latest, to_first) = (latest_starting_by::<K, WIDTH>(to_last), wanted.first.saturating_sub(base));
+        let (records, _) = self.words.get(RECORDS_AT + WIDTH * self.skipped..)?.as_chunks::<WIDTH>();
+        let (records, mut count) = (records.get(..self.len())?, 0);
+        while let Some(place) = batch.get_mut(count) {
             let Some(index) = matches.first() else {
                 let Some(from) = matches.resume() else { break };
-                *matches = self.candidates::<WIDTH>(from, wanted.first).filter(|_| is_intact())?;
+                *matches = self.candidates::<WIDTH>(from, wanted.first)?;
                 continue;
             };
-            let row = self.row::<WIDTH>(index);
-            is_intact().then_some(())?;
             // Records sort by their start, so the first that starts too late ends the search.
-            let Some(row) = row.filter(|row| index < self.len() && row[0] <= wanted.last) else {
+            let packed = records.get(index).map(|words| std::array::from_fn(|at| words[at].load(Relaxed)));
+            let Some(packed) = packed.filter(|packed: &[u64; WIDTH]| packed[0] <= latest) else {
                 *matches = Matches::NONE;
                 break;
             };
             matches.drop_first();
-            if row[1] >= wanted.first {
-                visit(Self::assemble(row));
-                *limit -= 1;
-            }
+            *place = packed;
+            count += usize::from(unpack::<K, WIDTH>(&packed, [0; 4])[1] >= to_first);
         }
-        Some(())
+        Some(count)
     }
 
     /// Asks the processor for all that a search will read of the leaf at `words`, `distance` from its origin.
@@ -311,8 +339,10 @@ impl<'a, K: TreeKind> Leaf<'a, K> {
         prefetch_index(words, 0);
         if header.is_disjoint::<K>() {
             prefetch_index(words, header.index_at() + bucket / COUNTS_PER_WORD);
-            prefetch_index(words, bucket.wrapping_mul(width).wrapping_add(RECORDS_AT - 3));
-            prefetch_index(words, bucket.wrapping_mul(width).wrapping_add(RECORDS_AT + WINDOW));
+            let guess = bucket.wrapping_mul(width).wrapping_add(RECORDS_AT + WINDOW / 2);
+            for at in [guess.wrapping_sub(LINE), guess, guess.wrapping_add(LINE)] {
+                prefetch_index(words, at);
+            }
         } else {
             prefetch_overlapping(words, header, bucket);
         }

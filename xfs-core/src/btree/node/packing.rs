@@ -28,8 +28,8 @@ struct Field {
 
 impl Field {
     #[inline(always)]
-    fn of<const WIDTH: usize>(self, words: &[u64; WIDTH]) -> u64 {
-        words[self.word] >> self.shift & self.greatest
+    fn of<const WIDTH: usize>(self, words: &[u64; WIDTH], base: u64) -> u64 {
+        base.wrapping_add(words[self.word] >> self.shift & self.greatest)
     }
 }
 
@@ -62,9 +62,9 @@ pub(super) fn pack<K: TreeKind, const WIDTH: usize>(row: &Row) -> [u64; WIDTH] {
 }
 
 #[inline(always)]
-pub(super) fn unpack<K: TreeKind, const WIDTH: usize>(words: &[u64; WIDTH]) -> Row {
+pub(super) fn unpack<K: TreeKind, const WIDTH: usize>(words: &[u64; WIDTH], bases: Row) -> Row {
     let [first, last, one, two] = const { fields::<K>(WIDTH) };
-    [first.of(words), last.of(words), one.of(words), two.of(words)]
+    [first.of(words, bases[0]), last.of(words, bases[1]), one.of(words, bases[2]), two.of(words, bases[3])]
 }
 
 /// The greatest first word of a record that starts no further than `distance` from the base.
