@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
-from . import changes, dedupe, extract, growth, images, jobs, lookups, replay, report, volumes
+from . import changes, dedupe, eviction, extract, growth, images, jobs, lookups, replay, report, volumes
 from .host import Failure, build_release, progress
 from .report import Comparison, R
 from .table import Table
@@ -36,6 +36,8 @@ def parse() -> argparse.Namespace:
     quick.add_argument("--queries", type=positive, default=200_000, help="(default: %(default)s)")
     quick.add_argument("--no-getfsmap", dest="kernel", action="store_false", help="leave out the slowest peer")
     summary = "the command beside xfs_repair, xfs_db and filefrag, and its growth with the filesystem"
+    filled = comparison("eviction", "lookups on a handle whose cache has filled, beside a new one", 9)
+    filled.add_argument("--size", nargs="+", choices=["full", "large"], default=["full"])
     whole = comparison("jobs", summary, 3, [*JOBS, *growth.CASES])
     whole.add_argument("--size", nargs="+", choices=images.SIZES_RISING, default=jobs.SIZES, help="default: not large")
     whole.add_argument("--from", dest="places", nargs="+", choices=jobs.PLACES, default=jobs.PLACES)
@@ -89,6 +91,9 @@ def dispatch(args: argparse.Namespace) -> int:
     if args.verb == "docs":
         report.write_docs()
         return 0
+    if args.verb == "eviction":
+        handles = [partial(eviction.measure, size, args.runs) for size in args.size]
+        return compare(report.EVICTION, handles, args.markdown)
     if args.verb == "lookups":
         lookups.program()
         queries = [partial(lookups.measure, name, args.queries, args.runs, args.kernel) for name in args.only]

@@ -71,6 +71,13 @@ def program() -> Path:
     return output
 
 
+def samples_in(output: str) -> dict[str, list[float]]:
+    samples = defaultdict[str, list[float]](list)
+    for key, value in map(str.split, output.splitlines()):
+        samples[key].append(float(value))
+    return dict(samples)
+
+
 def measure(name: str, queries: int, runs: int, kernel: bool) -> Result:
     case = CASES[name]
     image, executable = case.image.in_memory(), program()
@@ -82,9 +89,7 @@ def measure(name: str, queries: int, runs: int, kernel: bool) -> Result:
             progress(f"GETFSMAP is left out: {error}")
             mountpoint = []
         output = run(executable, case.work, image, queries, runs, *mountpoint)
-    samples = defaultdict[str, list[float]](list)
-    for key, value in map(str.split, output.splitlines()):
-        samples[key].append(float(value))
+    samples = samples_in(output)
     medians = {key: statistics.median(values) for key, values in samples.items()}
 
     def ratio(side: str) -> float:

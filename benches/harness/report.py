@@ -7,13 +7,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from . import changes, chart, dedupe, extract, growth, host, jobs, lookups, replay, volumes
+from . import changes, chart, dedupe, eviction, extract, growth, host, jobs, lookups, replay, volumes
 from .table import Table
 from .tasks import JOBS
 
 R = TypeVar(
     "R",
     lookups.Result,
+    eviction.Result,
     jobs.Result,
     dedupe.Result,
     extract.Result,
@@ -74,12 +75,13 @@ class Comparison(Generic[R]):
             if isinstance(result, lookups.Result) and result.batched_ns:
                 bars.append(chart.Bar(f"{result.name}, batched", result.peer, result.ratio))
                 bars.append(chart.Bar(f"{result.name}, single", result.peer, result.single_ratio))
-            elif result.name in headline and not isinstance(result, volumes.Result | growth.Result):
+            elif result.name in headline and not isinstance(result, volumes.Result | growth.Result | eviction.Result):
                 bars.append(chart.Bar(result.name, result.peer, result.ratio))
         return bars
 
 
 LOOKUPS = Comparison("lookups", lookups.Result, lookups.tables)
+EVICTION = Comparison("eviction", eviction.Result, eviction.tables)
 WHOLE_JOBS = Comparison("jobs", jobs.Result, jobs.tables)
 GROWTH = Comparison("growth", growth.Result, growth.tables)
 DEDUPE = Comparison("dedupe", dedupe.Result, dedupe.tables)
@@ -94,7 +96,7 @@ def write_docs() -> None:
     if not bars:
         raise host.Failure(f"{FOLDER} holds no results: run lookups, jobs or dedupe first")
     PAGE.write_text(DEDUPE.fill_in(WHOLE_JOBS.fill_in(LOOKUPS.fill_in(PAGE.read_text()))))
-    PAGE.write_text(EXTRACT.fill_in(REPLAY.fill_in(VOLUMES.fill_in(PAGE.read_text()))))
+    PAGE.write_text(EXTRACT.fill_in(REPLAY.fill_in(VOLUMES.fill_in(EVICTION.fill_in(PAGE.read_text())))))
     PAGE.write_text(CHANGES.fill_in(PAGE.read_text()))
     PAGE.with_suffix(".svg").write_text(chart.draw(bars))
     if grown := growth.series(GROWTH.load()):

@@ -129,14 +129,17 @@ static void compare_lookups(struct subject *subject, size_t side_count, size_t r
 int main(int argc, char **argv)
 {
 	if (argc < 5 || argc > 6 || atoi(argv[3]) < KERNEL_SHARE || atoi(argv[4]) < 1)
-		die("usage: lookups point|scan|refcount|bmap IMAGE QUERIES ROUNDS [MOUNTPOINT]");
+		die("usage: lookups point|scan|refcount|bmap|eviction IMAGE QUERIES ROUNDS [MOUNTPOINT]");
 
-	enum work work = work_named(argv[1]);
+	int is_eviction = !strcmp(argv[1], "eviction");
+	enum work work = is_eviction ? RMAP_POINT : work_named(argv[1]);
 	struct subject subject = { .image = argv[2], .mountpoint = argv[5] };
 	size_t side_count = subject.mountpoint && sides[KERNEL]->answer[work] ? SIDES : KERNEL;
 
 	describe_subject(&subject);
-	if (work == RMAP_SCAN)
+	if (is_eviction)
+		compare_eviction(&subject, atoi(argv[4]), atoi(argv[3]));
+	else if (work == RMAP_SCAN)
 		compare_scans(&subject, side_count, atoi(argv[4]));
 	else
 		compare_lookups(&subject, side_count, atoi(argv[4]), work, atoi(argv[3]));

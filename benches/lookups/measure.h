@@ -37,4 +37,7 @@ double two_thread_gain(const struct workload *load, const struct runner *runner,
 /* Filesystem blocks that a query reads when it is the first after opening. */
 double cold_blocks(const struct workload *load, const struct side *side, const struct subject *subject);
 
+/* Runs the comparison of eviction.c, and prints its figures. */
+void compare_eviction(struct subject *subject, size_t rounds, size_t count);
+
 #endif

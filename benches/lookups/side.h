@@ -52,6 +52,7 @@ struct subject {
 	const char *mountpoint;	/* of the same image, or NULL */
 	uint32_t block_size, ag_count, ag_blocks;
 	uint64_t ino;		/* the file that BMAP asks about */
+	size_t cache_bytes;	/* for our side; 0 is its default */
 };
 
 /* For a side that can take many at once. */

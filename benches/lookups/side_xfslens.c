@@ -28,9 +28,10 @@ static inline int check(int result)
 
 static void *open_image(const struct subject *subject)
 {
+	struct xfslens_open_options options = { .size = sizeof(options), .cache_bytes = subject->cache_bytes };
 	struct handle *h = zeroed(1, sizeof(*h));
 
-	check(xfslens_open(subject->image, NULL, &h->fs));
+	check(xfslens_open(subject->image, &options, &h->fs));
 	h->ino = subject->ino;
 	return h;
 }

@@ -298,7 +298,8 @@ impl Geometry {
     #[inline(always)]
     pub(crate) fn ino_test(&self) -> impl Fn(Ino) -> bool + use<> {
         let inodes = |blocks: u32| u64::from(blocks) << self.inodes_per_block_log;
-        let (mask, in_ag) = (self.ino(AgNumber(1), AgInode(0)).0 - 1, inodes(self.header_blocks)..inodes(self.ag_blocks));
+        let (mask, in_ag) =
+            (self.ino(AgNumber(1), AgInode(0)).0 - 1, inodes(self.header_blocks)..inodes(self.ag_blocks));
         let end = self.ino(AgNumber(self.ag_count - 1), AgInode(0)).0 + inodes(self.last_ag_blocks);
         move |ino| (ino.0 < end) & in_ag.contains(&(ino.0 & mask))
     }
