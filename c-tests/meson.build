@@ -13,7 +13,7 @@ static = declare_dependency(link_with: static_lib, link_args: system_libs)
 tests = []
 
 parts = [
-  'opening', 'disks', 'trees', 'batches', 'owners', 'files', 'sharing', 'damage', 'edits',
+  'opening', 'disks', 'trees', 'batches', 'owners', 'files', 'sharing', 'space', 'damage', 'edits',
   'changes', 'misuse', 'lifetimes', 'threads',
 ]
 sources = []

@@ -176,6 +176,16 @@
 #define XFSLENS_WARNING_NOT_PRESERVED 19
 
 /**
+ * No chunk of inodes can be added, so making files fails once the free inodes are taken.
+ */
+#define XFSLENS_WARNING_NO_ROOM_FOR_INODES 20
+
+/**
+ * Mounted files have blocks staged for a copy on write, which the figures leave out.
+ */
+#define XFSLENS_WARNING_COPY_ON_WRITE 21
+
+/**
  * A ddrescue map counts from another byte in the disk than in its copy.
  */
 #define XFSLENS_WARNING_SHIFTED_MAP 22
@@ -794,6 +804,246 @@
 #define XFSLENS_SPACE_LOG 7
 
 /**
+ * List the bytes that an incremental backup must copy.
+ */
+#define XFSLENS_CHANGES_RANGES (1 << 0)
+
+/**
+ * Compare every file and directory, even if its inode has not changed.
+ */
+#define XFSLENS_CHANGES_ALL_CONTENTS (1 << 1)
+
+/**
+ * Only the new state has the name: a new file, or a further hard link.
+ */
+#define XFSLENS_CHANGE_ADDED 1
+
+/**
+ * Only the old state has the name.
+ */
+#define XFSLENS_CHANGE_REMOVED 2
+
+/**
+ * The same file had another name or directory. It may have `differences` too.
+ */
+#define XFSLENS_CHANGE_RENAMED 3
+
+/**
+ * The contents differ. Never said of a directory.
+ */
+#define XFSLENS_CHANGE_MODIFIED 4
+
+/**
+ * The contents are equal, and something else is not.
+ */
+#define XFSLENS_CHANGE_METADATA 5
+
+/**
+ * A file's bytes or size, a symlink's target, or a device's number.
+ */
+#define XFSLENS_DIFFERS_CONTENTS (1 << 0)
+
+/**
+ * The permissions.
+ */
+#define XFSLENS_DIFFERS_MODE (1 << 1)
+
+/**
+ * The user, the group or the project.
+ */
+#define XFSLENS_DIFFERS_OWNER (1 << 2)
+
+/**
+ * The time of the last modification.
+ */
+#define XFSLENS_DIFFERS_MTIME (1 << 3)
+
+/**
+ * The number of hard links, of anything but a directory.
+ */
+#define XFSLENS_DIFFERS_NLINK (1 << 4)
+
+/**
+ * What chattr sets, and the extent size hints.
+ */
+#define XFSLENS_DIFFERS_FLAGS (1 << 5)
+
+/**
+ * The extended attributes, ACLs among them.
+ */
+#define XFSLENS_DIFFERS_XATTRS (1 << 6)
+
+/**
+ * Something could not be read, and is presumed to differ. The answer then has a gap.
+ */
+#define XFSLENS_CHANGE_FLAG_UNCERTAIN (1 << 0)
+
+/**
+ * The section that df shows for the mount point: the realtime one if the root sends new files there.
+ */
+#define XFSLENS_SECTION_ROOT 0
+
+/**
+ * The data device.
+ */
+#define XFSLENS_SECTION_DATA 1
+
+/**
+ * The realtime section.
+ */
+#define XFSLENS_SECTION_REALTIME 2
+
+/**
+ * The written data of regular files, a shared block once.
+ */
+#define XFSLENS_USE_DATA 1
+
+/**
+ * Blocks within a file's size that are allocated and read as zeros.
+ */
+#define XFSLENS_USE_UNWRITTEN 2
+
+/**
+ * Blocks past the end of a file.
+ */
+#define XFSLENS_USE_PREALLOCATED 3
+
+/**
+ * What only inodes without a name hold: files that were deleted while open.
+ */
+#define XFSLENS_USE_UNLINKED 4
+
+/**
+ * Blocks that are staged for a copy on write.
+ */
+#define XFSLENS_USE_COW 5
+
+/**
+ * Directories that do not fit in their inodes.
+ */
+#define XFSLENS_USE_DIRECTORIES 6
+
+/**
+ * The targets of long symlinks.
+ */
+#define XFSLENS_USE_SYMLINKS 7
+
+/**
+ * Extended attributes that do not fit in their inodes.
+ */
+#define XFSLENS_USE_ATTRIBUTES 8
+
+/**
+ * The trees that list the extents of fragmented forks (bmbt).
+ */
+#define XFSLENS_USE_EXTENT_TREES 9
+
+/**
+ * The filesystem's own files: quotas, the realtime bitmap, summary and trees, the metadata directory.
+ */
+#define XFSLENS_USE_METADATA_FILES 10
+
+/**
+ * Chunks of inodes, free inodes included.
+ */
+#define XFSLENS_USE_INODES 11
+
+/**
+ * The inobt and the finobt.
+ */
+#define XFSLENS_USE_INODE_TREES 12
+
+/**
+ * The free-space trees, by block and by size.
+ */
+#define XFSLENS_USE_FREE_SPACE_TREES 13
+
+/**
+ * The rmap trees.
+ */
+#define XFSLENS_USE_RMAP_TREES 14
+
+/**
+ * On a mounted filesystem, the free-space and rmap trees and the free lists, which the kernel does not tell apart.
+ */
+#define XFSLENS_USE_AG_TREES 15
+
+/**
+ * The refcount trees.
+ */
+#define XFSLENS_USE_REFCOUNT_TREES 16
+
+/**
+ * The superblock and the three headers at the start of each AG.
+ */
+#define XFSLENS_USE_HEADERS 17
+
+/**
+ * The internal log.
+ */
+#define XFSLENS_USE_LOG 18
+
+/**
+ * Free, and kept for the rmap trees to grow into.
+ */
+#define XFSLENS_USE_RMAP_RESERVE 19
+
+/**
+ * Free, and kept for the refcount trees.
+ */
+#define XFSLENS_USE_REFCOUNT_RESERVE 20
+
+/**
+ * Free, and kept for the free-inode trees.
+ */
+#define XFSLENS_USE_FINOBT_RESERVE 21
+
+/**
+ * Free, and kept for the rmap and refcount trees of the realtime groups.
+ */
+#define XFSLENS_USE_REALTIME_RESERVE 22
+
+/**
+ * Free, and kept for finishing what has begun when space runs out.
+ */
+#define XFSLENS_USE_RESERVE_POOL 23
+
+/**
+ * Free, and kept for refilling each AG's free list.
+ */
+#define XFSLENS_USE_SET_ASIDE 24
+
+/**
+ * On a mounted filesystem, the reserves that the kernel does not itemise, and delayed allocations.
+ */
+#define XFSLENS_USE_RESERVED 25
+
+/**
+ * What files can still take.
+ */
+#define XFSLENS_USE_AVAILABLE 26
+
+/**
+ * Free, where damage hides how much of it a mount would reserve.
+ */
+#define XFSLENS_USE_FREE 27
+
+/**
+ * On a mounted filesystem, blocks in use whose owners the kernel does not name.
+ */
+#define XFSLENS_USE_OTHER 28
+
+/**
+ * Blocks that damage has left unaccounted for.
+ */
+#define XFSLENS_USE_UNKNOWN 29
+
+/**
+ * The kernel would find room in the AG for another chunk of inodes, sparse or whole.
+ */
+#define XFSLENS_FITS_INODE_CHUNK (1 << 0)
+
+/**
  * Nothing is damaged.
  */
 #define XFSLENS_VERDICT_CLEAN 0
@@ -894,6 +1144,21 @@
 #define XFSLENS_REPLAY_ALLOW_DAMAGE (1 << 16)
 
 /**
+ * `disk` is made of other devices, as a logical volume or an array is.
+ */
+#define XFSLENS_LIVE_STACKED (1 << 0)
+
+/**
+ * Something at or below a subject could not be read, so every figure may be too low.
+ */
+#define XFSLENS_MISSED_MEMBERS (1 << 0)
+
+/**
+ * Not every file that may map the same blocks could be read, so `exclusive` may be too high.
+ */
+#define XFSLENS_MISSED_HOLDERS (1 << 1)
+
+/**
  * Changes to regular files, on their way to a new image.
  */
 struct xfslens_edit;
@@ -912,6 +1177,14 @@ struct xfslens_inode;
  * A sequence of records of one type.
  */
 struct xfslens_iter;
+
+/**
+ * A mounted XFS. It holds a directory open, so the filesystem is busy until it is closed.
+ *
+ * The kernel names the owners of blocks only if the filesystem has rmap and the caller has
+ * CAP_SYS_ADMIN. Otherwise a walk of the mount answers, and says what it could not see.
+ */
+struct xfslens_live;
 
 /**
  * The owners of every block, in memory.
@@ -2237,6 +2510,148 @@ struct xfslens_free_bucket {
 };
 
 /**
+ * One name that changed.
+ */
+struct xfslens_change {
+    /**
+     * The path in the new state, or in the old one if it was removed.
+     */
+    const char *path;
+    /**
+     * The path in the old state if it was renamed, and otherwise NULL.
+     */
+    const char *from_path;
+    /**
+     * The inode that it names.
+     */
+    uint64_t ino;
+    /**
+     * Its length in bytes, in the state that `path` belongs to.
+     */
+    uint64_t size;
+    /**
+     * With `XFSLENS_CHANGES_RANGES`, the whole blocks of a regular file that a backup must copy, in order.
+     *
+     * The old file, cut or extended to `size`, equals the new one outside these. An added name starts from nothing.
+     */
+    const struct xfslens_byte_range *ranges;
+    /**
+     * The number of ranges.
+     */
+    size_t range_count;
+    /**
+     * What happened: an `XFSLENS_CHANGE_` constant.
+     */
+    uint32_t change;
+    /**
+     * An `XFSLENS_TYPE_` constant.
+     */
+    uint32_t type;
+    /**
+     * `XFSLENS_DIFFERS_` flags; none for a name that was added or removed.
+     */
+    uint32_t differences;
+    /**
+     * `XFSLENS_CHANGE_FLAG_` flags.
+     */
+    uint32_t flags;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[4];
+};
+
+/**
+ * The size of one section and what is left of it, in bytes, as df shows them on a read-write mount.
+ */
+struct xfslens_capacity {
+    /**
+     * The section without an internal log, or without the zones that are kept for garbage collection.
+     */
+    uint64_t size;
+    /**
+     * All of `size` that is not available. That includes what the kernel reserves.
+     */
+    uint64_t used;
+    /**
+     * What nothing holds. It exceeds `available` by what the kernel reserves.
+     */
+    uint64_t free;
+    /**
+     * What files can still take.
+     */
+    uint64_t available;
+    /**
+     * `XFSLENS_SECTION_DATA` or `XFSLENS_SECTION_REALTIME`.
+     */
+    uint32_t section;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[7];
+};
+
+/**
+ * The bytes of the data device that have one use.
+ */
+struct xfslens_space_row {
+    /**
+     * How many there are.
+     */
+    uint64_t bytes;
+    /**
+     * An `XFSLENS_USE_` constant.
+     */
+    uint32_t kind;
+    /**
+     * Zero.
+     */
+    uint32_t reserved[5];
+};
+
+/**
+ * The free space of one AG, without the few blocks on its free list.
+ */
+struct xfslens_ag_free_space {
+    /**
+     * The AG.
+     */
+    uint32_t ag;
+    /**
+     * `XFSLENS_FITS_INODE_CHUNK`.
+     */
+    uint32_t flags;
+    /**
+     * Its free blocks, those that the kernel reserves included.
+     */
+    uint64_t blocks;
+    /**
+     * The number of free extents.
+     */
+    uint64_t extents;
+    /**
+     * The length of the longest.
+     */
+    uint64_t longest;
+    /**
+     * The inodes that exist and are free. New files take those first.
+     */
+    uint64_t free_inodes;
+    /**
+     * The extents by their length, shortest first.
+     */
+    const struct xfslens_free_bucket *buckets;
+    /**
+     * The number of buckets.
+     */
+    uint64_t bucket_count;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[3];
+};
+
+/**
  * One thing that a check has to say.
  */
 struct xfslens_finding {
@@ -2472,6 +2887,48 @@ struct xfslens_rebuilt_fork {
      * Zero.
      */
     uint32_t reserved[3];
+};
+
+/**
+ * The shape of a mounted filesystem, and its data device. The strings last as long as the handle.
+ */
+struct xfslens_live_info {
+    /**
+     * The kernel's name for the device, such as "sdb1". NULL where sysfs is not mounted.
+     */
+    const char *device;
+    /**
+     * The whole disk of which it is a partition, or else the device again.
+     */
+    const char *disk;
+    /**
+     * The byte of `disk` at which the device starts. The kernel's log counts sectors of `disk`.
+     */
+    uint64_t offset;
+    /**
+     * Blocks on the data device.
+     */
+    uint64_t blocks;
+    /**
+     * Bytes in a filesystem block.
+     */
+    uint32_t block_size;
+    /**
+     * The number of allocation groups.
+     */
+    uint32_t ag_count;
+    /**
+     * Blocks in each AG but the last, which may be shorter.
+     */
+    uint32_t ag_blocks;
+    /**
+     * `XFSLENS_LIVE_STACKED`.
+     */
+    uint32_t flags;
+    /**
+     * Zero.
+     */
+    uint64_t reserved[6];
 };
 
 #ifdef __cplusplus
@@ -2852,6 +3309,19 @@ int xfslens_extent_at(const struct xfslens_inode *inode,
                       struct xfslens_extent *record);
 
 /**
+ * Finds the reverse mappings that cover one block, whole and in key order, and returns their number.
+ *
+ * This is the quickest way to ask for one block at a time. A block that is free, or past the end of
+ * its AG, has none. It fails with -EOVERFLOW if they exceed `capacity`: `xfslens_iter_overlapping()`
+ * takes any number. Once the blocks on its way are cached, it takes no lock and allocates nothing.
+ */
+int xfslens_mappings_of(const struct xfslens_fs *fs,
+                        uint32_t ag,
+                        uint32_t block,
+                        struct xfslens_mapping *records,
+                        size_t capacity);
+
+/**
  * Finds the reverse mappings that cover each of `count` blocks, faster than asking for one at a time.
  *
  * Returns how many blocks it has answered, from the first on. `ends` has room for `count` numbers.
@@ -2860,8 +3330,8 @@ int xfslens_extent_at(const struct xfslens_inode *inode,
  *
  * It stops before a block that it cannot answer, and fails if that is the first: with -EOVERFLOW if
  * the mappings exceed `capacity`, -EOPNOTSUPP without an rmap tree, -ERANGE if there is no such AG,
- * or as reading did. `xfslens_iter_overlapping()` takes any number of owners, and unlike this
- * function allocates nothing.
+ * or as reading did. `xfslens_iter_overlapping()` takes any number of owners. Once the blocks on
+ * its way are cached, it takes no lock and allocates nothing.
  */
 int xfslens_mappings_at(const struct xfslens_fs *fs,
                         const struct xfslens_block *blocks,
@@ -2875,7 +3345,7 @@ int xfslens_mappings_at(const struct xfslens_fs *fs,
  *
  * Returns how many of the offsets, from the first on, it has answered: `records[i]` is for
  * `offsets[i]`, and all zero in a hole. It stops before an offset whose extent cannot be read, and
- * fails if that is the first. Unlike `xfslens_extent_at()`, it allocates.
+ * fails if that is the first.
  */
 int xfslens_extents_at(const struct xfslens_inode *inode,
                        uint32_t fork,
@@ -3307,6 +3777,70 @@ int xfslens_next_free_buckets(struct xfslens_iter *iter,
 const char *xfslens_space_kind_name(uint32_t kind);
 
 /**
+ * Lists what changed between two states of one filesystem, by path, for `xfslens_next_changes()`.
+ *
+ * This is `xfslens changes`. `flags` are `XFSLENS_CHANGES_` flags. Two filesystems that are not related are -EINVAL.
+ */
+int xfslens_changes(const struct xfslens_fs *old_fs,
+                    const struct xfslens_fs *new_fs,
+                    uint32_t flags,
+                    const struct xfslens_monitor *monitor,
+                    struct xfslens_iter **iter);
+
+/**
+ * Reads changes.
+ */
+int xfslens_next_changes(struct xfslens_iter *iter, struct xfslens_change *records, size_t capacity);
+
+/**
+ * What `xfslens changes` calls an `XFSLENS_CHANGE_` constant, such as "renamed". NULL if it is unknown.
+ */
+const char *xfslens_change_name(uint32_t change);
+
+/**
+ * Tells the capacity of an `XFSLENS_SECTION_`. It reads each AG's headers, and fails if any is damaged.
+ */
+int xfslens_get_capacity(const struct xfslens_fs *fs, uint32_t section, struct xfslens_capacity *capacity);
+
+/**
+ * Tells where the space of the data device is, as `xfslens df` does, for `xfslens_next_space_rows()`.
+ *
+ * Each byte is in one row, even after damage. Rows without bytes are left out, but for
+ * `XFSLENS_USE_AVAILABLE`. `saved_by_sharing`, which may be NULL, gets the bytes that the files' sizes
+ * on disk count more than once. It takes one pass over the AGs' trees and the inodes.
+ */
+int xfslens_space(const struct xfslens_fs *fs,
+                  const struct xfslens_monitor *monitor,
+                  uint64_t *saved_by_sharing,
+                  struct xfslens_iter **iter);
+
+/**
+ * Reads rows of space.
+ */
+int xfslens_next_space_rows(struct xfslens_iter *iter, struct xfslens_space_row *records, size_t capacity);
+
+/**
+ * What `xfslens df` calls an `XFSLENS_USE_` constant. NULL for any other value.
+ */
+const char *xfslens_space_use_name(uint32_t kind);
+
+/**
+ * Lists the free space of each AG, as `xfslens df --free` does, for `xfslens_next_ag_free_spaces()`.
+ *
+ * The answer has the warning `XFSLENS_WARNING_NO_ROOM_FOR_INODES` if no chunk of inodes can be added.
+ */
+int xfslens_free_space(const struct xfslens_fs *fs,
+                       const struct xfslens_monitor *monitor,
+                       struct xfslens_iter **iter);
+
+/**
+ * Reads the free space of AGs.
+ */
+int xfslens_next_ag_free_spaces(struct xfslens_iter *iter,
+                                struct xfslens_ag_free_space *records,
+                                size_t capacity);
+
+/**
  * Verifies every metadata block and cross-references them. Damage is a result, not a failure.
  *
  * `*verdict` becomes an `XFSLENS_VERDICT_` constant. `findings`, for `xfslens_next_findings()`, has
@@ -3579,6 +4113,99 @@ int xfslens_trim(const struct xfslens_fs *fs,
  * `log_output` and `rt_output` are as for that call, and may be NULL.
  */
 int xfslens_edit_set_trim(struct xfslens_edit *edit, const char *log_output, const char *rt_output);
+
+/**
+ * Opens the mounted XFS that holds `path`, or that is mounted from the block device at `path`.
+ *
+ * `flags` may have `XFSLENS_OPEN_NO_RMAP`. `threads` of 0 is one for each core. Any other
+ * filesystem is -EMEDIUMTYPE.
+ */
+int xfslens_live_open(const char *path, uint32_t flags, uint32_t threads, struct xfslens_live **live);
+
+/**
+ * Frees the handle of a mounted filesystem.
+ */
+void xfslens_live_close(struct xfslens_live *live);
+
+/**
+ * Describes a mounted filesystem as it was when it was opened.
+ */
+int xfslens_live_get_info(const struct xfslens_live *live, struct xfslens_live_info *info);
+
+/**
+ * As `xfslens_owners()`, for the blocks that hold `count` ranges of bytes of the filesystem's own device.
+ *
+ * Where the kernel names no owners, blocks that no file with a name holds are left out with a gap.
+ */
+int xfslens_live_owners(const struct xfslens_live *live,
+                        const struct xfslens_byte_range *ranges,
+                        size_t count,
+                        const struct xfslens_monitor *monitor,
+                        struct xfslens_iter **iter);
+
+/**
+ * As `xfslens_hits()`. The ranges, and the offsets that are not in a file, count on the filesystem's own device.
+ */
+int xfslens_live_hits(const struct xfslens_live *live,
+                      const struct xfslens_byte_range *ranges,
+                      size_t count,
+                      const struct xfslens_monitor *monitor,
+                      struct xfslens_iter **iter);
+
+/**
+ * As `xfslens_names()`. The paths start with the mount point, which is walked until all are found.
+ */
+int xfslens_live_names(const struct xfslens_live *live,
+                       const uint64_t *inos,
+                       size_t count,
+                       const struct xfslens_monitor *monitor,
+                       struct xfslens_iter **iter);
+
+/**
+ * As `xfslens_usage()`, for `count` paths on the mount. Pending writes are flushed first.
+ *
+ * `missed`, which may be NULL, gets `XFSLENS_MISSED_` flags that tell which way the gaps bend the figures.
+ */
+int xfslens_live_usage(const struct xfslens_live *live,
+                       const char *const *paths,
+                       size_t count,
+                       const struct xfslens_usage_options *options,
+                       const struct xfslens_monitor *monitor,
+                       uint32_t *missed,
+                       struct xfslens_iter **iter,
+                       struct xfslens_iter **by_refcount);
+
+/**
+ * As `xfslens_inode_sharers()`, for the regular file at `path`. Pending writes are flushed first.
+ */
+int xfslens_live_sharers(const struct xfslens_live *live,
+                         const char *path,
+                         uint32_t flags,
+                         const struct xfslens_monitor *monitor,
+                         struct xfslens_iter **iter);
+
+/**
+ * As `xfslens_inode_diff()`, for the regular files at two paths.
+ */
+int xfslens_live_diff(const struct xfslens_live *live,
+                      const char *path,
+                      const char *other,
+                      struct xfslens_iter **iter);
+
+/**
+ * As `xfslens_space()`. Where the kernel names no owners, file data and trees are `XFSLENS_USE_OTHER`.
+ */
+int xfslens_live_space(const struct xfslens_live *live,
+                       const struct xfslens_monitor *monitor,
+                       uint64_t *saved_by_sharing,
+                       struct xfslens_iter **iter);
+
+/**
+ * As `xfslens_free_space()`. It needs no privileges.
+ */
+int xfslens_live_free_space(const struct xfslens_live *live,
+                            const struct xfslens_monitor *monitor,
+                            struct xfslens_iter **iter);
 
 #ifdef __cplusplus
 }  // extern "C"

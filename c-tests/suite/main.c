@@ -7,7 +7,7 @@
 
 /* Each is test_NAME() in NAME.c. */
 #define TESTS(X) \
-	X(opening) X(disks) X(trees) X(batches) X(owners) X(files) X(sharing) X(damage) X(edits) \
+	X(opening) X(disks) X(trees) X(batches) X(owners) X(files) X(sharing) X(space) X(damage) X(edits) \
 	X(changes) X(misuse) X(lifetimes) X(threads)
 
 #define DECLARE(name) void test_##name(void);

@@ -31,6 +31,7 @@ pub fn ask_everything(fs: &Filesystem) {
     // These two read what is stale, where a check has nothing to say.
     drop(fs.deleted_files(Search::Metadata, &mut Monitor::none()));
     drop(fs.extract(&Selection::new().orphans(), &mut Monitor::none()));
+    drop((fs.capacity(), fs.space(&mut Monitor::none()), fs.free_space(&mut Monitor::none())));
     if operations::check(fs, &mut said) == Verdict::Clean {
         let is_damage = |error: &&Error| matches!(error.kind(), ErrorKind::Damaged | ErrorKind::Checksum);
         said.errors.iter().find(is_damage).inspect(|error| panic!("the check missed this: {error}"));

@@ -27,6 +27,7 @@ from ._extract import Extracted, Incomplete
 from ._filesystem import Filesystem
 from ._inode import Inode
 from ._iterator import Records
+from ._live import Mount, MountInfo, open_live
 from ._monitor import Progress
 from ._open import open, open_bytes, open_holding
 from ._options import Rescued
@@ -56,13 +57,16 @@ from ._records import (
     WalkEntry,
 )
 from ._rescue import Hit, LostNames, Recovered, Summary, format_ddrescue_domain, parse_badblocks, parse_ddrescue
+from ._space import AgFreeSpace, Capacity, SpaceReport
 from ._space_map import Cell, FreeBucket, SpaceMap
 from ._trees import Group
 from ._volumes import Volume, volumes
 
 __all__ = [
+    "AgFreeSpace",
     "Blocks",
     "Bytes",
+    "Capacity",
     "Cell",
     "Change",
     "ChecksumError",
@@ -91,6 +95,8 @@ __all__ = [
     "LostNames",
     "Mapping",
     "MappingBatch",
+    "Mount",
+    "MountInfo",
     "Names",
     "NoDataError",
     "NotDirectoryError",
@@ -112,6 +118,7 @@ __all__ = [
     "SharedRange",
     "Sharer",
     "SpaceMap",
+    "SpaceReport",
     "Stat",
     "Summary",
     "UnsupportedError",
@@ -124,6 +131,7 @@ __all__ = [
     "open",
     "open_bytes",
     "open_holding",
+    "open_live",
     "parse_badblocks",
     "parse_ddrescue",
     "volumes",

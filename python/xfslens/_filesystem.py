@@ -1,7 +1,6 @@
 """An open filesystem, and the questions that it answers."""
 
 import ctypes
-import posixpath
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -13,17 +12,19 @@ from ._editing import Editing
 from ._extract import Extracted, extract
 from ._files import File, c_inos, c_subjects, open_inode
 from ._inode import Inode
-from ._iterator import Reading, Records, answer, read_all
-from ._library import Handle, StrPath, c_path, call, text_from, unsigned
+from ._iterator import Records, answer
+from ._library import StrPath, c_path, call, text_from
 from ._monitor import OnProgress, monitor
 from ._places import Blocks, Where, c_range, c_ranges, locations
-from ._records import DiskPiece, Info, LogTransaction, Mapping, Names, Report, Usage, UsageReport
+from ._records import DiskPiece, Info, LogTransaction, Mapping, Names, Report, UsageReport
 from ._rescue import Rescue
+from ._space import Space
 from ._space_map import SpaceMap, space_map
 from ._trees import Trees
+from ._usage import c_usage_options, new_list, usage_report
 
 
-class Filesystem(Trees, Rescue, Editing):
+class Filesystem(Trees, Space, Rescue, Editing):
     """An XFS filesystem, open for reading. Threads may share it, and calls release the GIL.
 
     A file is named by its path from the filesystem's root, or by its inode number. Long calls take
@@ -84,24 +85,11 @@ class Filesystem(Trees, Rescue, Editing):
         file there too, so `du --all` is `depth=None, all=True`. With `partial`, damage gives gaps and does not raise.
         """
         paths, subjects = [b"" if isinstance(file, int) else c_path(file) for file in files], c_subjects(files)
-        flags = c.XFSLENS_USAGE_TOTAL | (c.XFSLENS_USAGE_ALL if all else 0)
-        depth = 2**32 - 1 if depth is None else unsigned(depth, 32, "depth")
-        options = c.xfslens_usage_options(ctypes.sizeof(c.xfslens_usage_options), flags, depth)
-
-        def row(s: c.xfslens_usage_row) -> Usage:
-            path = None if s.path is None else posixpath.join(paths[s.subject], *filter(None, [s.path]))
-            sizes = {name: getattr(s, name) for name in ("total", "distinct", "exclusive", "shared")}
-            return Usage(path=path, ino=s.ino or None, **sizes)
-
-        listed = Handle(ctypes.c_void_p(), "iter_free", None)
+        rows = new_list()
         with monitor(progress) as watched:
-            outputs = ctypes.byref(options), watched, ctypes.byref(listed._as_parameter_)
-            counts = self._handle.make("usage", subjects, len(files), *outputs)
-        (*rows, total), gaps = read_all(answer(listed, Reading("usage_rows", c.xfslens_usage_row, row)))
-        if gaps and not partial:
-            raise gaps[0]
-        by_refcount = dict(read_all(Records(counts, convert.REFCOUNT_BYTES))[0])
-        return UsageReport(rows=tuple(rows), total=total, by_refcount=by_refcount, gaps=tuple(gaps))
+            options, output = c_usage_options(depth, all), ctypes.byref(rows._as_parameter_)
+            counts = self._handle.make("usage", subjects, len(files), options, watched, output)
+        return usage_report(paths, rows, counts, partial)
 
     def space_map(self, *, progress: OnProgress = None) -> SpaceMap:
         """A survey of every block, as `xfslens map` draws it. Damage gives gaps and a warning."""

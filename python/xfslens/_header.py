@@ -19,6 +19,11 @@ from ctypes import (
 XFSLENS_NONE = 0xFFFF_FFFF
 XFSLENS_AG_REALTIME = 0xFFFF_FFFE
 XFSLENS_RT_GROUP = 1 << 30
+XFSLENS_SECTION_ROOT = 0
+XFSLENS_SECTION_DATA = 1
+XFSLENS_SECTION_REALTIME = 2
+XFSLENS_FITS_INODE_CHUNK = 1
+XFSLENS_LIVE_STACKED = 1
 XFSLENS_OPEN_NO_RMAP = 1
 XFSLENS_OPEN_AT_OFFSET = 2
 XFSLENS_OPEN_NO_REPLAY = 4
@@ -409,6 +414,33 @@ class xfslens_cell(Structure):
 
 class xfslens_free_bucket(Structure):
     _fields_ = fields(c_uint64, "min_len extents blocks reserved")
+
+
+class xfslens_capacity(Structure):
+    _fields_ = [*fields(c_uint64, "size used free available"), ("section", c_uint32), ("reserved", c_uint32 * 7)]
+
+
+class xfslens_space_row(Structure):
+    _fields_ = [("bytes", c_uint64), ("kind", c_uint32), ("reserved", c_uint32 * 5)]
+
+
+class xfslens_ag_free_space(Structure):
+    _fields_ = [
+        *fields(c_uint32, "ag flags"),
+        *fields(c_uint64, "blocks extents longest free_inodes"),
+        ("buckets", POINTER(xfslens_free_bucket)),
+        ("bucket_count", c_uint64),
+        ("reserved", c_uint64 * 3),
+    ]
+
+
+class xfslens_live_info(Structure):
+    _fields_ = [
+        *fields(c_char_p, "device disk"),
+        *fields(c_uint64, "offset blocks"),
+        *fields(c_uint32, "block_size ag_count ag_blocks flags"),
+        ("reserved", c_uint64 * 6),
+    ]
 
 
 class xfslens_finding(Structure):

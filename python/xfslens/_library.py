@@ -19,7 +19,8 @@ StrPath: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 P = c_void_p
 RECORDS = """errors warnings mappings free_extents refcounts extents dir_entries walk_entries xattrs inode_names
     byte_ranges usage_rows refcount_bytes sharers findings extracted volumes disk_pieces log_transactions changes
-    deleted_files hits lost_directories holders losses inode_chunks recovered rebuilt_forks cells free_buckets"""
+    deleted_files hits lost_directories holders losses inode_chunks recovered rebuilt_forks cells free_buckets
+    space_rows ag_free_spaces"""
 
 # Each function without its prefix: what it returns, then what it takes.
 PROTOTYPES: dict[str, tuple[Any, ...]] = {
@@ -60,6 +61,17 @@ PROTOTYPES: dict[str, tuple[Any, ...]] = {
     **{f"{rt}hits": (c_int, P, P, c_size_t, P, P) for rt in ("", "rt_")},
     **{f"{rt}bytes_holding": (c_int, P, P, c_size_t, P) for rt in ("", "rt_")},
     **{f"{rt}used_bytes": (c_int, P, c_uint32, P) for rt in ("", "rt_")},
+    "get_capacity": (c_int, P, c_uint32, P),
+    **{f"{live}space": (c_int, P, P, P, P) for live in ("", "live_")},
+    **{f"{live}free_space": (c_int, P, P, P) for live in ("", "live_")},
+    "space_use_name": (c_char_p, c_uint32),
+    "live_open": (c_int, c_char_p, c_uint32, c_uint32, P),
+    "live_close": (None, P),
+    "live_get_info": (c_int, P, P),
+    **{f"live_{question}": (c_int, P, P, c_size_t, P, P) for question in ("owners", "hits", "names")},
+    "live_usage": (c_int, P, P, c_size_t, P, P, P, P, P),
+    "live_sharers": (c_int, P, c_char_p, c_uint32, P, P),
+    "live_diff": (c_int, P, c_char_p, c_char_p, P),
     "space_map": (c_int, P, P, P, P, P),
     "derive_extents": (c_int, P, c_uint64, c_uint32, P, P),
     "recover": (c_int, P, c_uint64, c_uint32, c_char_p, c_uint32, P, P),

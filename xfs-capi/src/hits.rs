@@ -82,7 +82,7 @@ pub struct xfslens_hit {
 }
 
 impl xfslens_hit {
-    fn new(Hit { owner, kind, offset, len, redundant, .. }: Hit, _: &mut Loans) -> Self {
+    pub(crate) fn new(Hit { owner, kind, offset, len, redundant, .. }: Hit, _: &mut Loans) -> Self {
         let owner = owner.map_or(0, |owner| owner.to_raw() as i64);
         Self {
             owner,

@@ -62,6 +62,8 @@ mod sharing;
 
 mod changes;
 
+mod space;
+
 mod check;
 
 mod output;
@@ -74,9 +76,11 @@ mod extract;
 
 mod edit;
 
+mod live;
+
 pub use {
     address::*, bytes::*, changes::*, check::*, deleted::*, edit::*, error::*, extract::*, features::*,
-    hits::*, info::*, inode::*, iter::*, listing::*, log::*, mapping::*, monitor::*, names::*, open::*,
-    open_options::*, output::*, owners::*, reader::*, recover::*, rescue::*, salvage::*, sharing::*, stat::*,
-    tree::*, volumes::*,
+    hits::*, info::*, inode::*, iter::*, listing::*, live::*, log::*, mapping::*, monitor::*, names::*,
+    open::*, open_options::*, output::*, owners::*, reader::*, recover::*, rescue::*, salvage::*, sharing::*,
+    space::*, stat::*, tree::*, volumes::*,
 };

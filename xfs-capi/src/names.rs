@@ -65,7 +65,7 @@ pub struct xfslens_inode_names {
 }
 
 impl xfslens_inode_names {
-    fn new(Names { ino, paths, label, .. }: Names, loans: &mut Loans) -> Self {
+    pub(crate) fn new(Names { ino, paths, label, .. }: Names, loans: &mut Loans) -> Self {
         let (path_count, label) = (paths.len() as u32, label.map_or(0, |label| LABELS.number(label)));
         Self { ino: ino.0, paths: loans.lend_list(paths), path_count, label, reserved: 0 }
     }

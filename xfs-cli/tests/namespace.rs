@@ -46,7 +46,7 @@ fn live_mode_stays_on_its_filesystem_and_knows_when_it_sees_only_part() {
         .fails_with(&["is not on the filesystem"]);
 
     let script = r#"mount --bind "$2/backups" "$1/copies" && "$0" du --live --json "$1"
-        mount --bind "$1/vms" "$3" && "$0" du --live --json --no-rmap "$3" 2>/dev/null; true"#;
+        mount --bind "$1/vms" "$3" && umount -R "$1" && "$0" du --live --json --no-rmap "$3" 2>/dev/null; true"#;
     let mut command = Command::new("unshare");
     command.args(["--mount", "sh", "-c", script, BINARY]).args([mount.path(), other.path(), part.path()]);
     let rows: Vec<Value> =
@@ -54,4 +54,29 @@ fn live_mode_stays_on_its_filesystem_and_knows_when_it_sees_only_part() {
     let offline = xfslens!("du", image("demo").path(), "/backups", "/docs", "/vms", "--total", "--json");
     assert_eq!(rows[0]["total"], offline.exits(0).rows()[3]["total"]);
     assert_eq!(rows[1]["bounds"], json!(["exclusive at most"]));
+}
+
+#[test]
+fn live_mode_takes_a_file_that_is_bind_mounted() {
+    if !requires(&[Need::Mount, Need::Tool("unshare")]) {
+        return;
+    }
+    let copy = image("demo").scratch();
+    let (mount, elsewhere) = (Mount::read_only(&copy), temp_dir());
+    // First a file of the XFS mounted elsewhere, then a foreign file mounted over one of the XFS.
+    let script = r#"touch "$2/bound" "$2/foreign" && mount --bind "$1/vms/web.img" "$2/bound"
+        "$0" du --live --json --no-rmap "$2/bound" && "$0" shared --live --json "$2/bound" &&
+        mount --bind "$2/foreign" "$1/vms/web.img" && "$0" du --live --json "$1/vms""#;
+    let mut command = Command::new("unshare");
+    command.args(["--mount", "sh", "-c", script, BINARY]).args([mount.path(), elsewhere.path()]);
+    let rows: Vec<Value> =
+        run(&mut command).lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let offline = xfslens!("du", image("demo").path(), "/vms/web.img", "/vms", "--json").exits(0).rows();
+    let figures = |row: &Value| ["total", "exclusive", "bounds"].map(|field| row[field].clone());
+    assert_eq!(figures(&rows[0]), figures(&offline[0]));
+    assert_eq!(
+        rows[2]["total"],
+        offline[1]["total"].as_u64().unwrap() - offline[0]["total"].as_u64().unwrap()
+    );
+    assert_eq!(rows[1]["paths"], json!([mount.join("/vms/base.img")]));
 }

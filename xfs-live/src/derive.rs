@@ -81,7 +81,11 @@ impl Search<'_> {
             } else {
                 self.settled += part.len();
             }
-            self.found.push(part);
+            // The kernel cuts an extent wherever its sharing changes.
+            match self.found.last_mut() {
+                Some(last) if last.is_continued_by(&part) => last.blocks.end = part.blocks.end,
+                _ => self.found.push(part),
+            }
         }
     }
 

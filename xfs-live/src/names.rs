@@ -8,6 +8,7 @@ use std::os::unix::fs::MetadataExt;
 use rustix::fs::{AtFlags, FileType, statat};
 use xfs_core::{Answer, Ino, Label, Monitor, Names, Result, for_live};
 
+use crate::ioctl::is_in_use;
 use crate::mount::Mount;
 use crate::walk::as_gaps;
 
@@ -15,7 +16,7 @@ impl Mount {
     /// The names of `inodes`: once for each distinct inode, in order of their numbers.
     ///
     /// Paths start with the mount point. The call may walk the whole mount, so ask about many inodes at once.
-    /// With `CAP_SYS_ADMIN`, a file that was deleted while open gets [`Label::Unlinked`] and is not searched for.
+    /// With `CAP_SYS_ADMIN`, files that were deleted while open and the filesystem's own get a [`Label`] at once.
     pub fn names(
         &self,
         inodes: impl IntoIterator<Item = Ino>,
@@ -55,6 +56,10 @@ impl Mount {
     }
 
     fn label_of(&self, ino: Ino) -> Option<Label> {
-        self.inode(ino).ok()?.filter(|inode| inode.nlink == 0).map(|_| Label::Unlinked)
+        match self.inode(ino).ok()? {
+            Some(inode) => (inode.nlink == 0).then_some(Label::Unlinked),
+            // Bulkstat passes over the filesystem's own files.
+            None => is_in_use(self.fd(), ino.0).ok()?.then_some(Label::MetadataFile),
+        }
     }
 }

@@ -51,6 +51,12 @@ impl Record {
         self.blocks.end - self.blocks.start
     }
 
+    /// Whether `next` has the blocks of the same fork that follow these, in the file and on disk.
+    pub fn is_continued_by(&self, next: &Self) -> bool {
+        (self.owner, self.flags, self.blocks.end, self.offset + self.len())
+            == (next.owner, next.flags, next.blocks.start, next.offset)
+    }
+
     /// Its parts that lie in `wanted`.
     pub fn clipped(&self, wanted: &Blocks) -> impl Iterator<Item = Self> {
         let advances = self.owner.and_then(Owner::ino).is_some() && !self.flags.bmbt;
@@ -151,10 +157,17 @@ impl<'a> ReverseMap<'a> {
             for_live::report(monitor, "looking up owners", low.physical / block_size, mount.raw.datablocks)?;
             let records = self.buffer.read(mount.fd(), low, high);
             let records = records.map_err(|cause| mount.refused("get the space map of", cause))?;
-            records.iter().try_for_each(|record| visit(Record::decode(record, block_size)))?;
-            match records.last() {
-                Some(last) if last.flags & Fsmap::LAST == 0 => low = *last,
-                _ => return Ok(()),
+            // A file can map one block many times. Asked to go on from one of those records, some kernels
+            // (6.18 is one) skip the rest. So a page is cut before its last such group, and read on from there.
+            let is_done = records.last().is_none_or(|last| last.flags & Fsmap::LAST != 0);
+            let last_group =
+                records.chunk_by(|a, b| (a.physical, a.owner) == (b.physical, b.owner)).next_back();
+            let whole = &records[..records.len() - last_group.filter(|_| !is_done).map_or(0, <[_]>::len)];
+            whole.iter().try_for_each(|record| visit(Record::decode(record, block_size)))?;
+            match whole.last() {
+                _ if is_done => return Ok(()),
+                Some(last) => low = *last,
+                None => self.buffer.grow(),
             }
         }
     }

@@ -47,6 +47,10 @@ pub const XFSLENS_WARNING_CONFLICT: u32 = 17;
 pub const XFSLENS_WARNING_VOLUME: u32 = 18;
 /// A copy of files lacks something that the destination or the user's rights do not allow.
 pub const XFSLENS_WARNING_NOT_PRESERVED: u32 = 19;
+/// No chunk of inodes can be added, so making files fails once the free inodes are taken.
+pub const XFSLENS_WARNING_NO_ROOM_FOR_INODES: u32 = 20;
+/// Mounted files have blocks staged for a copy on write, which the figures leave out.
+pub const XFSLENS_WARNING_COPY_ON_WRITE: u32 = 21;
 /// A ddrescue map counts from another byte in the disk than in its copy.
 pub const XFSLENS_WARNING_SHIFTED_MAP: u32 = 22;
 
@@ -70,6 +74,8 @@ static KINDS: Constants<u32, WarningKind> = Constants::new(&[
     (XFSLENS_WARNING_CONFLICT, WarningKind::Conflict),
     (XFSLENS_WARNING_VOLUME, WarningKind::Volume),
     (XFSLENS_WARNING_NOT_PRESERVED, WarningKind::NotPreserved),
+    (XFSLENS_WARNING_NO_ROOM_FOR_INODES, WarningKind::NoRoomForInodes),
+    (XFSLENS_WARNING_COPY_ON_WRITE, WarningKind::CopyOnWrite),
     (XFSLENS_WARNING_SHIFTED_MAP, WarningKind::ShiftedMap),
 ]);
 

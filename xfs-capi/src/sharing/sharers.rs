@@ -44,7 +44,7 @@ pub struct xfslens_sharer {
 }
 
 impl xfslens_sharer {
-    fn new(Sharer { ino, bytes, ranges, .. }: Sharer, loans: &mut Loans) -> Self {
+    pub(crate) fn new(Sharer { ino, bytes, ranges, .. }: Sharer, loans: &mut Loans) -> Self {
         let export = |SharedRange { offset, other_offset, len, .. }| xfslens_shared_range {
             offset,
             other_offset,

@@ -89,7 +89,7 @@ pub struct xfslens_free_bucket {
 }
 
 impl xfslens_free_bucket {
-    fn new(FreeBucket { min_len, extents, blocks, .. }: FreeBucket, _: &mut Loans) -> Self {
+    pub(crate) fn new(FreeBucket { min_len, extents, blocks, .. }: FreeBucket, _: &mut Loans) -> Self {
         Self { min_len, extents, blocks, reserved: 0 }
     }
 }

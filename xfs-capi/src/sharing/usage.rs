@@ -4,7 +4,9 @@ use std::ffi::{c_char, c_int};
 use std::mem::MaybeUninit;
 use std::ptr;
 
-use xfs_core::{Caveats, Filesystem, Ino, RefcountBytes, Subject, Usage, UsageOptions, UsageRow};
+use xfs_core::{
+    Caveats, Filesystem, Ino, RefcountBytes, Subject, Usage, UsageOptions, UsageReport, UsageRow,
+};
 
 use crate::boundary::{Extensible, Loans, Result, array, give, known_flags, required, string};
 use crate::error::{XFSLENS_NONE, guard};
@@ -110,6 +112,29 @@ pub(super) fn list_by_refcount(
     }
 }
 
+/// The core's options, and whether a row for all subjects is wanted.
+///
+/// # Safety
+/// `options` is NULL or as the header describes it.
+pub(crate) unsafe fn usage_options(options: *const xfslens_usage_options) -> Result<(UsageOptions, bool)> {
+    // SAFETY: the caller vouches for it.
+    let options = unsafe { xfslens_usage_options::read(options, "options") }?;
+    let has = known_flags(options.flags, XFSLENS_USAGE_ALL | XFSLENS_USAGE_TOTAL)?;
+    Ok((UsageOptions::new().depth(options.depth).all(has(XFSLENS_USAGE_ALL)), has(XFSLENS_USAGE_TOTAL)))
+}
+
+pub(crate) fn list_usage(
+    report: UsageReport,
+    with_total: bool,
+    caveats: &Caveats,
+    by_refcount: Option<&mut MaybeUninit<Box<xfslens_iter>>>,
+) -> Box<xfslens_iter> {
+    list_by_refcount(by_refcount, report.by_refcount, caveats);
+    let rows = report.rows.into_iter().map(Some).chain(with_total.then_some(None));
+    let export = move |row, loans: &mut _| xfslens_usage_row::new(row, report.total, loans);
+    xfslens_iter::over(rows, export).with(caveats)
+}
+
 /// Measures `count` subjects, each alone and all together, as `xfslens du` does. `options` may be NULL.
 ///
 /// `rows`, for `xfslens_next_usage_rows()`, has for each subject in turn its own row and then those
@@ -128,18 +153,12 @@ pub unsafe extern "C" fn xfslens_usage(
     let measure = || {
         let fs = &required(fs, "fs")?.0;
         // SAFETY: the header's contract.
-        let (subjects, options, mut monitor) = unsafe {
+        let (subjects, (options, with_total), mut monitor) = unsafe {
             let subjects = array(subjects, count, "subjects")?.iter().map(|subject| subject.find(fs));
-            let options = xfslens_usage_options::read(options, "options")?;
-            (subjects.collect::<Result<Vec<_>>>()?, options, monitor_of(monitor)?)
+            (subjects.collect::<Result<Vec<_>>>()?, usage_options(options)?, monitor_of(monitor)?)
         };
-        let has = known_flags(options.flags, XFSLENS_USAGE_ALL | XFSLENS_USAGE_TOTAL)?;
-        let options = UsageOptions::new().depth(options.depth).all(has(XFSLENS_USAGE_ALL));
         let (report, caveats) = fs.usage(&subjects, options, &mut monitor)?.into_parts();
-        list_by_refcount(by_refcount, report.by_refcount, &caveats);
-        let rows = report.rows.into_iter().map(Some).chain(has(XFSLENS_USAGE_TOTAL).then_some(None));
-        let export = move |row, loans: &mut _| xfslens_usage_row::new(row, report.total, loans);
-        Ok(xfslens_iter::over(rows, export).with(&caveats))
+        Ok(list_usage(report, with_total, &caveats, by_refcount))
     };
     guard(|| give(rows, "rows", measure))
 }

@@ -11,11 +11,11 @@ use xfs_testkit::{Mount, Need, image, requires, tool};
 use crate::support::{BINARY, Ran};
 
 /// Root without the rights to see owners or to read the files of others.
-const UNPRIVILEGED: &[&str] = &["setpriv", "--bounding-set=-all", "--inh-caps=-all"];
-const PRIVILEGED: &[&str] = &["env"];
+pub const UNPRIVILEGED: &[&str] = &["setpriv", "--bounding-set=-all", "--inh-caps=-all"];
+pub const PRIVILEGED: &[&str] = &["env"];
 
 /// Runs a question whose paths count from `root`, and takes `root` out of the answer.
-fn live(wrapper: &[&str], root: &Path, question: &str) -> Ran {
+pub fn live(wrapper: &[&str], root: &Path, question: &str) -> Ran {
     let root = root.to_str().unwrap();
     let word = |word: &str| if word.starts_with('/') { format!("{root}{word}") } else { word.into() };
     let mut command = tool(wrapper[0]);
@@ -25,7 +25,7 @@ fn live(wrapper: &[&str], root: &Path, question: &str) -> Ran {
     Ran { status: output.status.code().unwrap(), stdout, stderr: String::from_utf8(output.stderr).unwrap() }
 }
 
-fn offline(image: &Path, question: &str) -> Vec<Value> {
+pub fn offline(image: &Path, question: &str) -> Vec<Value> {
     let mut words: Vec<OsString> = question.split(' ').chain(["--json"]).map(OsString::from).collect();
     words.insert(1, image.into());
     crate::support::run(&words.iter().map(OsString::as_os_str).collect::<Vec<_>>(), b"").exits(0).rows()
@@ -96,7 +96,7 @@ fn only_getfsmap_sees_a_file_that_was_deleted_while_open() {
     fs::remove_file(mount.join("/vms/web.img")).unwrap();
     let web = image("demo").truth().file("/vms/web.img").ino;
     let rows = live(PRIVILEGED, mount.path(), "shared /vms/base.img").exits(0).rows();
-    assert_eq!(rows, [json!({"ino": web, "bytes": 3840 << 10, "paths": []})]);
+    assert_eq!(rows, [json!({"ino": web, "bytes": 3840 << 10, "label": "unlinked", "paths": []})]);
 
     // The walk finds no second owner, but FIEMAP has said that there is one.
     let rows =

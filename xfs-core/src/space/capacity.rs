@@ -11,8 +11,8 @@ use crate::fs::{Ag, Filesystem};
 
 /// Blocks that the kernel keeps back in each AG: four to refill the free list, four to split an extent tree.
 const SET_ASIDE_PER_AG: u64 = 8;
-/// Zones that a zoned filesystem keeps for garbage collection.
-const RESERVED_ZONES: u64 = 3;
+/// Zones that a zoned filesystem keeps back: three for garbage collection, and one to write on meanwhile.
+const RESERVED_ZONES: u64 = 4;
 /// `XFS_DIFLAG_RTINHERIT`: the files made in this directory are realtime files.
 const FLAG_RT_INHERIT: u16 = 0x100;
 /// The AGs whose headers the device is told of at once.

@@ -4,12 +4,17 @@ use super::inode_chunks::ChunkShape;
 use super::reserves::{Reserves, free_list_len};
 use crate::addr::AgNumber;
 use crate::answer::{Answer, Caveats, WarningKind};
+use crate::btree::{Blueprint, TreeKind};
 use crate::error::{Place, Result, Structure, expect_eq};
+use crate::format::ag::Agf;
+use crate::format::bytes::Be32;
 use crate::format::features::Feature;
+use crate::format::geometry::Geometry;
 use crate::fs::{Ag, Filesystem};
 use crate::monitor::Monitor;
 use crate::sharing::FreeBucket;
 use crate::trees::free_space::{Bno, FreeExtent};
+use crate::trees::rmap::Rmap;
 
 /// The free space of one AG. Lengths count blocks, and leave out the few on the AG's free list.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -64,13 +69,25 @@ impl Filesystem {
         if !visit_free_extents(ag, caveats, |extent| tally.add(extent.start.0, extent.len)) {
             return Ok(None);
         }
-        let rmap_height = if geometry.has(Feature::Rmap) { agf.rmap_level.get() } else { 0 };
-        let heights = agf.bno_level.get().saturating_add(agf.cnt_level.get()).saturating_add(rmap_height);
-        let refill = free_list_len(heights).saturating_sub(agf.flcount.get().into());
+        let refill = wanted_on_free_list(agf, geometry).saturating_sub(agf.flcount.get().into());
         let reserved = Reserves::exact(self, ag.number())?
             .outstanding(agf.rmap_blocks.get().into(), agf.refcount_blocks.get().into());
         Ok(Some(tally.finish(agi.freecount.get().into(), reserved, refill)))
     }
+}
+
+/// The length to which the kernel fills an AG's free list before it allocates.
+fn wanted_on_free_list(agf: &Agf, geometry: &Geometry) -> u64 {
+    // The root of a tree that is as high as it can get will never split.
+    fn splitting<K: TreeKind>(height: Be32, most_records: u32, geometry: &Geometry) -> u32 {
+        let highest = Blueprint::half_full::<K>(K::SHAPE.pointers, most_records as usize, geometry).height();
+        height.get().min(highest - 1)
+    }
+    let (extents, has) = (geometry.ag_blocks.div_ceil(2), |feature| geometry.has(feature));
+    let mappings = if has(Feature::Reflink) { u32::MAX } else { geometry.ag_blocks };
+    let rmap = if has(Feature::Rmap) { splitting::<Rmap>(agf.rmap_level, mappings, geometry) } else { 0 };
+    let [bno, cnt] = [agf.bno_level, agf.cnt_level].map(|height| splitting::<Bno>(height, extents, geometry));
+    free_list_len(bno + cnt + rmap)
 }
 
 /// Visits an AG's free extents, and goes on after damage. Tells whether they are all there, as the AGF counts.

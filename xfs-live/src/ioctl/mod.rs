@@ -7,7 +7,8 @@ mod xfs;
 
 pub use vfs::{FiemapBuffer, FileExtent, Fsmap, FsmapBuffer, is_realtime};
 pub use xfs::{
-    Bulkstat, FsGeometry, ag_geometry, available_blocks, bulkstat, fs_geometry, reserve_pool, visit_fork,
+    Bulkstat, FsGeometry, ag_geometry, available_blocks, bulkstat, fs_geometry, is_in_use, reserve_pool,
+    visit_fork,
 };
 
 /// A request, followed by room for `N` records of its answer.

@@ -1,9 +1,10 @@
 //! The ioctls that XFS has in common with other filesystems: FIEMAP, GETFSMAP and FSGETXATTR.
 
+use std::ffi::c_void;
 use std::os::fd::BorrowedFd;
 
 use rustix::io::{Result, retry_on_intr};
-use rustix::ioctl::{Opcode, Updater, ioctl, opcode};
+use rustix::ioctl::{Ioctl, IoctlOutput, Opcode, Updater, ioctl, opcode};
 
 use super::Page;
 
@@ -114,19 +115,56 @@ impl FiemapBuffer {
     }
 }
 
-#[derive(Default)]
-pub struct FsmapBuffer(Page<FsmapHead, Fsmap, PAGE>);
+/// A `struct fsmap_head`, which takes the room of three records, and then the records.
+pub struct FsmapBuffer(Vec<Fsmap>);
+
+impl Default for FsmapBuffer {
+    fn default() -> Self {
+        Self(vec![Fsmap::default(); Self::HEAD + PAGE])
+    }
+}
 
 impl FsmapBuffer {
+    const HEAD: usize = size_of::<FsmapHead>() / size_of::<Fsmap>();
+
+    /// Doubles the number of records that one call returns.
+    pub fn grow(&mut self) {
+        self.0.resize(2 * self.0.len() - Self::HEAD, Fsmap::default());
+    }
+
     /// The next mappings between two keys. A record of an earlier answer is the key that continues after it.
     pub fn read(&mut self, any_file: BorrowedFd<'_>, low: Fsmap, high: Fsmap) -> Result<&[Fsmap]> {
-        retry_on_intr(|| {
-            self.0.head = FsmapHead { count: PAGE as u32, keys: [low, high], ..Default::default() };
-            // SAFETY: the page is a `struct fsmap_head` with room for the `count` records that the
-            // kernel may write, and any bytes are a valid value of it.
-            unsafe { ioctl(any_file, Updater::<FS_IOC_GETFSMAP, _>::new(&mut self.0)) }
+        let count = u32::try_from(self.0.len() - Self::HEAD).unwrap_or(u32::MAX);
+        let head = self.0.as_mut_ptr().cast::<FsmapHead>();
+        // SAFETY: the buffer has a head's size and alignment, and after that room for the `count` records
+        // that the kernel may write. Both types are integers without padding, so any bytes are valid.
+        let entries = retry_on_intr(|| unsafe {
+            head.write(FsmapHead { count, keys: [low, high], ..Default::default() });
+            ioctl(any_file, GetFsmap(head)).map(|()| (*head).entries)
         })?;
-        Ok(&self.0.records[..PAGE.min(self.0.head.entries as usize)])
+        Ok(&self.0[Self::HEAD..][..count.min(entries) as usize])
+    }
+}
+
+/// The call for a head whose records follow it, so that no type tells its size.
+struct GetFsmap(*mut FsmapHead);
+
+// SAFETY: the opcode takes a pointer to that head, writes through it, and returns nothing.
+unsafe impl Ioctl for GetFsmap {
+    type Output = ();
+
+    const IS_MUTATING: bool = true;
+
+    fn opcode(&self) -> Opcode {
+        FS_IOC_GETFSMAP
+    }
+
+    fn as_ptr(&mut self) -> *mut c_void {
+        self.0.cast()
+    }
+
+    unsafe fn output_from_ptr(_: IoctlOutput, _: *mut c_void) -> Result<()> {
+        Ok(())
     }
 }
 

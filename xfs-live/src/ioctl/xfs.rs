@@ -15,6 +15,7 @@ const XFS_IOC_FSCOUNTS: Opcode = opcode::read::<[u64; 4]>(b'X', 113);
 const XFS_IOC_GET_RESBLKS: Opcode = opcode::read::<[u64; 2]>(b'X', 115);
 const XFS_IOC_FSGEOMETRY_V4: Opcode = opcode::read::<FsGeometry>(b'X', 124);
 const XFS_IOC_BULKSTAT: Opcode = opcode::read::<BulkRequest>(b'X', 127);
+const XFS_IOC_INUMBERS: Opcode = opcode::read::<BulkRequest>(b'X', 128);
 
 const BMV_IF_ATTRFORK: u32 = 0x1;
 const BMV_IF_PREALLOC: u32 = 0x4;
@@ -165,6 +166,18 @@ pub fn bulkstat(any_file: BorrowedFd<'_>, first: u64, count: usize) -> Result<Ve
         unsafe { ioctl(any_file, Updater::<XFS_IOC_BULKSTAT, _>::new(&mut page)) }
     })?;
     Ok(page.records[..INODES_PER_CALL.min(page.head.ocount as usize)].to_vec())
+}
+
+/// Whether an inode is in use, be it one of the filesystem's own files. Needs what [`bulkstat`] does.
+pub fn is_in_use(any_file: BorrowedFd<'_>, ino: u64) -> Result<bool> {
+    // `struct xfs_inumbers`: a chunk's first inode, the mask of those in use, and their count.
+    let mut page = Page::<BulkRequest, [u64; 3], 1>::default();
+    page.head = BulkRequest { ino, icount: 1, ..Default::default() };
+    // SAFETY: the page is a `struct xfs_inumbers_req` with room for the one record that the kernel may
+    // write, and any bytes are a valid value of it.
+    unsafe { ioctl(any_file, Updater::<XFS_IOC_INUMBERS, _>::new(&mut page)) }?;
+    let [first, in_use, _] = page.records[0];
+    Ok(ino.checked_sub(first).is_some_and(|slot| slot < 64 && in_use >> slot & 1 != 0))
 }
 
 /// An extent that has a place on disk, in bytes.
