@@ -6,9 +6,22 @@ pub fn is_unsafe(character: char) -> bool {
         || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
+/// Whether all of `bytes` are printable ASCII other than `\` and `"`, which no form of output escapes.
+///
+/// `ls -R` asks this of every path. Without an early exit the loop takes 16 bytes a step.
+#[inline]
+pub fn is_plain(bytes: &[u8]) -> bool {
+    let is_special = |byte: u8| !(b' '..=b'~').contains(&byte) | (byte == b'\\') | (byte == b'"');
+    let any_special = |bytes: &[u8]| bytes.iter().fold(false, |found, &byte| found | is_special(byte));
+    match bytes.last_chunk::<16>() {
+        Some(last) => !any_special(last) && bytes.as_chunks::<16>().0.iter().all(|chunk| !any_special(chunk)),
+        None => !any_special(bytes),
+    }
+}
+
 /// Appends a name in the notation of bash's `$'...'`, so that two names never look the same.
 pub fn name(out: &mut Vec<u8>, bytes: &[u8]) {
-    if bytes.iter().all(|&byte| matches!(byte, b' '..=b'~') && byte != b'\\') {
+    if is_plain(bytes) {
         return out.extend_from_slice(bytes);
     }
     for chunk in bytes.utf8_chunks() {
@@ -21,6 +34,9 @@ pub fn name(out: &mut Vec<u8>, bytes: &[u8]) {
 
 /// Appends a message that may quote names. Its line breaks stay, indented so that none can pass for a new message.
 pub fn message(out: &mut Vec<u8>, text: &str) {
+    if is_plain(text.as_bytes()) {
+        return out.extend_from_slice(text.as_bytes());
+    }
     for character in text.chars() {
         match character {
             '\n' => out.extend_from_slice(b"\n  "),

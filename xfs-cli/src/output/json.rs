@@ -20,6 +20,8 @@ fn value(out: &mut Vec<u8>, value: &Value<'_>) {
         Value::Bool(flag) => out.extend_from_slice(if *flag { b"true" } else { b"false" }),
         Value::Number(number) | Value::Size(number) => integer(out, *number),
         Value::Signed(number) => integer(out, *number),
+        Value::Text(text) if escape::is_plain(text.as_bytes()) => plain_string(out, text.as_bytes()),
+        Value::Bytes(bytes) if escape::is_plain(bytes) => plain_string(out, bytes),
         Value::Text(text) => string(out, text),
         Value::Bytes(bytes) => match str::from_utf8(bytes) {
             Ok(text) => string(out, text),
@@ -52,20 +54,23 @@ pub(super) fn integer(out: &mut Vec<u8>, number: impl itoa::Integer) {
     out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
+#[inline]
+fn plain_string(out: &mut Vec<u8>, text: &[u8]) {
+    out.push(b'"');
+    out.extend_from_slice(text);
+    out.push(b'"');
+}
+
 /// Escapes more than JSON requires, since JSON reaches terminals too.
 fn string(out: &mut Vec<u8>, text: &str) {
     out.push(b'"');
-    if text.bytes().all(|byte| matches!(byte, b' '..=b'~') && !matches!(byte, b'"' | b'\\')) {
-        out.extend_from_slice(text.as_bytes());
-    } else {
-        for character in text.chars() {
-            match character {
-                '"' | '\\' => out.extend([b'\\', character as u8]),
-                _ if escape::is_unsafe(character) => {
-                    out.extend(format!("\\u{:04x}", u32::from(character)).bytes())
-                }
-                _ => out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
+    for character in text.chars() {
+        match character {
+            '"' | '\\' => out.extend([b'\\', character as u8]),
+            _ if escape::is_unsafe(character) => {
+                out.extend(format!("\\u{:04x}", u32::from(character)).bytes())
             }
+            _ => out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes()),
         }
     }
     out.push(b'"');

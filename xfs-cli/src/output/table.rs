@@ -1,7 +1,7 @@
 //! Rows in aligned columns, streamed: the first rows set the widths.
 
 use super::value::{Field, Value};
-use super::{digits, text};
+use super::{digits, escape, text};
 
 /// Rows that are held back to measure the columns.
 const SAMPLE_ROWS: usize = 1000;
@@ -33,6 +33,10 @@ impl Table {
             match value {
                 &Value::Number(number) if column.numeric => line.number(out, column, number),
                 Value::List(items) if items.is_empty() => line.cell(out, column, b""),
+                Value::Text(text) if escape::is_plain(text.as_bytes()) => {
+                    line.put(out, column, text.as_bytes(), text.len())
+                }
+                Value::Bytes(bytes) if escape::is_plain(bytes) => line.put(out, column, bytes, bytes.len()),
                 _ => {
                     self.cell.clear();
                     text::value(&mut self.cell, value);
@@ -122,6 +126,12 @@ impl Line {
     #[inline]
     fn cell(&mut self, out: &mut Vec<u8>, column: &mut Column, cell: &[u8]) {
         let width = if column.numeric { cell.len() } else { width(cell) };
+        self.put(out, column, cell, width);
+    }
+
+    /// The same for a cell that is known to have `width` characters.
+    #[inline]
+    fn put(&mut self, out: &mut Vec<u8>, column: &mut Column, cell: &[u8], width: usize) {
         column.width = column.width.max(width);
         let (before, after) =
             if column.numeric { (column.width - width, 0) } else { (0, column.width - width) };
