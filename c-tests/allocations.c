@@ -22,6 +22,7 @@ COUNTED(int, posix_memalign, (void **memory, size_t alignment, size_t size), (me
 /* Returns the number of records found. */
 static unsigned long look_up(struct xfslens_fs *fs, struct xfslens_iter *rmap, struct xfslens_inode *inode)
 {
+	static struct xfslens_mapping owners[4096];
 	struct xfslens_refcount refcount;
 	struct xfslens_mapping mappings[8];
 	struct xfslens_extent extent;
@@ -33,11 +34,17 @@ static unsigned long look_up(struct xfslens_fs *fs, struct xfslens_iter *rmap, s
 	for (uint32_t block = 0; block < info.ag_blocks; block += 7) {
 		struct xfslens_key key = { .start = block };
 		uint32_t ag = block % info.ag_count;
+		struct xfslens_block asked = { ag, block };
+		uint64_t offset = block;
+		size_t end;
 
 		assert(xfslens_iter_overlapping(rmap, ag, block, 1) == 0);
 		while ((count = xfslens_next_mappings(rmap, mappings, 8)) > 0)
 			found += (unsigned)count;
 		assert(count == 0);
+		assert(xfslens_mappings_at(fs, &asked, 1, &end, owners, 4096) == 1);
+		assert(xfslens_mappings_of(fs, ag, block, owners, 4096) == (int)end);
+		assert(xfslens_extents_at(inode, XFSLENS_FORK_DATA, &offset, 1, &extent) == 1);
 		assert(xfslens_lookup_refcount(fs, ag, &key, XFSLENS_SEEK_LE, &refcount) >= 0);
 		assert(xfslens_extent_at(inode, XFSLENS_FORK_DATA, block, &extent) >= 0);
 		assert(xfslens_iter_seek(rmap, ag, &key, XFSLENS_SEEK_GE) >= 0);

@@ -95,15 +95,13 @@ def write_docs() -> None:
     bars = LOOKUPS.bars() + WHOLE_JOBS.bars() + DEDUPE.bars() + EXTRACT.bars() + REPLAY.bars() + CHANGES.bars()
     if not bars:
         raise host.Failure(f"{FOLDER} holds no results: run lookups, jobs or dedupe first")
-    PAGE.write_text(DEDUPE.fill_in(WHOLE_JOBS.fill_in(LOOKUPS.fill_in(PAGE.read_text()))))
-    PAGE.write_text(EXTRACT.fill_in(REPLAY.fill_in(VOLUMES.fill_in(EVICTION.fill_in(PAGE.read_text())))))
-    PAGE.write_text(CHANGES.fill_in(PAGE.read_text()))
+    for comparison in (LOOKUPS, EVICTION, WHOLE_JOBS, GROWTH, DEDUPE, VOLUMES, REPLAY, EXTRACT, CHANGES):
+        PAGE.write_text(comparison.fill_in(PAGE.read_text()))
     PAGE.with_suffix(".svg").write_text(chart.draw(bars))
     if grown := growth.series(GROWTH.load()):
         lines = [
             chart.Line(job, [r.work for r in own], [r.xfslens_seconds for r in own], [r.xfslens_megabytes for r in own])
             for job, own in grown.items()
         ]
-        PAGE.write_text(GROWTH.fill_in(PAGE.read_text()))
         PAGE.with_name("growth.svg").write_text(chart.draw_growth(lines))
     host.progress(f"wrote {PAGE} and its charts")

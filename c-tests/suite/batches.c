@@ -43,6 +43,16 @@ static void mappings(const char *image, size_t cache_bytes, size_t capacity)
 		blocks[i] = (struct xfslens_block){ (uint32_t)row.ag, (uint32_t)near(row.start, row.len) };
 		expected[i] = covering(rmap, blocks[i]);
 	}
+	for (size_t i = 0; i < QUESTIONS; i += 3) {
+		int count = xfslens_mappings_of(fs, blocks[i].ag, blocks[i].block, records, capacity);
+		struct table found = { 0 };
+
+		EXPECT_EQ(count, expected[i].count <= capacity ? (int)expected[i].count : -EOVERFLOW);
+		for (int index = 0; index < count; index++)
+			add_row(&found, row_of_mapping(records[index]));
+		if (count >= 0)
+			expect_table(kept(found), expected[i]);
+	}
 	OK(xfslens_mappings_at(fs, NULL, 0, NULL, NULL, 0));
 	for (size_t first = 0, fitting; first < QUESTIONS; first += fitting ? fitting : 1) {
 		int answered = xfslens_mappings_at(fs, blocks + first, QUESTIONS - first, ends, records, capacity);

@@ -1,8 +1,8 @@
 //! The core's thread pool: long calls spread their work over threads through this module.
 //!
 //! [`ThreadPool`] runs numbered units of work and reports progress, [`sort_by_key`] sorts, and
-//! [`with_background`] runs one producer beside its consumer. Threads are scoped to the call that
-//! starts them. So work can borrow from its caller, no read outlives the call, and an idle
+//! [`with_background`] runs one producer beside its consumer. Threads are scoped to the call or the
+//! iterator that starts them. So work can borrow from its caller, no read outlives the call, and an idle
 //! `Filesystem` holds no thread, which keeps it usable after a `fork`.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -106,6 +106,11 @@ pub(crate) fn with_background<T>(background: impl FnOnce() + Send, own: impl FnO
         join(thread);
         Ok(result)
     })
+}
+
+/// Starts a worker for an iterator, which outlasts any one call. The iterator must join it when it is dropped.
+pub(crate) fn start_for_iterator(worker: impl FnOnce() + Send + 'static) -> Option<thread::JoinHandle<()>> {
+    thread::Builder::new().spawn(worker).ok()
 }
 
 /// Passes a worker's panic on to the caller.

@@ -1,4 +1,11 @@
 //! Threads that help a scan through a large tree, by reading and verifying the subtrees that come next.
+//!
+//! ```text
+//!   taken by the scan | begun: done, being read, done | waiting
+//! ```
+//!
+//! A subtree is all that lies below one node of level 1. They are begun and taken in the tree's order,
+//! but may be finished in any. The scanning thread reads one itself whenever the next is not ready.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -10,12 +17,13 @@ use super::tree::Tree;
 use super::verify::Link;
 use super::walk::Walk;
 use crate::error::Error;
+use crate::parallel::start_for_iterator;
 
 /// With fewer subtrees, starting threads costs more than it saves.
 const MIN_SUBTREES: usize = 8;
 /// A subtree's records are held at once, so it must be small.
 const MAX_BLOCK_SIZE: u32 = 8192;
-/// More could not be kept up with.
+/// One thread consumes the records, and four producers already saturate it.
 const MAX_THREADS: usize = 4;
 /// Bounds the subtrees that are begun and not yet taken, and so the memory.
 const BEGUN_PER_THREAD: usize = 2;
@@ -73,7 +81,7 @@ impl<'a, K: TreeKind> ReadAhead<'a, K> {
         let spawn = |_| {
             let (shared, volume, tree_owner) =
                 (Arc::clone(&shared), Arc::clone(&tree.volume), tree.tree_owner);
-            thread::Builder::new().spawn(move || shared.help(&mut Walk::idle(&volume, tree_owner))).ok()
+            start_for_iterator(move || shared.help(&mut Walk::idle(&volume, tree_owner)))
         };
         let helpers = (1..threads).filter_map(spawn).collect();
         Some(Self { shared, helpers, walk: Walk::idle(&tree.volume, tree.tree_owner) })

@@ -34,7 +34,7 @@ impl<'a, K: TreeKind> Scan<'a, K> {
     }
 
     /// Passes the next records to `visit`, up to `limit` of them. For many, this is quicker than iterating.
-    #[inline(always)]
+    #[inline]
     pub fn visit(&mut self, mut limit: usize, mut visit: impl FnMut(K::Record)) -> Result<()> {
         while limit > 0 && (self.given < self.records.len() || self.refill().transpose()?.is_some()) {
             let batch = &self.records[self.given..][..limit.min(self.records.len() - self.given)];
@@ -71,7 +71,7 @@ impl<'a, K: TreeKind> Scan<'a, K> {
 impl<K: TreeKind> Iterator for Scan<'_, K> {
     type Item = Result<K::Record>;
 
-    #[inline(always)]
+    #[inline]
     fn next(&mut self) -> Option<Self::Item> {
         let mut found = None;
         self.visit(1, |record| found = Some(record)).map(|()| found).transpose()

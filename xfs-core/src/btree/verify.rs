@@ -1,4 +1,4 @@
-//! From a block's bytes to entries that can be trusted.
+//! From a block's bytes (`struct xfs_btree_block`, or `xfs_bmdr_block` in a fork) to entries that can be trusted.
 //!
 //! A child must start with the key that its parent gives it, and end below its next sibling's. Keys
 //! therefore rise through the whole tree, no block can be reached twice, and every walk ends.
