@@ -80,7 +80,9 @@ impl<K: TreeKind> Tree<K> {
             let (index, address) = path
                 .branch(|branch| branch.child_at(position).map(|child| (child.index, child.address())))
                 .ok()?;
-            if address.has(Mark::NeedsWalk) {
+            // An earlier point of the same batch may have prepared it since this one looked.
+            let is_prepared = address.has(Mark::SelfContained) && self.cache().holds(address);
+            if is_prepared || address.has(Mark::NeedsWalk) {
                 return None;
             }
             if path.descend(index, Descent::ByKey).is_err() {
