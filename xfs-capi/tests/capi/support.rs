@@ -28,7 +28,8 @@ pub fn scratch(name: &str) -> PathBuf {
 /// The folder with `libxfslens.a` and `libxfslens.rlib`. Only `cargo build` gives them names that can be known.
 pub static BUILT: LazyLock<PathBuf> = LazyLock::new(|| {
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
-    // For one package, the dependencies would get other features than in `scripts/test`, and be compiled again.
-    run(Command::new(env!("CARGO")).args(["build", "--workspace", "--lib", "--target-dir"]).arg(target));
+    // With the workspace and a test, the dependencies get the features that `scripts/test` has compiled them with.
+    let build = ["build", "--workspace", "--lib", "--test=capi", "--target-dir"];
+    run(Command::new(env!("CARGO")).args(build).arg(target));
     target.join("debug")
 });

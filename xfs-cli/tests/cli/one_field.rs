@@ -121,7 +121,7 @@ fn campaign(name: &str, stride: usize) -> (Vec<String>, BTreeSet<String>) {
 
 #[test]
 fn every_answer_is_right_or_comes_with_a_warning() {
-    if !requires(&[Need::Tool("xfs_db")]) {
+    if !requires(&[Need::Long, Need::Tool("xfs_db")]) {
         return;
     }
     let stride = if std::env::var_os("XFSLENS_TEST_WHOLE").is_some() { 1 } else { STRIDE };

@@ -81,7 +81,7 @@ const TOOLS: [Need<'_>; 2] = [Need::Tool("xfs_db"), Need::Tool("xfs_repair")];
 /// A slice of it, or with `XFSLENS_TEST_WHOLE` set all of it, which takes minutes.
 #[test]
 fn the_campaign() {
-    if !requires(&TOOLS) {
+    if !requires(&[Need::Long]) || !requires(&TOOLS) {
         return;
     }
     if std::env::var_os("XFSLENS_TEST_WHOLE").is_some() {

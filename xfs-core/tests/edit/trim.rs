@@ -105,11 +105,11 @@ fn stale_hashes(image: &Scratch, hashes: &HashSet<u64>) -> usize {
     words.filter(|word| *word as u32 == 0 && *word != 0 && hashes.contains(&(word >> 32))).count()
 }
 
-fn nothing_deleted_stays(options: &str, names: usize) {
+fn nothing_deleted_stays(bytes: u64, options: &str, names: usize) {
     if !requires(KERNEL) {
         return;
     }
-    let clean = mkfs(128 << 20, options);
+    let clean = mkfs(bytes, options);
     let mount = Mount::read_write(&clean);
     churn(mount.path(), names);
     // A snapshot with a dirty log and a file that is deleted but open.
@@ -146,17 +146,17 @@ fn nothing_deleted_stays(options: &str, names: usize) {
 
 #[test]
 fn nothing_deleted_stays_with_4k_blocks() {
-    nothing_deleted_stays("-m rmapbt=1", 1000);
+    nothing_deleted_stays(128 << 20, "-m rmapbt=1", 1000);
 }
 
 #[test]
 fn nothing_deleted_stays_with_1k_blocks_and_no_rmap() {
-    nothing_deleted_stays("-b size=1k -m rmapbt=0,reflink=0 -i sparse=0", 1000);
+    nothing_deleted_stays(128 << 20, "-b size=1k -m rmapbt=0,reflink=0 -i sparse=0", 1000);
 }
 
 #[test]
 fn nothing_deleted_stays_with_64k_blocks_and_4k_sectors() {
-    nothing_deleted_stays("-b size=64k -s size=4k -i size=2048 -d agcount=2 -l su=64k", 300);
+    nothing_deleted_stays(320 << 20, "-b size=64k -s size=4k -i size=2048 -d agcount=2 -l su=64k", 300);
 }
 
 /// Puts the marker at the end of the `len` bytes that `commands` lead `xfs_db` to.
