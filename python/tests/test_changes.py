@@ -7,9 +7,9 @@ import xfslens
 
 def test_a_block_that_was_changed_behind_its_inode(image, damaged):
     demo = image("demo")
-    photo, first = demo.files[b"/copies/photo.raw"], demo.extents(b"/copies/photo.raw")[0]
+    photo, (_, ag, start, *_) = demo.files[b"/copies/photo.raw"], demo.extents(b"/copies/photo.raw")[0]
     block, info = 4096, demo.truth["info"]
-    copy = damaged((first["ag"] * info["ag_blocks"] + first["start"] + 3) * block)
+    copy = damaged((ag * info["ag_blocks"] + start + 3) * block)
     with xfslens.open(demo.path) as old, xfslens.open(copy.path) as new:
         assert list(old.changes(new)) == []
         assert [change.ranges for change in old.changes(new, all_contents=True)] == [()]
