@@ -1,4 +1,7 @@
 //! Reading an AG's headers and all its trees but rmap, and comparing the trees that come in pairs.
+//!
+//! This is the first stage. Each AG is surveyed by one thread, and the later stages compare the inodes with
+//! its `AgSurvey`.
 
 use super::code::Code;
 use super::differences::{differences, or_none};
@@ -139,7 +142,7 @@ impl<'fs> AgSurvey<'fs> {
         let bno = self.blocks.bno.map(|_| (by_block, Structure::BnoTree));
         let cnt = self.blocks.cnt.map(|_| (by_size, Structure::CntTree));
 
-        // Where the trees differ, the AGF's total casts the deciding vote.
+        // Where the trees differ, the one that adds up to the AGF's total is trusted.
         let adds_up = |tree: &Option<(Vec<FreeExtent>, Structure)>| {
             tree.as_ref().is_some_and(|(free, _)| total_len(free) == u64::from(agf.freeblks.get()))
         };

@@ -1,4 +1,7 @@
 //! Extended attributes: their leaves, their values, and the two kinds whose meaning XFS knows.
+//!
+//! `inode_pass` calls it for each attribute fork, shortform or dabtree. Those two kinds are ACLs and parent
+//! pointers.
 
 use std::collections::HashSet;
 use std::ops::Range;

@@ -1,4 +1,6 @@
 //! The counters in the AG headers and in the superblock.
+//!
+//! They are compared last, with totals that the other stages have counted.
 
 use super::ag_survey::{AgSurvey, total_len};
 use super::code::Code;
@@ -59,7 +61,7 @@ pub(super) fn check_ag(
         }
     }
 
-    // A share that the AG's own header disputes is not held against the superblock as well.
+    // Where the AG's own counter is wrong, that is the finding, and the superblock's total is not compared.
     let agreed = |counted: Option<u64>, stored: Option<Be32>| {
         counted.filter(|_| counted == widen(stored.map(Be32::get)))
     };

@@ -1,4 +1,7 @@
 //! Comparing two sorted lists.
+//!
+//! The two free-space trees, the two inode trees, the rmap tree and a directory's index are all compared
+//! this way.
 
 use std::cmp::Ordering;
 

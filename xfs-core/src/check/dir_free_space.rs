@@ -1,4 +1,7 @@
 //! Where a directory keeps track of unused space: in each block, and in a table of all blocks.
+//!
+//! These are the `bestfree` array of `struct xfs_dir3_data_hdr`, and the `bests` of a leaf or of a free-
+//! index block. `directory` calls this with the unused runs that it has seen.
 
 use std::ops::Range;
 

@@ -41,7 +41,7 @@ impl Hierarchy {
     }
 }
 
-/// Sums up what an entry and the parent pointer that mirrors it have in common.
+/// A hash of what a directory entry and its parent pointer have in common.
 pub(super) fn link_digest(parent: Ino, generation: u32, name: &[u8]) -> u32 {
     let mut hasher = DefaultHasher::new();
     (parent, generation, name).hash(&mut hasher);
@@ -96,7 +96,7 @@ impl EntryChecker<'_, '_> {
                 self.subdirectories = None;
                 return wrong(Code::DanglingEntry, "one in use", "a free one");
             }
-            // A lost inode that has been counted is known to hold no entries.
+            // The entry shows that this unreadable inode is no directory. Counting it tells `links` that it hides no names.
             State::Lost if entry.file_type().is_some_and(|kind| kind != FileType::Dir) => {
                 return self.census.row(entry.ino).into_iter().for_each(|row| row.add_name());
             }

@@ -1,4 +1,7 @@
 //! Collecting findings in bounded memory, with the same outcome however the work was shared out.
+//!
+//! Each thread has its own `Findings`. They keep the first few by place and count the rest, so merging them
+//! in any order gives one list.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;

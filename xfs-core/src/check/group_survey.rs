@@ -1,4 +1,6 @@
-//! What an AG or a realtime group says of its own blocks, before the inodes are held against it.
+//! What an AG or a realtime group says of its own blocks, before the inodes are compared with it.
+//!
+//! `ag_survey` and `realtime` fill one in, and `fingerprint` and `space` read it.
 
 use super::code::Code;
 use super::findings::Findings;

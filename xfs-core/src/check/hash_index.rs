@@ -1,4 +1,7 @@
 //! The shape of the hash index that directories and attribute forks share.
+//!
+//! XFS calls it the dabtree. This checks its siblings and the order of its hashes; `directory` and
+//! `attributes` check the leaves.
 
 use super::code::Code;
 use super::findings::Findings;

@@ -1,4 +1,6 @@
 //! The rules for an inode's fixed fields that reading does not depend on.
+//!
+//! The readers have verified the rest of `struct xfs_dinode` by the time that `inode_pass` calls this.
 
 use crate::analysis::Label;
 use crate::error::{Error, Result, expect_eq, expect_within};

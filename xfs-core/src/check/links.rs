@@ -1,4 +1,6 @@
 //! Whether every inode has the names that it should, and every directory hangs from a root.
+//!
+//! It runs once every directory has counted its entries in the census.
 
 use super::census::{Census, Facts, State};
 use super::code::Code;
@@ -19,12 +21,12 @@ pub(super) fn check(fs: &Filesystem, census: &Census<'_>, notes: &Notes, finding
         || !census.lists_every_chunk()
         || census.names_of_lost().any(|names| names == 0);
 
-    let (mut unjudged, last_nameless) = (0_u64, nameless.iter().copied().max().unwrap_or(Ino(0)));
+    let (mut unchecked, last_nameless) = (0_u64, nameless.iter().copied().max().unwrap_or(Ino(0)));
     census.visit_live(|ino, facts, row| {
         let (expected, names) =
             (names_due(facts, ino <= last_nameless && nameless.contains(&ino)), row.names());
         if names < expected && hides_names {
-            unjudged += 1;
+            unchecked += 1;
         } else if names != expected {
             report_names(place_of(ino, fs.geometry()), facts, (expected, names), findings);
         } else if !row.is_balanced() && notes.partly_attributed.binary_search(&ino).is_err() {
@@ -32,9 +34,9 @@ pub(super) fn check(fs: &Filesystem, census: &Census<'_>, notes: &Notes, finding
             findings.expect(Code::ParentPointer, place, explain_parent_pointers(fs, ino, names));
         }
     });
-    if unjudged > 0 {
+    if unchecked > 0 {
         let message =
-            format_args!("inodes not judged, as their names may be in what cannot be read: {unjudged}");
+            format_args!("inodes not judged, as their names may be in what cannot be read: {unchecked}");
         findings.say(Code::NotChecked, Place::of(Structure::Directory), message);
     }
     check_parents(&notes.hierarchy, &nameless, census, findings);

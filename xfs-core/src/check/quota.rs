@@ -1,4 +1,6 @@
 //! The records of the quota files, and their counts against what the inodes use.
+//!
+//! `inode_pass` adds up the usage. The records are dquots: `struct xfs_disk_dquot`.
 
 use std::collections::BTreeMap;
 

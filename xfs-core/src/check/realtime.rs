@@ -96,7 +96,7 @@ pub(super) fn check_group(
     }
     outcome.gaps.retain(|gap| !gap.is_empty());
     outcome.report_leaks(&survey, Structure::RealtimeBitmap, &mut own);
-    // After a wrong bitmap, the summary and the superblock could only be blamed for the same.
+    // If the bitmap is wrong, comparing the summary and the superblock with it would only repeat that finding.
     let runs = runs.filter(|_| !own.has(Code::FreeAndOwned) && !own.has(Code::Leaked));
     findings.absorb(own);
     if let Some(summary) = summary {

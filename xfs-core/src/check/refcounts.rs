@@ -1,4 +1,6 @@
 //! Comparing a refcount tree with the counts that the mappings give.
+//!
+//! The last step of `space`. Both sides are lists of runs, which are cut wherever either changes its count.
 
 use super::code::Code;
 use super::findings::{Findings, LISTED_PER_GROUP};

@@ -1,4 +1,7 @@
 //! Comparing an rmap tree, as it streams by, with the mappings that the owners claim.
+//!
+//! A step of `space`. Where an owner could not be read, the tree's records stand in for it in the later
+//! steps.
 
 use super::code::Code;
 use super::differences::differences;
@@ -14,11 +17,11 @@ use crate::trees::rmap::{Rmap, RmapRecord};
 /// What an rmap tree that could be read in full has to add.
 pub(super) struct RmapSurvey {
     pub blocks: u32,
-    /// Its records of the owners that cannot speak for themselves.
+    /// Its records of the owners whose own mappings could not be read.
     pub stand_ins: Vec<RmapRecord>,
 }
 
-/// `claimed` is in the tree's order. Nothing is asked of the records of an owner that `is_lost`.
+/// `claimed` is in the tree's order. The records of an owner that `is_lost` are not compared.
 pub(super) fn compare(
     survey: &GroupSurvey<'_>,
     mut claimed: &[RmapRecord],

@@ -1,4 +1,6 @@
 //! A realtime bitmap against its summary, and both against the sizes that the superblock implies.
+//!
+//! `realtime` uses it for each rtgroup, and `rt_ungrouped` for a section without groups.
 
 use std::ops::Range;
 

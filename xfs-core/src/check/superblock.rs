@@ -1,4 +1,6 @@
 //! The fields of the superblock that reading does not depend on.
+//!
+//! Opening has verified the geometry. `superblock_copies` checks the secondary superblocks.
 
 use super::code::Code;
 use super::findings::Findings;

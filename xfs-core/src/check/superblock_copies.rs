@@ -39,7 +39,7 @@ pub(super) fn check(fs: &Filesystem, ag: Ag<'_>, findings: &mut Findings) -> Opt
         findings.expect(Code::UnusedField, place, mirrored);
         match ag.number() {
             in_use if in_use == fs.origin().superblock_ag => return Ok(None),
-            // A primary that was passed over has its reason to tell.
+            // If opening rejected the primary, the reason is reported here.
             primary if primary.0 == 0 => drop(Geometry::decode(sector)?),
             _ if fs.origin().superblock_ag.0 == 0 => match stray_in_copy(copy, geometry) {
                 Ok(()) => findings.expect(Code::UnusedField, place, stale_fields(copy, geometry)),
@@ -55,7 +55,7 @@ pub(super) fn check(fs: &Filesystem, ag: Ag<'_>, findings: &mut Findings) -> Opt
     findings.tolerate(outcome).flatten()
 }
 
-/// Reports the `differences` of the copies. If all of several have the same, the primary is outvoted.
+/// Reports the `differences` of the copies. If all of several have the same, the primary is taken to be wrong.
 pub(super) fn report(fs: &Filesystem, differences: Vec<&Error>, findings: &mut Findings) {
     let says = |error: &'_ Error| {
         (error.what().to_owned(), error.expected_and_found().map(|both| both.1.to_owned()))
@@ -135,7 +135,7 @@ fn quota_files(copy: &Superblock, sb: &Superblock) -> impl Iterator<Item = (u64,
         .filter(|&(_, ino)| !matches!(ino, 0 | u64::MAX))
 }
 
-/// What no copy can have come by.
+/// The values that neither mkfs nor the kernel ever writes to a copy.
 fn stray_in_copy(copy: &Superblock, geometry: &Geometry) -> Result<()> {
     if geometry.realtime_blocks == 0 {
         expect_eq("free realtime extents", 0, copy.frextents.get())?;

@@ -1,4 +1,7 @@
 //! What holds between the blocks of a tree: sibling pointers and fill.
+//!
+//! The readers never follow sibling pointers, so only a check sees these. Every walk of a tree in a check
+//! passes through here.
 
 use super::code::Code;
 use super::differences::or_none;
@@ -40,7 +43,7 @@ impl Chains {
         }
     }
 
-    /// Notes that a block could not be read. Nothing is asked of those around the gap.
+    /// Notes that a block could not be read. The sibling pointers on either side of it go unchecked.
     pub fn interrupt(&mut self) {
         *self = Self { latest: Vec::new(), interrupted: true };
     }

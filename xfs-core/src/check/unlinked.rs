@@ -1,4 +1,6 @@
 //! The lists of inodes that were deleted while open.
+//!
+//! Each AGI heads 64 such lists (`agi_unlinked`), which are chained through `di_next_unlinked`.
 
 use std::collections::HashSet;
 

@@ -1,4 +1,7 @@
-//! What counting duplicates needs of the realtime section. Its blocks are positions, as the others are.
+//! What counting duplicates needs of the realtime section: its refcounts and its bytes.
+//!
+//! Its blocks are numbered on from the end of the data device (`Geometry::position`), so the other steps
+//! treat both alike.
 
 use std::io;
 use std::ops::Range;
