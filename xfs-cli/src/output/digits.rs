@@ -50,15 +50,19 @@ fn padded(number: u64) -> u64 {
     digits | SPACES | TO_ZEROS << leading_zero_bits
 }
 
-/// A digit in each byte, the first in the lowest. Each step halves all the groups of digits at once.
+/// A digit in each byte, the first in the lowest. Two loads are quicker than the multiplications that they spare.
 #[inline]
 fn digits(number: u64) -> u64 {
-    let fours = (number / 10_000) | ((number % 10_000) << 32);
-    // These multiply and shift to divide by 100 and by 10, which is exact for such small numbers.
-    let hundreds = ((fours * 10_486) >> 20) & 0x0000_007f_0000_007f;
-    let twos = hundreds | ((fours - 100 * hundreds) << 16);
-    let tens = ((twos * 103) >> 10) & 0x000f_000f_000f_000f;
-    tens | ((twos - 10 * tens) << 8)
+    static FOUR_DIGITS: [u32; 10_000] = {
+        let (mut table, mut n) = ([0; 10_000], 0);
+        while n < 10_000 {
+            table[n as usize] = (n / 1000) | ((n / 100 % 10) << 8) | ((n / 10 % 10) << 16) | ((n % 10) << 24);
+            n += 1;
+        }
+        table
+    };
+    let four = |group: u32| u64::from(FOUR_DIGITS[group as usize]);
+    four(number as u32 / 10_000) | (four(number as u32 % 10_000) << 32)
 }
 
 #[cfg(test)]

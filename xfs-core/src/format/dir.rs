@@ -117,12 +117,17 @@ impl RawEntry<'_> {
     pub fn verified(self, geometry: &Geometry) -> Result<Self> {
         let forbidden = self.name.iter().fold(false, |found, &byte| found | (byte == b'/') | (byte == 0));
         if forbidden || self.name.is_empty() {
-            let found = format!("\"{}\"", self.name.escape_ascii());
-            return Err(Error::damaged("name of an entry", "1 to 255 bytes without / or NUL", found));
+            return Err(invalid_name(self.name));
         }
         geometry.expect_ino("inode of an entry", self.ino)?;
         Ok(self)
     }
+}
+
+#[cold]
+fn invalid_name(name: &[u8]) -> Error {
+    let found = format_args!("\"{}\"", name.escape_ascii());
+    Error::damaged("name of an entry", "1 to 255 bytes without / or NUL", found)
 }
 
 /// What fills a stretch of a block.
@@ -191,7 +196,8 @@ impl<'a> DataBlock<'a> {
         }
     }
 
-    #[inline]
+    // Left as a call, it returns each entry through memory, which shows in the profile of a check.
+    #[inline(always)]
     fn slot_at(self, offset: usize) -> Result<(Slot<'a>, usize)> {
         let [tag, unused_len] = view::<[Be16; 2]>(self.bytes, offset)?.map(Be16::get);
         let (slot, len) = if tag == UNUSED_TAG {

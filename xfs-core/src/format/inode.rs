@@ -234,15 +234,15 @@ impl Dinode {
         Ok(())
     }
 
-    #[inline]
+    // Inlined, the search of `allowed` becomes a compare or two for every inode that is read.
+    #[inline(always)]
     fn fork_format(&self, fork: Fork, allowed: &[ForkFormat], geometry: &Geometry) -> Result<ForkFormat> {
         let (code, format_is, count_is) = match fork {
             Fork::Data => (self.format, "format of the data fork", "extents in the data fork"),
             Fork::Attr => (self.aformat, "format of the attribute fork", "extents in the attribute fork"),
         };
         let Some(&format) = allowed.iter().find(|&&format| format as u8 == code) else {
-            let codes: Vec<String> = allowed.iter().map(|&format| (format as u8).to_string()).collect();
-            return Err(Error::damaged(format_is, codes.join(" or "), code));
+            return Err(wrong_format(format_is, allowed, code));
         };
         let most = match format {
             ForkFormat::Extents => (self.fork_range(fork, geometry).len() / EXTENT_SIZE) as u64,
@@ -330,4 +330,10 @@ impl Dinode {
             Timestamp { seconds: ((raw >> 32) as i32).into(), nanoseconds: raw as u32 }
         }
     }
+}
+
+#[cold]
+fn wrong_format(what: &str, allowed: &[ForkFormat], code: u8) -> Error {
+    let codes: Vec<String> = allowed.iter().map(|&format| (format as u8).to_string()).collect();
+    Error::damaged(what, codes.join(" or "), code)
 }

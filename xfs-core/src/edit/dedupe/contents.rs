@@ -50,7 +50,8 @@ impl Contents<'_> {
             Guess::Original | Guess::Unknown => [index, index],
         };
         let mut pairs: Vec<Pair> = (0..).zip(guesses).map(with_original).collect();
-        pairs.sort_unstable();
+        // They are a few long runs already, which the stable sort only merges.
+        pairs.sort_by_key(|&[original, _]| original);
 
         let hashes: Vec<AtomicU64> = guesses.iter().map(|_| 0.into()).collect();
         let same_as: Vec<AtomicU32> = (0..guesses.len() as Index).map(Into::into).collect();

@@ -15,7 +15,7 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::{DefaultHasher, Hasher};
 use std::ops::Range;
 
 use twox_hash::XxHash3_64;
@@ -59,6 +59,7 @@ fn decide(table: &BlockTable, classes: &Classes, min_run: usize) -> Vec<Decision
         decisions: vec![Decision::Undecided; blocks],
         by_class: vec![NONE; blocks],
         by_window: HashMap::new(),
+        latest_window_end: None,
     };
     (0..blocks).filter(|&index| table.pinned[index]).for_each(|index| matcher.keep(index));
 
@@ -86,13 +87,22 @@ struct Matcher<'a> {
     by_class: Vec<Index>,
     /// The first of `window` contiguous blocks that were kept, by the hash of their classes.
     by_window: HashMap<u64, Index>,
+    /// Where the window that was entered last ends. The next one then has only one block to be checked.
+    latest_window_end: Option<usize>,
 }
 
 impl Matcher<'_> {
     fn signature(&self, file: &Candidate) -> u64 {
         let mut hasher = DefaultHasher::new();
+        let mut next_offset = 0;
         for (offset, indices) in self.table.extents_of(file) {
-            (offset..).zip(&self.classes[indices]).for_each(|block| block.hash(&mut hasher));
+            // Holes count, and the cuts between extents do not.
+            if offset != next_offset {
+                hasher.write(NONE.as_bytes());
+                hasher.write(offset.as_bytes());
+            }
+            next_offset = offset + indices.len() as u64;
+            hasher.write(self.classes[indices].as_bytes());
         }
         hasher.finish()
     }
@@ -157,10 +167,13 @@ impl Matcher<'_> {
         if *first_of_class == NONE {
             *first_of_class = index as Index;
         }
+        let is_usable = |other: usize| self.is_repeated[other] && self.decisions[other] == Decision::Kept;
+        let is_next_window = self.latest_window_end == Some(index);
         if let Some(first) = (index + 1).checked_sub(self.window)
             && self.table.are_contiguous(first, index)
-            && (first..index).all(|other| self.is_repeated[other] && self.decisions[other] == Decision::Kept)
+            && (is_next_window || (first..index).all(is_usable))
         {
+            self.latest_window_end = Some(index + 1);
             self.by_window.entry(self.window_hash(first)).or_insert(first as Index);
         }
     }
