@@ -62,8 +62,10 @@ else
 endif
 
 frozen = executable('release-1.0', 'frozen/release-1.0.c', dependencies: shared, kwargs: program)
+frozen_1_1 = executable('release-1.1', 'frozen/release-1.1.c', dependencies: shared, kwargs: program)
 tests += [
   ['release', 'frozen', [], [frozen, fixtures / 'demo.img']],
+  ['release', 'frozen-1.1', [], [frozen_1_1, meson.project_source_root() / 'testdata']],
   ['release', 'abi', ['abidiff'], ['python3', '-B', files('abi_test.py'), shared_lib]],
   ['release', 'installed', ['pkg-config', 'xfs_db', 'groff'],
    [files('installed'), meson.project_build_root(), fixtures]],

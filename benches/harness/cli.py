@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 
-from . import changes, dedupe, eviction, extract, growth, images, jobs, lookups, replay, report, volumes
+from . import changes, dedupe, eviction, extract, growth, images, jobs, lookups, python, replay, report, volumes
 from .host import Failure, build_release, progress
 from .report import Comparison, R
 from .table import Table
@@ -57,6 +57,9 @@ def parse() -> argparse.Namespace:
     states.add_argument("--changes", type=positive, default=1000, help="(default: %(default)s)")
     for verb in (whole, copies, layers, crash, saving, states):
         verb.add_argument("--xfslens", type=Path, help="the program to measure (default: a fresh release build)")
+    batch = comparison("python", "a batch of lookups from Python beside the same from C", 7)
+    batch.add_argument("--queries", type=positive, default=10**6, help="(default: %(default)s)")
+    batch.add_argument("--library", type=Path, help="the libxfslens.so to measure (default: a fresh release build)")
     verbs.add_parser("docs", help="write the latest results into docs/performance.md and its charts")
     return parser.parse_args()
 
@@ -98,6 +101,8 @@ def dispatch(args: argparse.Namespace) -> int:
         lookups.program()
         queries = [partial(lookups.measure, name, args.queries, args.runs, args.kernel) for name in args.only]
         return compare(report.LOOKUPS, queries, args.markdown)
+    if args.verb == "python":
+        return compare(report.PYTHON, [partial(python.measure, args.queries, args.library, args.runs)], args.markdown)
     xfslens = args.xfslens or build_release("xfslens", "build", "--package=xfs-cli")
     if args.verb == "dedupe":
         copies = partial(dedupe.measure, args.tree, args.megabytes, xfslens, args.runs)

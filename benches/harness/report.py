@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from . import changes, chart, dedupe, eviction, extract, growth, host, jobs, lookups, replay, volumes
+from . import changes, chart, dedupe, eviction, extract, growth, host, jobs, lookups, python, replay, volumes
 from .table import Table
 from .tasks import JOBS
 
@@ -18,6 +18,7 @@ R = TypeVar(
     jobs.Result,
     dedupe.Result,
     extract.Result,
+    python.Result,
     replay.Result,
     volumes.Result,
     growth.Result,
@@ -75,7 +76,7 @@ class Comparison(Generic[R]):
             if isinstance(result, lookups.Result) and result.batched_ns:
                 bars.append(chart.Bar(f"{result.name}, batched", result.peer, result.ratio))
                 bars.append(chart.Bar(f"{result.name}, single", result.peer, result.single_ratio))
-            elif result.name in headline and not isinstance(result, volumes.Result | growth.Result | eviction.Result):
+            elif result.name in headline and not isinstance(result, volumes.Result | python.Result | growth.Result | eviction.Result):
                 bars.append(chart.Bar(result.name, result.peer, result.ratio))
         return bars
 
@@ -86,6 +87,7 @@ WHOLE_JOBS = Comparison("jobs", jobs.Result, jobs.tables)
 GROWTH = Comparison("growth", growth.Result, growth.tables)
 DEDUPE = Comparison("dedupe", dedupe.Result, dedupe.tables)
 EXTRACT = Comparison("extract", extract.Result, extract.tables)
+PYTHON = Comparison("python", python.Result, python.tables)
 REPLAY = Comparison("replay", replay.Result, replay.tables)
 CHANGES = Comparison("changes", changes.Result, changes.tables)
 VOLUMES = Comparison("volumes", volumes.Result, volumes.tables)

@@ -57,11 +57,10 @@ def test_files_of_the_standard_library(disk):
         xfslens.open(text)
 
 
-def test_a_descriptor_that_holds_other_bytes_is_not_used(disk, tmp_path):
-    with gzip.open(tmp_path / "demo.gz", "wb", compresslevel=1) as packed:
-        packed.write(disk.path.read_bytes())
-    with gzip.open(tmp_path / "demo.gz") as packed:
-        assert xfslens.open(packed, no_replay=True).info.ag_count == 4
+def test_a_descriptor_that_holds_other_bytes_is_not_used(tmp_path):
+    (tmp_path / "packed").write_bytes(gzip.compress(b"LUKS\xba\xbe".ljust(4096)))
+    with gzip.open(tmp_path / "packed") as packed, pytest.raises(xfslens.NotXfsError, match="LUKS"):
+        xfslens.open(packed)
 
 
 def test_short_reads_go_on_and_an_early_end_fails(disk):

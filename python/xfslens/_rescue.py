@@ -120,6 +120,13 @@ class Rescue(Resource):
         """
         return list(Records(self._handle.make("unrescued"), convert.BYTE_RANGES))
 
+    def hits(self, *where: Where, on_rtdev: bool = False, progress: OnProgress = None) -> Records[Hit]:
+        """What each of some bytes or sectors of the image, or of the realtime device, is. `summary` adds the names."""
+        ranges = c_byte_ranges(where)
+        with monitor(progress) as watched:
+            found = self._handle.make("rt_hits" if on_rtdev else "hits", ranges, len(ranges), watched)
+        return answer(found, HITS)
+
     def summary(self, *where: Where, on_rtdev: bool = False, progress: OnProgress = None) -> Summary:
         """What losing some places means, as `xfslens owners --summary` tells it. Damage gives gaps and a warning.
 

@@ -1,10 +1,10 @@
 """What lies on a disk."""
 
 import ctypes
-import uuid
 from dataclasses import dataclass
 from os import fsdecode
 from typing import TYPE_CHECKING
+from uuid import UUID
 
 from . import _header as c
 from ._file_object import FileObjects
@@ -27,7 +27,7 @@ class Volume:
     content: str
     offset: int | None
     label: bytes | None
-    uuid: str | None
+    uuid: UUID | None
     problem: str | None
 
 
@@ -39,7 +39,7 @@ def volume(s: c.xfslens_volume) -> Volume:
         content=s.content.decode(),
         offset=s.offset if s.flags & c.XFSLENS_VOLUME_HAS_OFFSET else None,
         label=s.label,
-        uuid=str(uuid.UUID(bytes=bytes(s.uuid))) if s.flags & c.XFSLENS_VOLUME_HAS_UUID else None,
+        uuid=UUID(bytes=bytes(s.uuid)) if s.flags & c.XFSLENS_VOLUME_HAS_UUID else None,
         problem=s.problem and s.problem.decode(),
     )
 

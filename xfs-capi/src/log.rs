@@ -69,7 +69,7 @@ impl xfslens_logged_inode {
             paths: loans.lend_list(inode.paths.to_vec()),
             path_count: inode.paths.len() as u32,
             r#type: inode.file_type.map_or(0, |file_type| FILE_TYPES.number(file_type)),
-            nlink: inode.links,
+            nlink: inode.nlink,
             reserved: [0; 7],
         }
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::Command;
 use std::sync::LazyLock;
 
-use xfs_testkit::{Need, requires, run};
+use xfs_testkit::{Mount, Need, image, requires, run};
 
 use crate::support::{BUILT, files_in, scratch, source};
 
@@ -95,6 +95,26 @@ fn the_program_of_release_1_0_runs_with_the_static_library() {
     if can_run(&[]) {
         let linking = [BUILT.join("libxfslens.a").into_os_string(), "-Wl,--strip-debug".into()];
         run(program("frozen/release-1.0.c", &[&linking[0], &linking[1]]).arg(FIXTURES.join("demo.img")));
+    }
+}
+
+static RELEASE_1_1: LazyLock<PathBuf> = LazyLock::new(|| {
+    build("release-1.1", &[source("c-tests/frozen/release-1.1.c")], &[SHARED_LIB.as_os_str()])
+});
+
+#[test]
+fn the_program_of_release_1_1() {
+    if can_run(&[]) {
+        run(Command::new(&*RELEASE_1_1).arg(source("testdata")).current_dir(scratch("")));
+    }
+}
+
+#[test]
+fn the_program_of_release_1_1_on_a_mount() {
+    if requires(&[Need::Mount]) {
+        let copy = image("demo").scratch();
+        let mounted = Mount::read_only(&copy);
+        run(Command::new(&*RELEASE_1_1).arg(source("testdata")).arg(mounted.path()));
     }
 }
 

@@ -63,7 +63,7 @@ fn fields(inode: &LoggedInode) -> [(&'static str, Value<'_>); 5] {
     [
         ("ino", inode.ino.into()),
         ("type", inode.file_type.map_or("free", |file_type| file_type.name()).into()),
-        ("links", inode.links.into()),
+        ("nlink", inode.nlink.into()),
         ("size", Value::Size(inode.size)),
         ("paths", Value::paths(&inode.paths)),
     ]

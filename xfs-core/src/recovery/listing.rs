@@ -40,7 +40,7 @@ pub struct LoggedInode {
     /// Its size in bytes.
     pub size: u64,
     /// The number of its names.
-    pub links: u32,
+    pub nlink: u32,
     /// Its paths after the replay, or else those on disk. A file that both began and ended in the log has none.
     pub paths: Arc<[Vec<u8>]>,
     /// Tells the files apart that have had this number.
@@ -105,7 +105,7 @@ impl LoggedInode {
             ino: Ino(InodeFormat::decode(item.format())?.location.ino.get()),
             file_type: FileType::from_mode(core.mode.get()),
             size: core.size.get(),
-            links: core.link_count(),
+            nlink: core.link_count(),
             paths: Arc::default(),
             // Freeing an inode moves it on to its next generation.
             generation: core.generation.get().wrapping_sub(core.is_free().into()),

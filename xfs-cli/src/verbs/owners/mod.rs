@@ -10,7 +10,7 @@ use std::path::PathBuf;
 
 use xfs_core::{BlockAddr, Mapping, Names};
 
-use self::places::{blocks_in_group, unit_size, unrescued};
+use self::places::{blocks_in_group, unit_size};
 use crate::args::range::{self, Span};
 use crate::args::sector::{self, Sectors};
 use crate::args::{ImageArgs, cannot_open};
@@ -121,7 +121,7 @@ pub fn run(args: Args, console: &mut Console) -> Result {
         }
         let bytes = match opened.len() {
             _ if args.is_about_rtdev(fs) => given.union(fs.rt_unreadable()),
-            1 => given.union(&unrescued(fs)),
+            1 => given.union(&fs.unrescued()),
             _ => held.clone(),
         };
         image::answer(&args, (fs, volume.as_deref().filter(|_| args.asks_for_bytes())), bytes, console)?;

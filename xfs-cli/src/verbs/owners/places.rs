@@ -117,21 +117,3 @@ impl Args {
         Ok(())
     }
 }
-
-/// What the maps have not rescued. For a copy of one partition they go on to list the rest of the disk, which is left out.
-pub(super) fn unrescued(fs: &Filesystem) -> ByteRanges {
-    let (geometry, origin) = (fs.geometry(), fs.origin());
-    let size = origin.image_size;
-    let is_whole_and_bare = origin.offset == 0
-        && fs.volume().is_none()
-        && geometry.realtime_blocks == 0
-        && size >= geometry.blocks * u64::from(geometry.block_size);
-    fs.unreadable()
-        .as_slice()
-        .iter()
-        .map(move |lost| match is_whole_and_bare && lost.contains(&size) {
-            true => lost.start..size,
-            false => lost.clone(),
-        })
-        .collect()
-}
