@@ -1,6 +1,8 @@
-"""A batch of lookups from Python beside the same from C, through one shared library. The sides are in benches/python."""
+"""A batch of lookups from Python beside the same from C, through one shared library. See benches/python."""
 
 import array
+import itertools
+import operator
 import random
 import statistics
 import sys
@@ -25,20 +27,18 @@ class Result:
     c_reused_ns: float
 
 
-def used_blocks(image: Path, count: int) -> bytes:
-    """Random blocks that have an owner, from xfs_db's list."""
-    records = [line.split() for line in run("xfs_db", "-r", "-c", "fsmap", image).splitlines()]
-    starts = [(*map(int, words[1].split("/")), int(words[3])) for words in records]
-    rng = random.Random(1)
-    picked = rng.choices(starts, k=count)
-    return array.array("I", (n for ag, start, length in picked for n in (ag, start + rng.randrange(length)))).tobytes()
+def random_blocks(image: Path, count: int) -> bytes:
+    printed = run("xfs_db", "-r", "-c", "sb 0", "-c", "print agcount agblocks", image)
+    ag_count, ag_blocks = (int(line.split()[-1]) for line in printed.splitlines())
+    numbers = array.array("I", random.Random(1).randbytes(8 * count))
+    return array.array("I", map(operator.mod, numbers, itertools.cycle((ag_count, ag_blocks)))).tobytes()
 
 
 def measure(count: int, library: Path | None, runs: int) -> Result:
     library = library or build_release("libxfslens.so", "rustc", "--package=xfs-capi", "--lib", "--crate-type=cdylib")
     image, in_c, in_python = images.MANY.in_memory(), list[list[float]](), list[list[float]]()
     with scratch(TARGET / "compare") as folder:
-        (blocks := folder / "blocks").write_bytes(used_blocks(image, count))
+        (blocks := folder / "blocks").write_bytes(random_blocks(image, count))
         run("cc", "-O2", f"-I{ROOT / 'include'}", SIDES / "lookups.c", library.resolve(), "-o", folder / "lookups")
         python = ["env", f"XFSLENS_LIBRARY={library.resolve()}", f"PYTHONPATH={ROOT / 'python'}", sys.executable]
         for _ in range(runs):

@@ -2,7 +2,7 @@
  * C's side of `benches/compare python`: lookups IMAGE BLOCKS COUNT
  *
  * BLOCKS is a file of `struct xfslens_block`. After a pass that warms the cache, it prints the mappings
- * found and the nanoseconds a block: with all answers kept in new memory, and with a small array reused.
+ * found and the CPU nanoseconds a block: with all answers kept in new memory, and with a small array reused.
  */
 #undef NDEBUG
 #include <assert.h>
@@ -17,7 +17,7 @@ static double now(void)
 {
 	struct timespec time;
 
-	clock_gettime(CLOCK_MONOTONIC, &time);
+	clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &time);
 	return time.tv_sec * 1e9 + time.tv_nsec;
 }
 

@@ -20,8 +20,8 @@ except ImportError:
 
 with xfslens.open(image) as fs:
     warm = fs.mappings_at(blocks)
-    start = time.perf_counter_ns()
+    start = time.process_time_ns()
     fs.mappings_at(blocks)
-    middle = time.perf_counter_ns()
+    middle = time.process_time_ns()
     fs.mappings_at(blocks, out=warm.records)
-    print(len(warm.records), (middle - start) / len(warm), (time.perf_counter_ns() - middle) / len(warm))
+    print(len(warm.records), (middle - start) / len(warm), (time.process_time_ns() - middle) / len(warm))

@@ -101,6 +101,7 @@ static void reading(void)
 	assert(names.ino == MONDAY && names.path_count == 1);
 	FIRST(xfslens_tree(demo, XFSLENS_TREE_RMAP, &iter), xfslens_next_mappings, m);
 	assert(m->start == 0 && m->owner == XFSLENS_OWNER_FS);
+	assert(xfslens_mappings_of(demo, 1, 100, m, 4) == 3 && m[1].owner == TUESDAY);
 	assert(xfslens_mappings_at(demo, blocks, 2, ends, m, 4) == 2 && ends[0] == 3 && ends[1] == 4);
 
 	assert(xfslens_inode_resolve(demo, "/", &root) == 0 && xfslens_inode_stat(root, &stat) == 0);

@@ -77,11 +77,11 @@ def c_options(options: Options, files: FileObjects) -> c.xfslens_open_options:
         logdev_reader=logdev.reader,
         unreadable=lost,
         unreadable_count=len(lost),
-        rt_unreadable=rt_lost,
+        rt_unreadable=rt_lost or None,
         rt_unreadable_count=len(rt_lost),
         offset=unsigned(offset or 0, 64, "offset"),
         partition=unsigned(options.get("partition") or 0, 32, "partition"),
         volume=c_path_or_null(options.get("volume")),
-        other_disks=(c.xfslens_disk * len(disks))(*disks),
+        other_disks=(c.xfslens_disk * len(disks))(*disks) or None,
         other_disk_count=len(disks),
     )

@@ -121,6 +121,9 @@ fn reading() -> Result<()> {
         Ok::<(), Error>(())
     })?;
     assert_eq!(counts, [3, 1]);
+    let mut owners = Vec::new();
+    rmap.at(AgBlock(1300)).visit(|record| owners.push(record.owner()))?;
+    assert_eq!(owners, [Owner::Inode(MONDAY)]);
     assert_eq!(fs.check(&mut quiet())?.verdict(), Verdict::Clean);
     Ok(())
 }
