@@ -6,6 +6,7 @@ import errno
 import random
 import struct
 
+import numpy
 import pytest
 
 import xfslens
@@ -38,6 +39,8 @@ FORMS = {
     "strided": lambda flat: memoryview(array.array("I", [n for number in flat for n in (number, 9)]))[::2],
     "read-only": lambda flat: memoryview(array.array("I", flat)).toreadonly(),
     "unaligned": lambda flat: memoryview(bytearray(b"x" + array.array("I", flat).tobytes()))[1:].cast("I"),
+    "numpy": lambda flat: numpy.array(flat).reshape(-1, 2),
+    "numpy columns": lambda flat: numpy.array([flat[::2], flat[1::2]], numpy.uint32).T,
     "bytes": lambda flat: array.array("I", flat).tobytes(),
     "pairs": lambda flat: list(zip(flat[::2], flat[1::2], strict=True)),
 }
@@ -77,6 +80,8 @@ def test_records_go_into_the_callers_buffer(demo):
     [
         (array.array("q", [1, 2**32 + 100]), ValueError),
         (array.array("i", [1, -1]), ValueError),
+        (numpy.array([1, -1]), ValueError),
+        (numpy.array([1, 2**32 + 100]), ValueError),
         ([(1, -1)], ValueError),
         (array.array("I", [1, 2, 3]), ValueError),
         (memoryview(bytes(24)).cast("I", (2, 3)), ValueError),
@@ -88,6 +93,13 @@ def test_records_go_into_the_callers_buffer(demo):
 def test_what_is_no_block_is_refused(demo, blocks, refusal):
     with pytest.raises(refusal):
         demo.mappings_at(blocks)
+
+
+def test_numpy_reads_the_answers_in_place(demo):
+    batch = demo.mappings_at([(1, 100), (1, 1300)])
+    records = numpy.asarray(batch.records)
+    assert (numpy.asarray(batch.ends).tolist(), records["owner"].tolist()) == ([3, 4], [132, 133, 134, 132])
+    assert not records.flags.owndata
 
 
 def test_extents_at(image, demo):

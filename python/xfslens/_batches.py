@@ -127,7 +127,15 @@ def unsigned_numbers(given: Any, size: int, columns: int) -> memoryview:
     is_swapped = order in ((">", "!") if sys.byteorder == "little" else ("<",))
     if is_plain_bytes or view.itemsize == size and code.isupper() and not is_swapped:
         is_in_place = not view.readonly and view.c_contiguous
-        return view if is_in_place and after(c_buffer(view), 0) % size == 0 else memoryview(view.tobytes())
+        if is_in_place and after(c_buffer(view), 0) % size == 0:
+            return view
+        if view.c_contiguous:
+            return memoryview(view.tobytes())
+    if hasattr(given, "__array_interface__") and hasattr(given, "astype"):
+        # NumPy converts its own arrays ten times faster than the standard library can.
+        if count and not 0 <= int(given.min()) <= int(given.max()) < 1 << 8 * size:
+            raise out_of_range(size)
+        return memoryview(given.astype(f"=u{size}", order="C"))
     return memoryview(converted(view, size, code.islower(), is_swapped))
 
 
@@ -141,7 +149,7 @@ def converted(view: memoryview, size: int, is_signed: bool, is_swapped: bool) ->
 
     is_too_large = any(lane(high) != bytes(count) for high in range(size, width))
     if is_too_large or is_signed and width <= size and not lane(width - 1).isascii():
-        raise ValueError(f"each number must be from 0 to 2**{8 * size} - 1")
+        raise out_of_range(size)
     result = bytearray(count * size)
     for significance in range(min(size, width)):
         result[significance if is_little else size - 1 - significance :: size] = lane(significance)
@@ -152,4 +160,8 @@ def in_range(numbers: list[int], size: int) -> "array.array[int]":
     try:
         return array.array(UNSIGNED[size], numbers)
     except OverflowError:
-        raise ValueError(f"each number must be from 0 to 2**{8 * size} - 1") from None
+        raise out_of_range(size) from None
+
+
+def out_of_range(size: int) -> ValueError:
+    return ValueError(f"each number must be from 0 to 2**{8 * size} - 1")
