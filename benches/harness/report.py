@@ -76,7 +76,9 @@ class Comparison(Generic[R]):
             if isinstance(result, lookups.Result) and result.batched_ns:
                 bars.append(chart.Bar(f"{result.name}, batched", result.peer, result.ratio))
                 bars.append(chart.Bar(f"{result.name}, single", result.peer, result.single_ratio))
-            elif result.name in headline and not isinstance(result, volumes.Result | python.Result | growth.Result | eviction.Result):
+            elif result.name in headline and not isinstance(
+                result, volumes.Result | python.Result | growth.Result | eviction.Result
+            ):
                 bars.append(chart.Bar(result.name, result.peer, result.ratio))
         return bars
 
