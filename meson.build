@@ -1,7 +1,7 @@
 # cargo compiles. meson makes a system library of the result, and installs it with the command.
 project(
   'xfslens', 'c',
-  version: '1.0.0',
+  version: '1.1.0',
   license: 'MIT OR Apache-2.0',
   meson_version: '>= 1.0',
   default_options: ['buildtype=release', 'c_std=c11', 'cpp_std=c++11', 'warning_level=3'],

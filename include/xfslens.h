@@ -3054,7 +3054,7 @@ void xfslens_close(struct xfslens_fs *fs);
 const char *xfslens_feature_name(uint64_t feature);
 
 /**
- * The release of the library that is running, such as "1.0.0".
+ * The release of the library that is running, such as "1.1.0".
  */
 const char *xfslens_version(void);
 

@@ -102,7 +102,7 @@ impl xfslens_info {
     }
 }
 
-/// The release of the library that is running, such as "1.0.0".
+/// The release of the library that is running, such as "1.1.0".
 #[unsafe(no_mangle)]
 pub extern "C" fn xfslens_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
