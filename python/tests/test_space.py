@@ -19,9 +19,9 @@ def test_the_rows_add_up_and_the_free_extents_are_xfs_dbs(image):
     assert sum(report.rows.values()) == info["blocks"] * info["block_size"] == capacity.size + report.rows["log"]
     assert report.rows["available"] == capacity.available == capacity.size - capacity.used
     shared = demo.truth["trees"]["refcount"]
-    assert report.saved_by_sharing == sum(it["len"] * (it["refcount"] - 1) for it in shared) * info["block_size"]
+    assert report.saved_by_sharing == sum(n * (count - 1) for _, _, n, count, _ in shared) * info["block_size"]
     for ag in ags:
-        lens = [it["len"] for it in free if it["ag"] == ag.ag]
+        lens = [n for number, _, n in free if number == ag.ag]
         assert (ag.blocks, ag.extents, ag.longest, ag.fits_inode_chunk) == (sum(lens), len(lens), max(lens), True)
         assert {bucket.min_len for bucket in ag.buckets} == {1 << n.bit_length() - 1 for n in lens}
     assert len(ags) == info["ag_count"]
