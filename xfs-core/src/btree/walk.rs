@@ -107,7 +107,13 @@ impl<'a, K: TreeKind> Walk<'a, K> {
             if link.level > 0 {
                 let block = self.volume.read(link.bytes(self.scope).start, self.scope.geometry.block_size);
                 match block.and_then(|block| self.entries.load(&block, &link, self.scope)) {
-                    Ok(_) => self.stack.append(&mut self.entries.links),
+                    Ok(_) => {
+                        if link.level > 1 {
+                            let nodes = self.entries.links.iter().map(|link| link.bytes(self.scope));
+                            Batch::announce(&*self.volume.device, nodes);
+                        }
+                        self.stack.append(&mut self.entries.links);
+                    }
                     Err(error) => outcome = Err(error.at(link.place(self.scope))),
                 }
             }
