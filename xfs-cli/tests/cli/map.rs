@@ -19,6 +19,7 @@ document.body.append("PROBE" + encodeURIComponent(JSON.stringify({
   hiddenAtFirst, tooltip: all("#tooltip:not([hidden])"), strips: all("canvas", (node) => node.ariaLabel),
   pixels: [pixel(100 / 4096), pixel(0.99)], headlines: all("dd"), exclusive: all("#by-exclusive td:first-child"),
   shared: all("#by-shared td:first-child"), freeRows: all("#free tr").length, title: document.title,
+  legend: all("#legend li"), clipped: all("td", (node) => node.scrollWidth > node.clientWidth).filter(Boolean).length,
   injected: all("img, #injected").length, requests: performance.getEntriesByType("resource").length,
 })) + "PROBE");
 </script>"##;
@@ -70,6 +71,8 @@ fn the_page_draws_and_answers_the_pointer() {
     assert_eq!((&seen["headlines"][0], &seen["headlines"][4]), (&json!("64.0 MiB"), &json!("18.3 MiB")));
     assert_eq!(seen["exclusive"], json!(["/backups", "/vms", "/copies", "/docs"]));
     assert_eq!(seen["shared"], json!(["/backups", "/vms"]));
+    let most = truth.trees.refcount.iter().flatten().map(|record| record.refcount).max().unwrap();
+    assert!(seen["legend"].to_string().contains(&format!("shared 2 to {most} times")), "{}", seen["legend"]);
     assert!(seen["freeRows"].as_u64() > Some(1));
 
     let [shared, free]: [[u8; 4]; 2] = serde_json::from_value(seen["pixels"].clone()).unwrap();
@@ -98,7 +101,7 @@ fn names_stay_text() {
 
     let seen = in_browser(&page_of(&renamed));
     assert_eq!((&seen["injected"], &seen["title"]), (&json!(0), &json!("<img src=y>.img - xfslens map")));
-    assert_eq!(seen["exclusive"][1], hostile);
+    assert_eq!((&seen["exclusive"][1], &seen["clipped"]), (&json!(hostile), &json!(0)));
     assert!(seen["tooltip"][0].as_str().unwrap().contains(hostile));
 }
 

@@ -13,3 +13,4 @@ mod support;
 mod trees;
 mod variants;
 mod verification;
+mod walks;

@@ -45,6 +45,19 @@ fn every_inode_has_all_its_paths_alone_and_in_a_batch() {
 }
 
 #[test]
+fn an_index_has_the_paths_of_its_own_inodes_only() {
+    let (fs, paths) = (open(image("rmap-4k")), image("rmap-4k").truth().paths());
+    for parity in [0, 1] {
+        let asked = paths.keys().copied().filter(|ino| ino % 2 == parity).map(Ino);
+        let index = fs.name_index(asked, &mut Monitor::none()).unwrap().complete().unwrap();
+        for (&ino, paths) in &paths {
+            let found = index.get(Ino(ino)).map(|names| names.paths);
+            assert!(found.map_or(ino % 2 != parity, |found| ino % 2 == parity && found == *paths), "{ino}");
+        }
+    }
+}
+
+#[test]
 fn quota_and_realtime_inodes_are_labelled() {
     let fields = [(64, Label::RealtimeBitmap), (72, Label::RealtimeSummary), (160, Label::UserQuota)];
     let expected = |name| fields.map(|(offset, label)| (superblock_field(name, offset), label));

@@ -1,14 +1,18 @@
 //! Who owns a block: from the rmap trees, derived without them, and when they are damaged.
 
+use std::collections::BTreeSet;
 use std::ops::{ControlFlow, Range};
 
+use allocation_counter::measure;
 use xfs_core::{
     AgBlock, AgNumber, BlockAddr, BlockSet, Caveats, ErrorKind, Filesystem, FsBlock, Ino, Mapping, Monitor,
     OpenOptions, Owner, Progress, Result, RtBlock, WarningKind,
 };
 use xfs_testkit::{Image, Truth, crc_offset, image, rng};
 
-use crate::support::{assert_fails, assert_same, images_and_metadumps, number, open, open_with, set_number};
+use crate::support::{
+    all, assert_fails, assert_same, images_and_metadumps, number, open, open_with, set_number,
+};
 
 const FREE: i64 = -1;
 
@@ -108,6 +112,57 @@ fn the_rmap_trees_give_the_recorded_owners() {
         let fs = open(image);
         assert_same(&ask_sound(&fs, fs.block_set().add_data_device()), &recorded(image.truth()), image);
     }
+}
+
+/// The rows of a scan, which must name the inodes among them beforehand.
+fn scanned(fs: &Filesystem, blocks: &BlockSet<'_>) -> Vec<Row> {
+    let scan = fs.scan_owners(blocks, &mut Monitor::none()).unwrap().complete().unwrap();
+    let (inodes, mappings): (Vec<Ino>, _) = (scan.inodes().collect(), all(scan));
+    let owners: BTreeSet<Ino> = mappings.iter().filter_map(|mapping| mapping.owner.ino()).collect();
+    assert!(inodes.into_iter().eq(owners));
+    rows(&mappings)
+}
+
+#[test]
+fn a_scan_gives_the_recorded_owners() {
+    for (image, no_rmap) in [(image("rmap-1k"), false), (image("crashed"), false), (image("demo"), true)] {
+        let fs = open_with(image, OpenOptions::new().no_rmap(no_rmap));
+        assert_same(&scanned(&fs, fs.block_set().add_data_device()), &recorded(image.truth()), image);
+    }
+}
+
+#[test]
+fn a_scan_holds_no_rmap_record() {
+    let fs = open_with(image("rmap-4k"), OpenOptions::new().threads(1));
+    let blocks = fs.block_set().add_data_device().clone();
+    let rows = scanned(&fs, &blocks);
+    let mut scan = None;
+    let held = measure(|| scan = Some(fs.scan_owners(&blocks, &mut Monitor::none()).unwrap())).bytes_current;
+    let free = rows.iter().filter(|row| row.owner == FREE).count();
+    assert!((held as usize) < 64 * free + 2 * (rows.len() - free), "{held} bytes for {} rows", rows.len());
+}
+
+#[test]
+fn a_scan_tells_of_a_tree_that_fails_the_second_time_and_derives_one_that_fails_the_first() {
+    let (copy, truth) = (image("rmap-1k").scratch(), image("rmap-1k").truth());
+    let fs = OpenOptions::new().cache_bytes(0).open(&copy).unwrap();
+    let blocks = fs.block_set().add_data_device().clone();
+    let scan = fs.scan_owners(&blocks, &mut Monitor::none()).unwrap().complete().unwrap();
+
+    let ag = fs.ags().max_by_key(|ag| ag.rmap().unwrap().height()).unwrap().number().0;
+    let root = number(&copy.read(truth.info.header_offset(ag, 1), 512), 24, 4) as u32;
+    // A node's pointers follow the room for its keys, which have 40 bytes.
+    let child = number(&copy.read(truth.info.block_offset(ag, root), 1024), 56 + (1024 - 56) / 44 * 40, 4);
+    copy.flip(truth.info.block_offset(ag, child as u32) + 200);
+    let mut failed: Vec<_> = scan.filter(Result::is_err).collect();
+    assert_eq!(failed.len(), 1);
+    assert_fails(failed.remove(0), ErrorKind::Checksum, &[]);
+    // Nothing names the tree's own blocks below the bad node.
+    let outside_trees = |mut rows: Vec<Row>| {
+        rows.retain(|row| row.owner != Owner::Ag.to_raw() as i64);
+        rows
+    };
+    assert_same(&outside_trees(scanned(&fs, &blocks)), &outside_trees(recorded(truth)), "derived");
 }
 
 #[test]

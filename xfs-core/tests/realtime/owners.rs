@@ -66,6 +66,9 @@ fn the_tree_and_the_inodes_give_the_recorded_owners() {
             assert_same(&rows(&sound(ask(&fs, start, end))), &expected(rt, start, end), image);
             assert_same(&rows(&sound(ask(&derived, start, end))), &expected(rt, start, end), image);
         }
+        let scan =
+            sound(fs.scan_owners(fs.block_set().add_realtime_section(), &mut Monitor::none()).unwrap());
+        assert_same(&rows(&all(scan)), &expected(rt, 0, rt.rblocks), image);
         for _ in 0..50 {
             let near = rt.rmap[rng.usize(..rt.rmap.len())];
             let start = u64::from(near.ag) * border + u64::from(near.start + rng.u32(..near.len));

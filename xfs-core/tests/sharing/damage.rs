@@ -137,3 +137,33 @@ fn a_directory_cycle_is_cut_and_reported() {
     assert_eq!(report.rows.iter().map(|row| row.subject).collect::<Vec<_>>(), [0, 0, 0, 0, 0, 1]);
     assert!(caveats.gaps()[0].to_string().contains("parent"), "{caveats:?}");
 }
+
+/// The first extent of an inode of the demo image starts here.
+const FIRST_EXTENT: usize = 176;
+
+#[test]
+fn a_file_with_more_names_than_links_counts_once() {
+    let (copy, truth) = (image("rmap-4k").scratch(), image("rmap-4k").truth());
+    copy.patch(truth.info.inode_offset(truth.file("/links/original").ino), 512, crc_offset::INODE, |inode| {
+        assert_eq!(number(inode, 16, 4), 3);
+        set_number(inode, 16, 4, 1);
+    });
+    let (fs, model) = (Filesystem::open(copy.path()).unwrap(), Model::of(truth));
+    let answer = ask(&fs, "/");
+    assert_eq!(answer.caveats().warnings(), []);
+    let expected = model.usage(&[Asked::Path("/".into())], &model.refcounts()).0;
+    assert_eq!(figures(answer.complete().unwrap().total), expected);
+}
+
+#[test]
+fn two_files_of_one_directory_on_the_same_unshared_blocks_are_noticed() {
+    let (copy, truth) = (image("demo").scratch(), image("demo").truth());
+    let copies: Vec<_> = truth.files.iter().filter(|file| file.path.starts_with(b"/copies/")).collect();
+    let [first, second] = [0, 1].map(|index| truth.info.inode_offset(copies[index].ino));
+    let extent = copy.read(first + FIRST_EXTENT as u64, 16);
+    copy.patch(second, 512, crc_offset::INODE, |inode| inode[FIRST_EXTENT..][..16].copy_from_slice(&extent));
+    let fs = Filesystem::open(copy.path()).unwrap();
+    let usage = despite(WarningKind::RefcountDamaged, ask(&fs, "/copies")).total;
+    let doubled = u64::from(truth.extents(&copies[0].path)[0].len) * 4096;
+    assert_eq!((usage.total - usage.distinct, usage.shared), (doubled, doubled));
+}
