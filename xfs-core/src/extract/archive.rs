@@ -1,5 +1,4 @@
-//! Extraction as one stream of members, for a caller that writes an archive. The format is the caller's: the
-//! command implements [`Archive`] with a pax writer.
+//! Extraction as one stream of members, for an [`Archive`] of any format. `pax/` is the one that writes tar.
 
 use std::io;
 use std::ops::Range;
