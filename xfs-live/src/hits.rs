@@ -6,10 +6,12 @@ use std::ops::{ControlFlow, Range};
 use rustix::fs::{AtFlags, FileType, Stat, statat};
 use xfs_core::{Answer, ByteRanges, Hit, HitKind, Ino, Mapping, Monitor, Owner, Result, for_live};
 
+use crate::inodes::InodeFacts;
+use crate::ioctl::is_in_use;
 use crate::mount::Mount;
 use crate::walk::{Miss, as_gaps};
 
-/// The type and the size of each inode that matters.
+/// The type and the size of each inode that matters. The filesystem's own files have the type `Unknown`.
 type Inodes = HashMap<Ino, (FileType, u64)>;
 
 impl Mount {
@@ -53,6 +55,7 @@ impl Mount {
                 Some(_) if flags.unwritten => (HitKind::Unused, 0),
                 Some(Some((FileType::Directory, _))) => (HitKind::Directory, 0),
                 Some(Some((FileType::Symlink, _))) => (HitKind::Symlink, 0),
+                Some(Some((FileType::Unknown, _))) => (HitKind::Metadata, 0),
                 Some(Some(&(_, size))) => (HitKind::Data, size),
                 // Bulkstat leaves out only the filesystem's own files. A walk can miss any.
                 Some(None) if misses.is_none() => (HitKind::Metadata, 0),
@@ -95,13 +98,24 @@ impl Mount {
         owners: &BTreeSet<Ino>,
         of_chunks: &ByteRanges,
     ) -> rustix::io::Result<Inodes> {
-        let in_chunks = of_chunks.as_slice().iter().flat_map(|bytes| {
+        let entry_of = |inode: InodeFacts| (inode.ino, (inode.file_type, inode.size));
+        let of_owners = owners.iter().filter_map(|&ino| self.inode(ino).transpose());
+        let mut inodes: Inodes =
+            of_owners.map(|inode| inode.map(entry_of)).collect::<rustix::io::Result<_>>()?;
+        for bytes in of_chunks.as_slice() {
             let [first, last] =
                 [bytes.start, bytes.end - 1].map(|byte| self.first_ino_in(byte / self.block_size()).0);
-            self.inodes(first..last + self.inodes_per_block())
-        });
-        let all = owners.iter().filter_map(|&ino| self.inode(ino).transpose()).chain(in_chunks);
-        all.map(|inode| inode.map(|inode| (inode.ino, (inode.file_type, inode.size)))).collect()
+            let numbers = first..last + self.inodes_per_block();
+            for inode in self.inodes(numbers.clone()) {
+                inodes.extend([entry_of(inode?)]);
+            }
+            for ino in numbers {
+                if !inodes.contains_key(&Ino(ino)) && is_in_use(self.fd(), ino)? {
+                    inodes.insert(Ino(ino), (FileType::Unknown, 0));
+                }
+            }
+        }
+        Ok(inodes)
     }
 
     /// The same, for those that have a name.

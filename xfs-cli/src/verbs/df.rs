@@ -174,7 +174,14 @@ fn explain(out: &mut Output, report: &SpaceReport, df_shows: &str) -> Result {
     ))?;
     out.line("What df calls used is:")?;
     for (bytes, what) in [
-        (files, "files and directories, which du counts too"),
+        (
+            files,
+            if other > 0 {
+                "directories and symlinks, which du counts too"
+            } else {
+                "files and directories, which du counts too"
+            },
+        ),
         (other, "files, which du counts, and trees, which it does not"),
         (unlinked, "deleted files, which du cannot see; they go when the last process closes them"),
         (

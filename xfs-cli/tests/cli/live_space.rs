@@ -34,11 +34,16 @@ fn getfsmap_gives_the_owners_of_the_image() {
             shared + 1500,
             inode + 9
         );
-        for question in
-            ["--no-paths", &places, &format!("{places} --summary"), "--block 1/0+300 --fsblock 20-90"]
-        {
+        for question in [
+            "--no-paths",
+            &places,
+            &format!("{places} --summary"),
+            "--block 1/0+300 --fsblock 20-90 --no-paths",
+        ] {
             let mut expected = offline(image.path(), &format!("owners {question}"));
-            // Only an image tells how many names go with a directory.
+            // Only an image tells how many names go with a directory, and which of its own files an inode is.
+            let own_files = expected.iter_mut().filter(|row| row.get("label").is_some());
+            own_files.for_each(|row| row["label"] = json!("metadata file"));
             expected
                 .iter_mut()
                 .for_each(|row| row.as_object_mut().unwrap().retain(|key, _| !key.starts_with("names")));
