@@ -41,7 +41,7 @@ impl<'fs> Inode<'fs> {
         Ok(WalkTree { fs: self.fs, rounds, round: Round::default() })
     }
 
-    /// Like [`walk`](Self::walk), and several times as fast for a large tree.
+    /// Like [`walk`](Self::walk), for a large tree: it copies no inode, and reads while the caller works.
     ///
     /// `describe` takes what is wanted from each inode. It runs on other threads and ahead of the
     /// walk, and may see an inode twice. `visit` gets each path and description in the walk's order,
