@@ -81,12 +81,8 @@ impl OpenOptions {
             if !metadata.file_type().is_block_device() {
                 return Err(not_xfs("on a mounted XFS"));
             }
-            return self.open(
-                MountTable::read()
-                    .root_of(metadata.rdev())
-                    .ok_or_else(|| not_xfs("a mounted XFS"))?
-                    .to_owned(),
-            );
+            let mounts = MountTable::read();
+            return self.open(mounts.root_of(metadata.rdev()).ok_or_else(|| not_xfs("a mounted XFS"))?);
         }
         let absolute = fs::canonicalize(openable).map_err(failed)?;
         let device = fs::metadata(&absolute).map_err(failed)?.dev();

@@ -21,6 +21,7 @@ pub(super) struct Query<'a, K: Kind> {
 
 /// With a plain tag, which is quicker to test than one hidden in a field.
 #[repr(u8)]
+#[expect(clippy::large_enum_variant, reason = "aiming an iterator must not allocate")]
 enum Mode<'a, K: Kind> {
     Nothing,
     Scan { current: Option<Scan<'a, K>>, further_ags: Range<u32> },

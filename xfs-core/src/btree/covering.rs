@@ -28,10 +28,10 @@ impl<K: TreeKind> Tree<K> {
         // It ends when every place has been emptied.
         let mut empty = 0;
         while empty < AHEAD {
-            let newest = match points.next() {
-                Some((tree, position)) => Some(tree.at(position)),
-                None => None,
-            };
+            let newest = points.next().map(
+                #[inline(always)]
+                |(tree, position)| tree.at(position),
+            );
             empty += usize::from(newest.is_none());
             if let Some(oldest) = std::mem::replace(&mut waiting[next], newest) {
                 visit(oldest)?;

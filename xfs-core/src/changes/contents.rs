@@ -212,7 +212,7 @@ impl Reader<'_> {
     fn compare(&mut self, span: Span) {
         let block_size = self.states.geometry().block_size as usize;
         match SIDES.into_iter().try_for_each(|side| self.read(side, span)) {
-            Ok(()) if self.buffers.0[OLD] == self.buffers.0[NEW] => return,
+            Ok(()) if self.buffers.0[OLD] == self.buffers.0[NEW] => {}
             Ok(()) => {
                 let [old, new] = self.buffers.0.each_ref().map(|bytes| bytes.chunks(block_size));
                 let differing = (span.offset..).zip(old.zip(new)).filter(|(_, (old, new))| old != new);

@@ -171,8 +171,7 @@ pub fn bulkstat(any_file: BorrowedFd<'_>, first: u64, count: usize) -> Result<Ve
 /// Whether an inode is in use, be it one of the filesystem's own files. Needs what [`bulkstat`] does.
 pub fn is_in_use(any_file: BorrowedFd<'_>, ino: u64) -> Result<bool> {
     // `struct xfs_inumbers`: a chunk's first inode, the mask of those in use, and their count.
-    let mut page = Page::<BulkRequest, [u64; 3], 1>::default();
-    page.head = BulkRequest { ino, icount: 1, ..Default::default() };
+    let mut page = Page { head: BulkRequest { ino, icount: 1, ..Default::default() }, records: [[0_u64; 3]] };
     // SAFETY: the page is a `struct xfs_inumbers_req` with room for the one record that the kernel may
     // write, and any bytes are a valid value of it.
     unsafe { ioctl(any_file, Updater::<XFS_IOC_INUMBERS, _>::new(&mut page)) }?;

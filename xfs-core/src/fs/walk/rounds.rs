@@ -200,7 +200,8 @@ impl<'fs> Rounds<'fs> {
         let inodes_of = |unit: usize| units.get(unit).into_iter().copied().flatten().map(|&(ino, _)| ino);
         (0..UNITS_AHEAD).for_each(|unit| fs.announce_inodes(inodes_of(unit)));
         let missed_directory = AtomicBool::new(false);
-        let work = |(described, batch): &mut (Vec<(usize, Vec<Result<T>>)>, InodeBatch), unit: usize| {
+        type Numbered<T> = Vec<(usize, Vec<Result<T>>)>;
+        let work = |(described, batch): &mut (Numbered<T>, InodeBatch), unit: usize| {
             fs.announce_inodes(inodes_of(unit + UNITS_AHEAD));
             let describe = |(inode, &(_, descends)): (Result<Inode<'_>>, &(Ino, bool))| {
                 let inode = inode?;
