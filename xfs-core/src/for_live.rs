@@ -9,6 +9,7 @@ use crate::addr::{BlockAddr, FileBlock, Ino};
 use crate::analysis::{Hit, HitKind, Label, Mapping, Names};
 use crate::answer::{Answer, Caveats, WarningKind};
 use crate::device::ByteRanges;
+pub use crate::device::{MountLine, parse_mountinfo};
 use crate::error::{Error, ErrorKind, Result};
 use crate::monitor::Monitor;
 pub use crate::space::{ChunkShape, FreeSpaceTally, SpaceTally, warn_about_inodes};

@@ -107,7 +107,7 @@ pub use format::inode::{Fork, Timestamp};
 pub use format::uuid::Uuid;
 pub use fs::{
     Ag, DirEntries, DirEntry, DiskPiece, Filesystem, Group, Inode, LogState, Loss, Metadata, OpenOptions,
-    Origin, Reader, Salvaged, VolumeInfo, WalkEntry, WalkTree, Xattr, Xattrs,
+    Origin, OwnedInode, Reader, Salvaged, VolumeInfo, WalkEntry, WalkTree, Xattr, Xattrs,
 };
 pub use hint::Hint;
 pub use log::Lsn;

@@ -43,5 +43,5 @@ pub fn mount(fs: Filesystem, folder: &Path, options: &Options<'_>) -> io::Result
     }
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     config.n_threads = Some(options.threads.unwrap_or_else(|| cores().max(MIN_THREADS)));
-    Session::new(Server::new(Box::leak(Box::new(fs)), options.allow_other)?, folder, &config)
+    Session::new(Server::new(fs.into(), options.allow_other)?, folder, &config)
 }

@@ -13,7 +13,7 @@ use fuser::{
     OpenFlags, ReplyAttr, ReplyData, ReplyDirectoryPlus, ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen,
     ReplyStatfs, ReplyStatx, ReplyXattr, Request, StatxAttr, StatxMask,
 };
-use xfs_core::{Ag, DirEntry, Error, FileType, Filesystem, Ino, Inode, Result};
+use xfs_core::{Ag, DirEntry, Error, FileType, Filesystem, Ino, Inode, OwnedInode, Result};
 
 use super::attributes::{self, Xattrs};
 use super::holes;
@@ -28,7 +28,7 @@ const SEEK_DATA: i32 = 3;
 const SEEK_HOLE: i32 = 4;
 
 pub struct Server {
-    fs: &'static Filesystem,
+    fs: Arc<Filesystem>,
     root: Ino,
     enforces_acls: bool,
     /// Whether the kernel can do without `open`, which spares two requests for each file.
@@ -41,7 +41,7 @@ pub struct Server {
 }
 
 struct Kept {
-    inode: Inode<'static>,
+    inode: OwnedInode,
     xattrs: OnceLock<Xattrs>,
 }
 
@@ -54,10 +54,10 @@ struct Listing {
 }
 
 impl Server {
-    pub fn new(fs: &'static Filesystem, enforces_acls: bool) -> io::Result<Self> {
+    pub fn new(fs: Arc<Filesystem>, enforces_acls: bool) -> io::Result<Self> {
         Ok(Self {
-            fs,
             root: fs.root().map_err(io::Error::other)?.ino(),
+            fs,
             enforces_acls,
             skips_open: false,
             kept: Mutex::default(),
@@ -78,7 +78,8 @@ impl Server {
         if let Some(kept) = lock(&self.kept).get(&ino) {
             return Ok(kept.clone());
         }
-        let new = Arc::new(Kept { inode: self.fs.linked_inode(ino)?, xattrs: OnceLock::new() });
+        let inode = OwnedInode::open(&self.fs, |fs| fs.linked_inode(ino))?;
+        let new = Arc::new(Kept { inode, xattrs: OnceLock::new() });
         let mut kept = lock(&self.kept);
         if kept.len() == MAX_KEPT {
             kept.clear();
@@ -123,7 +124,7 @@ impl Server {
 
 impl Kept {
     fn xattrs(&self) -> &Xattrs {
-        self.xattrs.get_or_init(|| Xattrs::of(&self.inode))
+        self.xattrs.get_or_init(|| Xattrs::of(&self.inode.get()))
     }
 }
 
@@ -143,7 +144,7 @@ impl fuser::Filesystem for Server {
 
     fn lookup(&self, _: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEntry) {
         let absent = if name.len() > MAX_NAME_LEN { Errno::ENAMETOOLONG } else { Errno::ENOENT };
-        let found = self.ask(parent, |dir| dir.inode.lookup(name.as_bytes()));
+        let found = self.ask(parent, |dir| dir.inode.get().lookup(name.as_bytes()));
         match found.and_then(|ino| self.child(ino.ok_or(absent)?)) {
             Ok((attr, generation)) => reply.entry(&FOREVER, &attr, generation),
             Err(errno) => reply.error(errno),
@@ -151,7 +152,7 @@ impl fuser::Filesystem for Server {
     }
 
     fn getattr(&self, _: &Request, node: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        match self.ask(node, |kept| Ok(self.attr(&kept.inode))) {
+        match self.ask(node, |kept| Ok(self.attr(&kept.inode.get()))) {
             Ok(attr) => reply.attr(&FOREVER, &attr),
             Err(errno) => reply.error(errno),
         }
@@ -166,9 +167,9 @@ impl fuser::Filesystem for Server {
         _: StatxMask,
         reply: ReplyStatx,
     ) {
-        match self
-            .ask(node, |kept| Ok((StatxAttr::from(self.attr(&kept.inode)), kept.inode.metadata().crtime)))
-        {
+        match self.ask(node, |kept| {
+            Ok((StatxAttr::from(self.attr(&kept.inode.get())), kept.inode.get().metadata().crtime))
+        }) {
             Ok((mut attr, crtime)) => {
                 attr.btime = crtime.map(attributes::time);
                 reply.statx(&FOREVER, &attr);
@@ -178,7 +179,7 @@ impl fuser::Filesystem for Server {
     }
 
     fn readlink(&self, _: &Request, node: INodeNo, reply: ReplyData) {
-        send(reply, self.ask(node, |link| link.inode.target()));
+        send(reply, self.ask(node, |link| link.inode.get().target()));
     }
 
     fn open(&self, _: &Request, _: INodeNo, _: OpenFlags, _: bool, reply: ReplyOpen) {
@@ -202,8 +203,8 @@ impl fuser::Filesystem for Server {
         // Fail the whole read: a short one would pass for the end of the file. The kernel then retries page
         // by page.
         let read = |file: &Kept| {
-            let mut bytes = vec![0; file.inode.size().saturating_sub(offset).min(size.into()) as usize];
-            file.inode.read_at(&mut bytes, offset).map(|_| bytes)
+            let mut bytes = vec![0; file.inode.get().size().saturating_sub(offset).min(size.into()) as usize];
+            file.inode.get().read_at(&mut bytes, offset).map(|_| bytes)
         };
         send(reply, self.ask(node, read));
     }
@@ -215,7 +216,9 @@ impl fuser::Filesystem for Server {
             _ => return reply.error(Errno::EINVAL),
         };
         // A negative offset becomes one past the end.
-        match self.ask(node, |file| seek(&file.inode, offset as u64, self.fs.geometry().block_size.into())) {
+        match self
+            .ask(node, |file| seek(&file.inode.get(), offset as u64, self.fs.geometry().block_size.into()))
+        {
             Ok(Some(found)) => reply.offset(found as i64),
             Ok(None) => reply.error(Errno::ENXIO),
             Err(errno) => reply.error(errno),
@@ -223,7 +226,7 @@ impl fuser::Filesystem for Server {
     }
 
     fn opendir(&self, _: &Request, node: INodeNo, _: OpenFlags, reply: ReplyOpen) {
-        match self.ask(node, |dir| self.list(&dir.inode)) {
+        match self.ask(node, |dir| self.list(&dir.inode.get())) {
             Ok(listing) => {
                 let handle = self.next_handle.fetch_add(1, Relaxed);
                 lock(&self.listings).insert(handle, Arc::new(listing));

@@ -8,7 +8,7 @@
 //! | Telling what a disk holds | `signature.rs`, `partition/`, `metadump/` |
 //! | Copies of failing disks | `mapfile.rs`, `rescue_command.rs`, `masked.rs` |
 //! | Writing an output that can never replace an input | `output.rs`, `inputs.rs`, `privacy.rs`, `storage.rs` |
-//! | Noticing that the filesystem is mounted | `mounts.rs` |
+//! | Noticing that the filesystem is mounted | `mounts.rs`, `mountinfo.rs` |
 
 mod common;
 mod containers;
@@ -21,6 +21,7 @@ mod mapfile;
 mod masked;
 mod memory;
 mod metadump;
+mod mountinfo;
 mod mounts;
 mod output;
 mod part;
@@ -45,6 +46,7 @@ pub use mapfile::{format_ddrescue_domain, parse_badblocks, parse_ddrescue, parse
 pub(crate) use masked::Masked;
 pub(crate) use memory::Memory;
 pub(crate) use metadump::Metadump;
+pub use mountinfo::{MountLine, parse_mountinfo};
 pub(crate) use mounts::{Fingerprint, read_write_mount};
 pub use output::{IfExists, OutputFile};
 pub(crate) use part::Part;

@@ -12,6 +12,7 @@ use std::path::Path;
 
 use super::direct::read_direct;
 use super::inputs::{differ, ends_of};
+use super::mountinfo::{MountLine, parse_mountinfo};
 use super::source::Device;
 use super::storage::{ByteLocation, Storage};
 
@@ -101,7 +102,7 @@ fn is_logical_volume(device: Storage) -> bool {
     device.attribute("dm/uuid").is_some_and(|uuid| uuid.starts_with("LVM-"))
 }
 
-/// A line of mountinfo.
+/// A mount of an XFS. Its directory is safe to print.
 struct Mount {
     device: Storage,
     directory: String,
@@ -134,16 +135,10 @@ fn mount_elsewhere(device: Storage) -> Option<Mount> {
 
 fn mounts_of(process: &Path) -> Vec<Mount> {
     let table = fs::read(process.join("mountinfo")).unwrap_or_default();
-    String::from_utf8_lossy(&table).lines().filter_map(xfs_mount).collect()
-}
-
-fn xfs_mount(line: &str) -> Option<Mount> {
-    let (mount, filesystem) = line.split_once(" - ")?;
-    // The filesystem's own options count: a read-only bind mount does not stop writes through another.
-    let writable = filesystem.strip_prefix("xfs ")?.split(' ').nth(1)?.starts_with("rw");
-    let mut fields = mount.split(' ');
-    let device = Storage::numbered(fields.nth(2)?)?;
-    // The kernel escapes white space in octal. Only the plain space is safe to print.
-    let directory = fields.nth(1)?.replace("\\040", " ").replace(char::is_control, "?");
-    Some(Mount { device, directory, writable })
+    let mount = |line: MountLine| Mount {
+        device: Storage::Block(line.device),
+        directory: line.point.to_string_lossy().replace(char::is_control, "?"),
+        writable: line.is_writable,
+    };
+    parse_mountinfo(&table).filter(|line| line.is_xfs).map(mount).collect()
 }

@@ -25,7 +25,20 @@ pub struct Inode<'fs> {
     /// Borrowed during a scan, which must not allocate for each inode.
     bytes: Cow<'fs, [u8]>,
     shape: InodeShape,
-    pub(super) extent_maps: [OnceLock<Box<ExtentMap>>; 2],
+    own_maps: ExtentMaps,
+    /// Those of the `OwnedInode` that this is a view of.
+    lent_maps: Option<&'fs ExtentMaps>,
+}
+
+/// One for each fork.
+type ExtentMaps = [OnceLock<Box<ExtentMap>>; 2];
+
+/// An inode without its filesystem.
+pub(super) struct InodeParts {
+    ino: Ino,
+    bytes: Vec<u8>,
+    shape: InodeShape,
+    maps: ExtentMaps,
 }
 
 impl Filesystem {
@@ -99,13 +112,27 @@ impl<'fs> Inode<'fs> {
             false => core.shape(geometry),
         });
         let shape = shape.map_err(|error| error.at(place_of(ino, geometry)))?;
-        Ok(Self { fs, ino, bytes, shape, extent_maps: Default::default() })
+        Ok(Self { fs, ino, bytes, shape, own_maps: Default::default(), lent_maps: None })
     }
 
     /// A copy that owns its bytes, and so outlives a scan. `fs` is its own filesystem.
     pub(crate) fn copied<'a>(&self, fs: &'a Filesystem) -> Inode<'a> {
         let bytes = Cow::Owned(self.bytes.to_vec());
-        Inode { fs, ino: self.ino, bytes, shape: self.shape, extent_maps: Default::default() }
+        Inode { fs, ino: self.ino, bytes, shape: self.shape, own_maps: Default::default(), lent_maps: None }
+    }
+
+    pub(super) fn into_parts(self) -> InodeParts {
+        InodeParts { ino: self.ino, bytes: self.bytes.into_owned(), shape: self.shape, maps: self.own_maps }
+    }
+
+    pub(super) fn from_parts(fs: &'fs Filesystem, parts: &'fs InodeParts) -> Self {
+        let (bytes, lent_maps) = (Cow::Borrowed(&parts.bytes[..]), Some(&parts.maps));
+        Self { fs, ino: parts.ino, bytes, shape: parts.shape, own_maps: Default::default(), lent_maps }
+    }
+
+    #[inline]
+    pub(super) fn extent_maps(&self) -> &ExtentMaps {
+        self.lent_maps.unwrap_or(&self.own_maps)
     }
 
     /// Its number.

@@ -4,8 +4,8 @@ use std::hint::black_box;
 
 use allocation_counter::measure;
 use xfs_core::{
-    Ag, AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, Filesystem, Fork, Monitor, OpenOptions, RmapKey,
-    Seek, Tree,
+    Ag, AgBlock, AgInode, AgNumber, BlockAddr, FileBlock, Filesystem, Fork, Monitor, OpenOptions, OwnedInode,
+    RmapKey, Seek, Tree,
 };
 use xfs_testkit::{image, images, rng};
 
@@ -121,6 +121,16 @@ fn the_cache_does_not_grow_for_inodes_that_are_closed_again() {
     // Each round caches over 20 kB.
     let kept = measure(|| (0..100).for_each(|_| read())).bytes_current;
     assert!(kept < 1 << 20, "{kept}");
+}
+
+#[test]
+fn an_owned_inode_outlives_its_handle_and_keeps_its_extent_map() {
+    let (fs, recorder) = Recorder::open(image("rmap-1k"), OpenOptions::new());
+    let file = OwnedInode::open(&fs.into(), |fs| fs.resolve("/files/extents-300")).unwrap();
+    assert_eq!(file.get().ino().0, image("rmap-1k").truth().file("/files/extents-300").ino);
+    let count = || file.get().extents(Fork::Data).unwrap().overlapping(FileBlock(0)..=FileBlock(600)).count();
+    assert!(count() == 300 && recorder.take_total() > 0);
+    assert_eq!((measure(|| assert_eq!(count(), 300)).count_total, recorder.take_total()), (0, 0));
 }
 
 #[test]

@@ -40,7 +40,7 @@ impl Inode<'_> {
 
     #[inline]
     fn extent_map(&self, fork: Fork) -> Result<&ExtentMap> {
-        get_or_try_init(&self.extent_maps[fork as usize], || self.open_extent_map(fork)).map(|map| &**map)
+        get_or_try_init(&self.extent_maps()[fork as usize], || self.open_extent_map(fork)).map(|map| &**map)
     }
 
     fn open_extent_map(&self, fork: Fork) -> Result<Box<ExtentMap>> {
