@@ -15,6 +15,8 @@ pub struct BlockDevice {
     pub disk: String,
     /// The byte of `disk` at which it starts.
     pub offset: u64,
+    /// The length of `disk` in bytes.
+    pub disk_size: u64,
     /// Whether `disk` is made of other devices, as a logical volume or an array is.
     pub stacked: bool,
 }
@@ -24,11 +26,19 @@ impl BlockDevice {
     pub(crate) fn of(device: u64) -> Option<Self> {
         let own = fs::canonicalize(format!("/sys/dev/block/{}:{}", major(device), minor(device))).ok()?;
         let name = |directory: &Path| Some(directory.file_name()?.to_string_lossy().into_owned());
-        let (disk, sector) = match own.join("partition").exists() {
-            true => (own.parent()?, fs::read_to_string(own.join("start")).ok()?.trim().parse::<u64>().ok()?),
+        let bytes_in =
+            |file: &Path| fs::read_to_string(file).ok()?.trim().parse::<u64>().ok()?.checked_mul(512);
+        let (disk, offset) = match own.join("partition").exists() {
+            true => (own.parent()?, bytes_in(&own.join("start"))?),
             false => (own.as_path(), 0),
         };
         let stacked = fs::read_dir(disk.join("slaves")).is_ok_and(|mut members| members.next().is_some());
-        Some(Self { name: name(&own)?, disk: name(disk)?, offset: sector.checked_mul(512)?, stacked })
+        Some(Self {
+            name: name(&own)?,
+            disk: name(disk)?,
+            offset,
+            disk_size: bytes_in(&disk.join("size"))?,
+            stacked,
+        })
     }
 }

@@ -57,21 +57,40 @@ impl Mount {
         for ag in 0..self.raw.agcount {
             let span = self.ag_span(ag);
             let mut tally = FreeSpaceTally::new(AgNumber(ag), (span.end - span.start) as u32, shape);
+            let (mut extents, mut of_the_ag) = (0, 0);
             map.visit(&set_of(span.clone()), monitor, |record| {
                 if record.owner == Some(Owner::Free) {
                     tally.add((record.blocks.start - span.start) as u32, record.len() as u32);
+                    extents += 1;
+                } else if record.owner == Some(Owner::Ag) {
+                    of_the_ag += record.len();
                 }
                 Ok(())
             })?;
             let counts = ag_geometry(self.fd(), ag).map_err(|cause| self.refused("get the AGs of", cause))?;
-            // The kernel's figure has the reserves taken off, but some tree blocks added: this is the least.
-            let reserved = tally.blocks().saturating_sub(if is_full { 0 } else { counts.freeblks.into() });
+            // The kernel counts the free list and the AG's trees, but for their three roots, as free. It then
+            // takes off the reserves, and wraps where those are more.
+            let in_trees = if map.names_owners {
+                of_the_ag.saturating_sub(3)
+            } else {
+                self.in_free_space_trees(extents)
+            };
+            let unreserved: i64 = if is_full { 0 } else { counts.freeblks.cast_signed().into() };
+            let reserved = (tally.blocks() + in_trees).saturating_add_signed(-unreserved);
             found.push(tally.finish(counts.ifree.into(), reserved, 0));
             inodes += u64::from(counts.icount);
         }
         let limit = (self.raw.datablocks, self.raw.imaxpct.into());
         for_live::warn_about_inodes(&found, shape, inodes / self.inodes_per_block(), limit, &mut caveats);
         Ok(for_live::answer(found, caveats))
+    }
+
+    /// Without rmap, about what the free list and the two trees of so many `extents` take below their roots.
+    fn in_free_space_trees(&self, extents: u64) -> u64 {
+        const SHORTEST_FREE_LIST: u64 = 4;
+        // A record has eight bytes, and a leaf is between half full and full.
+        let most = (self.block_size() - 56) / 8;
+        SHORTEST_FREE_LIST + if extents > most { 2 * extents.div_ceil(most * 3 / 4) } else { 0 }
     }
 
     /// The blocks of the data device that files can take.

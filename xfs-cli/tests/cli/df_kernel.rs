@@ -147,3 +147,19 @@ fn it_knows_when_inodes_have_reached_their_limit() {
     let said = xfslens!("df", copy.path(), "--free").exits(0).stderr;
     assert!(said.contains("limit of 1%") && said.contains("the last free inode"), "{said}");
 }
+
+#[test]
+fn an_ag_that_has_only_its_reserves_left_has_no_room_for_inodes() {
+    if !requires(&[Need::Mount, Need::Tool("mkfs.xfs")]) {
+        return;
+    }
+    for options in ["-m rmapbt=0", "-m rmapbt=1"] {
+        let full = mkfs(300 << 20, options);
+        let mount = Mount::read_write(&full);
+        let filler = fill(&mount);
+        (0..40_000).step_by(4).for_each(|block| punch(&filler, block..block + 2));
+        assert!((0..).any(|name| !creates(&mount, name)));
+        let live = xfslens!("df", "--live", "--free", mount.path(), "--json").exits(0);
+        assert!(!fits(&live) && live.stderr.contains("No space left"), "{options}: {}", live.text());
+    }
+}

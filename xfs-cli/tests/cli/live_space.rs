@@ -137,6 +137,8 @@ fn sectors_count_from_the_disk_unless_the_partition_is_named() {
         ran.text().contains(&format!("start of the disk {name}")) && ran.stderr.contains("--on-partition")
     );
     xfslens!("owners", "--live", mount.path(), "--sector", line("sdq", 9)).fails_with(&["sdq", name]);
+    xfslens!("owners", "--live", mount.path(), "--sector", (70 << 11).to_string())
+        .fails_with(&["past the end", name]);
 }
 
 #[test]

@@ -180,6 +180,13 @@ fn expect_replaceable(
     if if_exists == IfExists::Fail {
         return Err(exists(path));
     }
+    // A mount would go on writing to the old file, which no longer has a name.
+    if let Some(device) = Storage::of(existing).writable_loop_device() {
+        let why = format!(
+            "is in use as the loop device {device}, whose writes would be lost: unmount and detach it"
+        );
+        return Err(refusal(ErrorKind::InvalidInput, path, &why));
+    }
     if open_in(folder, name, OFlags::RDONLY | OFlags::NONBLOCK, 0)
         .is_ok_and(|old| inputs.has_contents_of(&old))
     {

@@ -71,6 +71,15 @@ impl Storage {
         Some(Self::of(&fs::metadata(self.attribute("loop/backing_file")?).ok()?))
     }
 
+    /// The name of a loop device through which this file can be written.
+    pub fn writable_loop_device(self) -> Option<String> {
+        fs::read_dir("/sys/block").ok()?.flatten().find_map(|entry| {
+            let device = Self::numbered(&fs::read_to_string(entry.path().join("dev")).ok()?)?;
+            let is_it = device.backing_file()? == self && device.attribute("ro")? == "0";
+            is_it.then(|| entry.file_name().to_string_lossy().into_owned())
+        })
+    }
+
     /// What a partition or a loop device is part of, and from which byte.
     fn whole(self) -> Option<(Self, u64)> {
         if let Some(sector) = self.attribute("start") {

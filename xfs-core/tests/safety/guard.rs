@@ -120,6 +120,21 @@ fn loop_devices_and_a_host_filesystem_are_seen_through() {
 }
 
 #[test]
+fn an_image_that_is_mounted_for_writing_is_not_replaced() {
+    if !requires(&[Need::Mount, Need::Tool("mkfs.xfs")]) {
+        return;
+    }
+    let (fs, other) = (Filesystem::open(image("demo").path()).unwrap(), mkfs(96 << 20, ""));
+    let device = LoopDevice::attach(&other, &[]);
+    let error = fs.create_output(&other, IfExists::Replace).map(drop).unwrap_err();
+    assert!(error.to_string().contains(device.path().file_name().unwrap().to_str().unwrap()), "{error}");
+
+    let only_read = mkfs(96 << 20, "");
+    let _device = LoopDevice::attach(&only_read, &["--read-only"]);
+    assert!(fs.create_output(&only_read, IfExists::Replace).is_ok());
+}
+
+#[test]
 fn an_output_stays_in_the_directory_where_it_was_begun() {
     let (input, elsewhere) = (image("demo").scratch(), temp_dir());
     let (fs, link) = (Filesystem::open(&input).unwrap(), elsewhere.path().join("link"));

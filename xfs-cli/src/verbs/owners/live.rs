@@ -17,6 +17,14 @@ pub fn run(args: &Args, console: &mut Console) -> Result {
     let (offset, device) =
         if args.asks_for_bytes() { origin(args, mount.device(), console)? } else { (0, "device") };
     let (given, mut blocks) = (args.bytes()?, blocks(args, mount.geometry())?);
+    if let (Some(BlockDevice { disk, disk_size, .. }), Some(last)) = (mount.device(), given.as_slice().last())
+        && last.end > disk_size
+    {
+        let byte = last.start.max(disk_size);
+        return Err(Failure::new(format_args!(
+            "byte {byte} is past the end of {disk}, which has {disk_size} bytes"
+        )));
+    }
     let before = given.intersection(&std::iter::once(0..offset).collect());
     if before.bytes() > 0 {
         console.warn(format_args!(
