@@ -114,7 +114,7 @@ impl<'a, K: TreeKind> Cursor<'a, K> {
     /// Moves to a record of the leaf that it is in.
     fn record(&mut self, index: usize) -> Result<K::Record> {
         *self.path.state() = index as u16;
-        self.path.leaf(|leaf| leaf.record(index))
+        self.path.leaf(|leaf| leaf.record(index).filter(|_| index < leaf.len()))
     }
 
     /// The number of entries in the deepest node.

@@ -42,7 +42,8 @@ pub trait Layer: Send + Sync {
     /// Reports parts of `bytes` with the place that they are read from, even in a virtual disk.
     ///
     /// Two layers that name the same place must read the same bytes, which a comparison then skips. Any part
-    /// may be left out. By default a disk reports nothing, and others what [`map_down`](Self::map_down) does.
+    /// may be left out. By default a disk reports nothing, and others what [`map_down`](Self::map_down) does,
+    /// which suits a layer that keeps one copy.
     fn map_stored(&self, bytes: Range<u64>, found: &mut dyn FnMut(Range<u64>, Stored)) -> io::Result<()> {
         if self.is_disk() {
             return Ok(());

@@ -11,6 +11,7 @@ mod owners;
 mod queries;
 mod support;
 mod trees;
+mod variance;
 mod variants;
 mod verification;
 mod walks;

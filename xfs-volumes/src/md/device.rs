@@ -5,7 +5,7 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use xfs_core::{Device, Layer, Role, Segment};
+use xfs_core::{Device, Layer, Role, Segment, Stored};
 
 use super::layout::Layout;
 use super::place::{Content, Place};
@@ -213,6 +213,24 @@ impl Layer for ArrayDevice {
                 for slot in std::iter::once(stripe.p).chain(stripe.q) {
                     report(Place { slot, len, ..first }, Role::Parity);
                 }
+            }
+            offset += len;
+        }
+        Ok(())
+    }
+
+    /// Copies can differ after an unclean stop, so only the one that is read stands for the bytes.
+    fn map_stored(&self, bytes: Range<u64>, found: &mut dyn FnMut(Range<u64>, Stored)) -> io::Result<()> {
+        let (mut offset, end) = (bytes.start, bytes.end.min(self.layout.size()));
+        while offset < end {
+            let len =
+                self.copies(offset).map(|copy| self.data_role(offset, copy).1).fold(end - offset, u64::min);
+            let read = self.copies(offset).find(|copy| self.slots[copy.slot].state(copy.offset).0);
+            if let Some((member, place)) = read.and_then(|copy| self.in_member(Place { len, ..copy })) {
+                found(
+                    offset..offset + (place.end - place.start),
+                    Stored::Plain { member, offset: place.start },
+                );
             }
             offset += len;
         }

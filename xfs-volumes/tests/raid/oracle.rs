@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use xfs_core::{Assembled, Device, Role};
+use xfs_core::{Assembled, Device, Role, Stored};
 
 use crate::stack::{Stack, load};
 
@@ -63,6 +63,7 @@ fn add(roles: &mut Roles, segment: &xfs_core::Segment) {
 
 /// What `map_up` says of every sector of every member, checked against the sectors and against `map_down`.
 pub fn checked_roles(device: &dyn Device, whole: &[u8]) -> Roles {
+    check_stored(device, whole);
     let layer = device.as_layer().unwrap();
     let (mut up, mut down, mut sectors) = (Roles::new(), Roles::new(), 0);
     for (index, member) in layer.members().iter().enumerate() {
@@ -83,6 +84,20 @@ pub fn checked_roles(device: &dyn Device, whole: &[u8]) -> Roles {
     let in_use = up.iter().filter(|(_, role)| matches!(role, Role::Data { .. } | Role::Parity));
     assert!(in_use.eq(&down), "{}: the maps differ", layer.name());
     up
+}
+
+/// No byte is said to be read from two places, and each place holds what the kernel reads.
+fn check_stored(device: &dyn Device, whole: &[u8]) {
+    let (layer, mut reached) = (device.as_layer().unwrap(), 0);
+    let mut pieces = Vec::new();
+    layer.map_stored(0..whole.len() as u64, &mut |bytes, stored| pieces.push((bytes, stored))).unwrap();
+    pieces.sort_by_key(|(bytes, _)| bytes.start);
+    for (bytes, stored) in pieces {
+        let Stored::Plain { member, offset } = stored else { panic!("{stored:?}") };
+        assert!(std::mem::replace(&mut reached, bytes.end) <= bytes.start, "{bytes:?} is named twice");
+        let held = read(&*layer.members()[member], offset, bytes.end - bytes.start).unwrap();
+        assert!(held == whole[bytes.start as usize..bytes.end as usize], "{bytes:?}");
+    }
 }
 
 pub fn count(roles: &Roles, wanted: impl Fn(&Role) -> bool) -> u64 {

@@ -15,7 +15,6 @@
 //! Invariant: a round that is handed out is what a walk of one entry at a time would have given.
 //! Memory is one round, the listings of the open directories, and a number for each directory entered.
 
-use std::iter::Flatten;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -86,7 +85,9 @@ enum Step<T> {
 pub(super) struct Round<T> {
     steps: vec::IntoIter<Step<T>>,
     /// For the entries of all the `Step::Files`, in order.
-    files: Flatten<vec::IntoIter<Vec<Result<T>>>>,
+    /// `Flatten` would do, but would cost `WalkTree` its covariance.
+    units: vec::IntoIter<Vec<Result<T>>>,
+    unit: vec::IntoIter<Result<T>>,
     /// The path of the latest entry.
     path: Vec<u8>,
 }
@@ -122,8 +123,11 @@ impl<'fs> Rounds<'fs> {
             (steps, files) = (again, self.read(&at_depth_limit, describe));
         }
         self.round_len = self.max_round_len.min(2 * self.round_len);
-        let files = files.unwrap_or_default().into_iter().flatten();
-        Some(Round { steps: steps.into_iter(), files, path: Vec::new() })
+        Some(Round {
+            steps: steps.into_iter(),
+            units: files.unwrap_or_default().into_iter(),
+            ..Round::default()
+        })
     }
 
     /// The first step. Also returns the inodes for the second, each with whether a directory would be entered.
@@ -251,7 +255,10 @@ impl<T> Round<T> {
             {
                 self.path.clone_from(prefix);
                 self.path.extend_from_slice(listing.entry(&listing.entries[index]).name);
-                break self.files.next()?;
+                if self.unit.len() == 0 {
+                    self.unit = self.units.next()?.into_iter();
+                }
+                break self.unit.next()?;
             }
             match self.steps.next()? {
                 Step::Error(error) => return Some(Err(error)),
@@ -271,6 +278,11 @@ impl<T> Round<T> {
 
 impl<T> Default for Round<T> {
     fn default() -> Self {
-        Self { steps: Default::default(), files: Vec::new().into_iter().flatten(), path: Vec::new() }
+        Self {
+            steps: Default::default(),
+            units: Default::default(),
+            unit: Default::default(),
+            path: Vec::new(),
+        }
     }
 }
