@@ -3313,7 +3313,8 @@ int xfslens_extent_at(const struct xfslens_inode *inode,
  *
  * This is the quickest way to ask for one block at a time. A block that is free, or past the end of
  * its AG, has none. It fails with -EOVERFLOW if they exceed `capacity`: `xfslens_iter_overlapping()`
- * takes any number. Once the blocks on its way are cached, it takes no lock and allocates nothing.
+ * takes any number. Unlike other calls, it may have written to `records` when it fails. Once the blocks
+ * on its way are cached, it takes no lock and allocates nothing.
  */
 int xfslens_mappings_of(const struct xfslens_fs *fs,
                         uint32_t ag,

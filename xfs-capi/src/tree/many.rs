@@ -59,7 +59,8 @@ fn store_mappings(
 ///
 /// This is the quickest way to ask for one block at a time. A block that is free, or past the end of
 /// its AG, has none. It fails with -EOVERFLOW if they exceed `capacity`: `xfslens_iter_overlapping()`
-/// takes any number. Once the blocks on its way are cached, it takes no lock and allocates nothing.
+/// takes any number. Unlike other calls, it may have written to `records` when it fails. Once the blocks
+/// on its way are cached, it takes no lock and allocates nothing.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn xfslens_mappings_of(
     fs: Option<&xfslens_fs>,
@@ -116,6 +117,10 @@ pub unsafe extern "C" fn xfslens_mappings_at(
             #[inline(always)]
             |point| {
                 let asked = blocks[answered];
+                // Only the first block can fail the call, which must then have written nothing.
+                if answered == 0 {
+                    expect_room(point, asked, capacity)?;
+                }
                 let found = store_mappings(point, asked.ag, &mut records[used..])?;
                 if found > capacity - used {
                     return Err(overflow(asked, found, capacity));
@@ -128,6 +133,13 @@ pub unsafe extern "C" fn xfslens_mappings_at(
         );
         conclude(answered, outcome.and(treeless))
     })
+}
+
+#[inline(never)]
+fn expect_room(point: Point<'_, Rmap>, asked: xfslens_block, capacity: usize) -> Result<()> {
+    let mut count = 0;
+    point.visit(|_| count += 1)?;
+    if count > capacity { Err(overflow(asked, count, capacity)) } else { Ok(()) }
 }
 
 #[cold]
