@@ -183,7 +183,7 @@ fn explain(out: &mut Output, report: &SpaceReport, df_shows: &str) -> Result {
             },
         ),
         (other, "files, which du counts, and trees, which it does not"),
-        (unlinked, "deleted files, which du cannot see; they go when the last process closes them"),
+        (unlinked, "deleted files, which du cannot see; they go when they are closed, or at the next mount"),
         (
             used - reserves - files - unlinked - other,
             "inodes, trees and other metadata, which du does not count",

@@ -43,7 +43,7 @@ pub struct Args {
     total: bool,
 
     /// Add a row for each directory down to N levels below an argument
-    #[arg(short, long, value_name = "N")]
+    #[arg(short, long, alias = "max-depth", value_name = "N")]
     depth: Option<u32>,
 
     /// Add rows for files too: at any level, unless --depth is given

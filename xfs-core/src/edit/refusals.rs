@@ -52,7 +52,7 @@ pub(super) fn expect_copyable(fs: &Filesystem, action: &str, allow_damage: bool)
     } else if let Some(truncated) = warning(WarningKind::Truncated) {
         refuse(Damaged, truncated)
     } else if let Some(mounted) = warning(WarningKind::Mounted) {
-        refuse(Unsupported, mounted)
+        refuse(Unsupported, &format_args!("{mounted}. Unmount it, or use a snapshot"))
     } else if let Some(lost) =
         fs.attachments.lost.within(0..origin.image_size).next().filter(|_| !allow_damage)
     {
