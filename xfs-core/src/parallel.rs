@@ -8,6 +8,10 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
+use rustix::thread::{
+    CpuSet, SecureComputingMode, sched_getaffinity, sched_getcpu, sched_setaffinity, secure_computing_mode,
+};
+
 use crate::error::{Error, Result};
 use crate::monitor::Monitor;
 
@@ -89,7 +93,9 @@ pub(crate) fn with_workers<T, W: Send>(
     own: impl FnOnce() -> T,
 ) -> (T, Vec<W>) {
     thread::scope(|scope| {
-        let spawn = |_| thread::Builder::new().spawn_scoped(scope, &worker).ok();
+        let spawn = |_| {
+            start(&worker, |worker| thread::Builder::new().spawn_scoped(scope, move || worker.run())).ok()
+        };
         let workers: Vec<_> = (0..count).filter_map(spawn).collect();
         (own(), workers.into_iter().map(join).collect())
     })
@@ -100,7 +106,8 @@ pub(crate) fn with_workers<T, W: Send>(
 /// If the thread cannot be started, neither runs.
 pub(crate) fn with_background<T>(background: impl FnOnce() + Send, own: impl FnOnce() -> T) -> Result<T> {
     thread::scope(|scope| {
-        let started = thread::Builder::new().spawn_scoped(scope, background);
+        let started =
+            start(background, |worker| thread::Builder::new().spawn_scoped(scope, move || worker.run()));
         let thread = started.map_err(|cause| Error::io("cannot start a thread", cause))?;
         let result = own();
         join(thread);
@@ -110,7 +117,38 @@ pub(crate) fn with_background<T>(background: impl FnOnce() + Send, own: impl FnO
 
 /// Starts a worker for an iterator, which outlasts any one call. The iterator must join it when it is dropped.
 pub(crate) fn start_for_iterator(worker: impl FnOnce() + Send + 'static) -> Option<thread::JoinHandle<()>> {
-    thread::Builder::new().spawn(worker).ok()
+    start(worker, |worker| thread::Builder::new().spawn(move || worker.run())).ok()
+}
+
+/// A new thread's work, and the core of the thread that started it.
+struct Worker<F> {
+    work: F,
+    parent_core: usize,
+}
+
+/// Linux may leave a new thread on its parent's core for longer than a short job takes, above all in a
+/// virtual machine that was idle. So the parent lets it run at once, and it moves itself.
+fn start<F, T>(work: F, spawn: impl FnOnce(Worker<F>) -> T) -> T {
+    let started = spawn(Worker { work, parent_core: sched_getcpu() });
+    thread::yield_now();
+    started
+}
+
+impl<T, F: FnOnce() -> T> Worker<F> {
+    fn run(self) -> T {
+        // A seccomp filter may kill the process for setting an affinity.
+        if sched_getcpu() == self.parent_core
+            && self.parent_core < CpuSet::MAX_CPU
+            && secure_computing_mode() == Ok(SecureComputingMode::Disabled)
+            && let Ok(allowed) = sched_getaffinity(None)
+        {
+            let mut others = allowed;
+            others.unset(self.parent_core);
+            // It is pinned to nothing afterwards. With one core the first call fails, and it stays.
+            let _ = sched_setaffinity(None, &others).and_then(|()| sched_setaffinity(None, &allowed));
+        }
+        (self.work)()
+    }
 }
 
 /// Passes a worker's panic on to the caller.

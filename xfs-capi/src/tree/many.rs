@@ -172,14 +172,18 @@ pub unsafe extern "C" fn xfslens_extents_at(
             offsets[..count.min(MAX_QUESTIONS)].iter().map(|&offset| (tree, FileBlock(offset))),
             #[inline(always)]
             |point| {
-                let mut found = None;
-                point.visit(|extent| found = Some(extent))?;
-                if let Err(doubt) = &holes
-                    && found.is_none()
-                {
-                    return Err(doubt.clone().into());
+                let (slot, mut is_hole) = (&mut records[answered], true);
+                point.visit(
+                    #[inline(always)]
+                    |extent| {
+                        slot.write(xfslens_extent::new(extent));
+                        is_hole = false;
+                    },
+                )?;
+                if is_hole {
+                    holes.clone()?;
+                    slot.write(xfslens_extent::default());
                 }
-                records[answered].write(found.map(xfslens_extent::new).unwrap_or_default());
                 answered += 1;
                 Ok(())
             },
