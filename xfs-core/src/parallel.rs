@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
 use rustix::thread::{
-    CpuSet, SecureComputingMode, sched_getaffinity, sched_getcpu, sched_setaffinity, secure_computing_mode,
+    CpuSet, SecureComputingMode, sched_getaffinity, sched_setaffinity, secure_computing_mode,
 };
 
 use crate::error::{Error, Result};
@@ -123,27 +123,35 @@ pub(crate) fn start_for_iterator(worker: impl FnOnce() + Send + 'static) -> Opti
 /// A new thread's work, and the core of the thread that started it.
 struct Worker<F> {
     work: F,
-    parent_core: usize,
+    parent_core: Option<usize>,
 }
 
 /// Linux may leave a new thread on its parent's core for longer than a short job takes, above all in a
 /// virtual machine that was idle. So the parent lets it run at once, and it moves itself.
 fn start<F, T>(work: F, spawn: impl FnOnce(Worker<F>) -> T) -> T {
-    let started = spawn(Worker { work, parent_core: sched_getcpu() });
+    let started = spawn(Worker { work, parent_core: current_core() });
     thread::yield_now();
     started
+}
+
+/// From /proc, since rustix's `sched_getcpu` looks for the vDSO, and that crashes under valgrind.
+fn current_core() -> Option<usize> {
+    /// `processor` is the 39th field of proc_pid_stat(5), and the thread's name is the second.
+    const AFTER_THE_NAME: usize = 36;
+    let stat = std::fs::read_to_string("/proc/thread-self/stat").ok()?;
+    stat.rsplit_once(") ")?.1.split(' ').nth(AFTER_THE_NAME)?.parse().ok()
 }
 
 impl<T, F: FnOnce() -> T> Worker<F> {
     fn run(self) -> T {
         // A seccomp filter may kill the process for setting an affinity.
-        if sched_getcpu() == self.parent_core
-            && self.parent_core < CpuSet::MAX_CPU
+        if let Some(core) = self.parent_core.filter(|&core| core < CpuSet::MAX_CPU)
+            && current_core() == Some(core)
             && secure_computing_mode() == Ok(SecureComputingMode::Disabled)
             && let Ok(allowed) = sched_getaffinity(None)
         {
             let mut others = allowed;
-            others.unset(self.parent_core);
+            others.unset(core);
             // It is pinned to nothing afterwards. With one core the first call fails, and it stays.
             let _ = sched_setaffinity(None, &others).and_then(|()| sched_setaffinity(None, &allowed));
         }
