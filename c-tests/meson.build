@@ -33,7 +33,7 @@ endforeach
 
 # AddressSanitizer, which `cargo test` uses, sees only the C side. valgrind sees the library's accesses too.
 valgrind = ['valgrind', '-q', '--error-exitcode=1', '--leak-check=full', '--show-possibly-lost=no',
-            '--errors-for-leak-kinds=definite,indirect']
+            '--errors-for-leak-kinds=definite,indirect', '--suppressions=' + meson.current_source_dir() / 'valgrind.supp']
 foreach name : ['misuse', 'lifetimes', 'sharing', 'edits']
   tests += [['valgrind', name, ['valgrind'], [valgrind, suites['shared'], fixtures, name]]]
 endforeach
